@@ -1,0 +1,116 @@
+"""Work on blocks of rows: in turn, on several cores, or lazily on a Dask array."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial, reduce
+from numbers import Integral
+from operator import add
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils import gen_batches
+from sklearn.utils.parallel import Parallel, delayed
+
+from ._checks import check_switch, import_optional
+from ._input import Block, Signals, is_dask
+from ._typing import Array
+
+Result = TypeVar("Result")
+Work = Callable[[Block, slice], Result]
+"""Gets a block, and which rows of the input it holds."""
+
+# Samples per block: enough to hide Python's overhead, and few enough to stay in the cache.
+BLOCK_SAMPLES = 2**17
+# Blocks sent to a worker at once, to hide the cost of sending them.
+_BLOCKS_PER_TASK = 8
+_DASK_FAN_IN = 8
+
+
+def _work_through(work: Work[Result], blocks: list[tuple[Block, slice]]) -> list[Result]:
+    return [work(*block) for block in blocks]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Applies a function to all blocks. They are cut the same way whatever `n_jobs` is."""
+
+    n_jobs: int | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        check_switch("progress", self.progress)
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise ValueError(
+                f"n_jobs must be None, a number of cores, or -1 for all; got {self.n_jobs!r}."
+            )
+
+    def map(
+        self, work: Work[Result], signals: Signals, width: int = 0, samples: int = BLOCK_SAMPLES
+    ) -> Iterator[tuple[slice, Result]]:
+        """Yield the rows and the result of each block, in order; `width` is that of a result."""
+        size = max(samples // max(signals.n_times, width), 1)
+        slices = list(gen_batches(signals.n_rows, size))
+        n_workers = min(effective_n_jobs(self.n_jobs), len(slices))
+        results: Iterator[Result] = (work(signals.block(rows), rows) for rows in slices)
+        if n_workers > 1:
+            step = min(_BLOCKS_PER_TASK, len(slices) // n_workers)
+            tasks = (
+                delayed(_work_through)(
+                    work, [(signals.block(rows), rows) for rows in slices[batch]]
+                )
+                for batch in gen_batches(len(slices), step)
+            )
+            parallel = Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
+            results = (result for task in parallel(tasks) for result in task)
+        with ExitStack() as stack:
+            if self.progress:
+                tqdm = import_optional("tqdm.auto", "progress=True").tqdm
+                bar = stack.enter_context(tqdm(total=signals.n_rows, unit="signal"))
+            for result, rows in zip(results, slices, strict=True):
+                if self.progress:
+                    bar.update(rows.stop - rows.start)
+                yield rows, result
+
+    def sum(self, work: Work[Result], signals: Signals) -> Result:
+        """Add up the results of all blocks. On a Dask array, rows count from each chunk's first."""
+        if not is_dask(signals.source):
+            return reduce(add, (result for _, result in self.map(work, signals)))
+        dask = import_optional("dask", "A Dask array")
+        on_chunk = dask.delayed(partial(_sum_chunk, work, signals.n_times))
+        sums = [on_chunk(chunk) for chunk in _whole_rows(signals).to_delayed().ravel()]
+        while len(sums) > 1:
+            batches = gen_batches(len(sums), _DASK_FAN_IN)
+            sums = [dask.delayed(partial(reduce, add))(sums[batch]) for batch in batches]
+        return sums[0].compute()
+
+    def stack(self, work: Work[Array], signals: Signals, width: int, dtype: type = float) -> Any:
+        """Gather one result of `width` values per row, under the input's leading axes."""
+        if is_dask(signals.source):
+            source = _whole_rows(signals)
+            return source.map_blocks(
+                partial(_stack_chunk, work, signals.n_times, width, dtype),
+                chunks=(*source.chunks[:-1], (width,)),
+                meta=np.empty((0,) * source.ndim, dtype),
+            )
+        stacked: Array = np.empty((signals.n_rows, width), dtype)
+        for rows, result in self.map(work, signals, width):
+            stacked[rows] = result
+        return stacked.reshape(*signals.leading, width)
+
+
+def _whole_rows(signals: Signals) -> Any:
+    source = signals.source
+    if source.numblocks[-1] > 1:
+        source = source.rechunk({**dict.fromkeys(range(source.ndim - 1), "auto"), -1: -1})
+    # Filtering can leave chunks without rows.
+    return source.rechunk(tuple(tuple(filter(None, sizes)) for sizes in source.chunks))
+
+
+def _sum_chunk(work: Work[Result], n_times: int, chunk: Array) -> Result:
+    return Runner().sum(work, Signals(chunk, n_times))
+
+
+def _stack_chunk(work: Work[Array], n_times: int, width: int, dtype: type, chunk: Array) -> Array:
+    return Runner().stack(work, Signals(chunk, n_times), width, dtype)

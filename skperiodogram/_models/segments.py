@@ -1,0 +1,159 @@
+"""The stationary model's first half: from rows to their lines and leak-free periodograms."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._input import Block
+from .._signal.cepstrum import Axis
+from .._signal.envelope import clearly_decays
+from .._signal.fourier import squared_modulus
+from .._signal.gaps import complete, variance_inflation
+from .._signal.lines import Lines, remove_lines
+from .._signal.tones import MIN_SEPARATION
+from .._signal.trend import detrended
+from .._signal.whitening import half_grid_size
+from .._typing import Array
+from .base import Settings
+
+Smoother = Callable[[Axis, int, Array, Array], tuple[Array, Array]]
+"""Maps an axis, a number of repeats, periodograms and their precision to a log spectrum and its
+variance."""
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Rows of one length. Arrays have one row each, and powers are relative to `unit`."""
+
+    rows: Array
+    n_times: int
+    n_repeats: int
+    axis: Axis
+    unit: Array
+    lines: Lines
+    periodogram: Array
+    precision: Array
+    power: Array
+    """Of the background: what its spectrum must integrate to."""
+    inflation: Array
+    """Factor by which gaps raise the variance of the estimate."""
+    n_decaying: int
+
+
+def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
+    """Cut missing samples off both ends of the rows, and group them by what is left."""
+    if block.observed is None:
+        yield np.arange(len(block.values)), block
+        return
+    starts, stops = block.spans()
+    for length in np.unique(stops - starts):
+        rows = np.flatnonzero(stops - starts == length)
+        cells = rows[:, None], starts[rows, None] + np.arange(length)
+        observed = block.observed[cells]
+        yield rows, Block(block.values[cells], None if observed.all() else observed)
+
+
+def offsets(block: Block) -> Array:
+    """Return the power of each row's mean."""
+    count = block.values.shape[1] if block.observed is None else block.observed.sum(axis=1)
+    return squared_modulus(block.values.sum(axis=1) / count)
+
+
+def segments(
+    block: Block, settings: Settings, smoother: Smoother, *, repeats: bool = False
+) -> Iterator[Segments]:
+    """Analyse the rows, or with `repeats` their average; rows without power are left out."""
+    for rows, part in _equal_lengths(block):
+        x = detrended(part.values, part.observed, linear=settings.detrend == "linear")
+        unit = np.einsum("rn,rn->r", x.view(float), x.view(float))[:, None] / x.shape[1]
+        live = unit[:, 0] > 0
+        if not live.any():
+            continue
+        rows, x, unit = (rows, x, unit) if live.all() else (rows[live], x[live], unit[live])
+        unit = unit.mean(keepdims=True) if repeats else unit
+        x /= np.sqrt(unit)
+        share = np.ones((len(x), 1))
+        if part.observed is not None:
+            observed = part.observed[live]
+            share = observed.mean(axis=1, keepdims=True)
+            for row in np.flatnonzero(share < 1):
+                x[row] = complete(x[row], observed[row])
+                x[row] -= x[row].mean()
+        share = share.mean(keepdims=True) if repeats else share
+        yield _analyse(rows, x[None] if repeats else x[:, None], unit, share, settings, smoother)
+
+
+def _analyse(
+    rows: Array, x: Array, unit: Array, share: Array, settings: Settings, smoother: Smoother
+) -> Segments:
+    n_signals, n_repeats, n_times = x.shape
+    axis = Axis(half_grid_size(n_times), settings.is_complex)
+    lines, residual = remove_lines(
+        x,
+        settings.false_alarm_rate,
+        lambda periodogram, precision: smoother(axis, n_repeats, periodogram, precision),
+        prewhiten=settings.prewhiten,
+    )
+    parts = residual.samples.reshape(n_signals, -1).view(float)
+    power = np.einsum("rn,rn->r", parts, parts) / (n_repeats * n_times)
+    power += np.bincount(lines.rows, lines.noise_power, n_signals)
+    return Segments(
+        rows,
+        n_times,
+        n_repeats,
+        axis,
+        unit,
+        lines,
+        residual.periodogram,
+        residual.precision,
+        power[:, None],
+        variance_inflation(share),
+        int(clearly_decays(x).sum()),
+    )
+
+
+def _merged(lines: Lines, n_times: int) -> Lines:
+    """Add up lines that several batches of repeats found at the same frequency."""
+    if not lines.rows.size:
+        return lines
+    order = np.argsort(lines.freqs)
+    freqs, power = lines.freqs[order], lines.power[order]
+    starts = np.flatnonzero(np.diff(freqs, prepend=-np.inf) * n_times > MIN_SEPARATION)
+    total = np.add.reduceat(power, starts)
+    return Lines(
+        np.zeros(len(starts), int),
+        np.add.reduceat(freqs * power, starts) / total,
+        total,
+        np.add.reduceat(lines.noise_power[order], starts),
+        np.minimum.reduceat(lines.p_values[order], starts),
+    )
+
+
+def pooled(batches: Sequence[Segments]) -> Segments:
+    """Average batches of repeats, each counting for its number of samples."""
+    if len(batches) == 1:
+        return batches[0]
+    longest = max(batches, key=lambda batch: batch.n_times)
+    freqs = (np.arange(longest.axis.n_bins) + 0.5) / (2 * longest.axis.n_lags)
+    sizes = np.array([batch.n_repeats * batch.n_times for batch in batches])
+    gains = sizes / sizes.sum() * [batch.unit.item() for batch in batches]
+    unit = gains.sum()
+    periodogram, power, noise, inflation, lines = 0.0, 0.0, 0.0, 0.0, []
+    for batch, gain in zip(batches, gains / unit, strict=True):
+        periodogram += gain * batch.axis.interpolate(batch.periodogram, freqs, cubic=False)
+        power += gain * batch.power
+        noise += gain**2 / batch.precision * longest.axis.n_lags / batch.axis.n_lags
+        inflation += gain * batch.inflation
+        lines.append(batch.lines.scaled(gain))
+    return replace(
+        longest,
+        n_repeats=max(round(sizes.sum() / longest.n_times), 1),
+        unit=np.full((1, 1), unit),
+        lines=_merged(Lines.concatenate(lines), longest.n_times),
+        periodogram=np.asarray(periodogram),
+        precision=1 / np.asarray(noise),
+        power=np.asarray(power),
+        inflation=np.asarray(inflation),
+        n_decaying=sum(batch.n_decaying for batch in batches),
+    )

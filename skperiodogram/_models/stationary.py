@@ -1,0 +1,223 @@
+"""The coefficients are those of the log spectrum, and the window smooths it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .. import windows
+from .._grid import Grid
+from .._input import Block
+from .._likelihood import COARSE_GROUPS, Coefficients, Law
+from .._search import Bank, Candidates, Choice, Tuning, bank_of
+from .._signal.cepstrum import ORDER_COST, Axis, Cepstrum, cepstrum
+from .._signal.lines import Lines
+from .._signal.smoothing import Smooth, smooth
+from .._signal.whitening import half_grid_size
+from .._typing import Array
+from .base import SILENCE, Estimate, Model, add_lines, blank_details
+from .segments import Segments, offsets, pooled, segments
+
+_BANK_DENSITY = 2
+_BANK_HEADROOM = 5.0
+# Many spectra are just their baseline, so a window that keeps nothing gets these extra log-odds.
+_EMPTY_WINDOW_ODDS = 4.0
+# Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
+_LINE_HALF_WIDTH = 2.0
+_POWER_STEPS = 3
+_MAX_TILT = 1.5
+
+
+def _tilt_to_power(
+    log_psd: Array, tilt: Array, weights: Array, power: Array
+) -> tuple[Array, Array]:
+    """Return ``a, b`` such that ``exp(log_psd + a * tilt + b) @ weights`` is `power`."""
+    strength = np.zeros_like(power)
+    for step in range(_POWER_STEPS + 1):
+        psd = np.exp(log_psd + strength * tilt)
+        total = (psd @ weights)[:, None]
+        excess = np.log(power / total)
+        if step < _POWER_STEPS:
+            slope = ((psd * tilt) @ weights)[:, None] / total
+            strength += np.clip(excess / slope, -_MAX_TILT, _MAX_TILT)
+    return strength, excess
+
+
+class Stationary(Model):
+    name = "stationary"
+    mismatch = (
+        "clearly decay, so they have no stationary spectrum. Use "
+        'model="transient" for a ring-down, an impulse response or an NMR signal.'
+    )
+    default_windows = (
+        windows.Cauchy(),
+        windows.Sobolev((0, 0, 1)),
+        windows.Sobolev((0, 0, 0, 0, 1)),
+        windows.Exponential(),
+    )
+
+    @staticmethod
+    def default_detrend(is_complex: bool) -> str | None:
+        return "constant"
+
+    @property
+    def _law(self) -> Law:
+        return Law(self.settings.is_complex, known_noise=True)
+
+    @property
+    def _automatic(self) -> Candidates:
+        return Candidates(self.default_windows, None)
+
+    def _bank(self, candidates: Candidates, n_lags: int) -> Bank:
+        n_fft = self.settings.n_fft
+        return bank_of(candidates, n_lags, n_fft, COARSE_GROUPS, _BANK_DENSITY, _BANK_HEADROOM)
+
+    def _log_posterior(self, bank: Bank, power: Array) -> Array:
+        scores = bank.log_likelihood(self._law, bank.groups.sum(power), bank.groups.sizes)
+        return scores + (bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing)
+
+    def weights(self, choice: Choice, n_lags: int) -> Array:
+        """The overall level is never shrunk: that would depend on the signal's units."""
+        return np.append(1, super().weights(choice, n_lags)[1:])
+
+    def _smooth(self, data: Cepstrum, tuning: Tuning, *, adaptive: bool) -> Smooth:
+        n_lags = data.axis.n_lags
+        if isinstance(tuning, Choice):
+            fixed = self.weights(tuning, n_lags)
+            return smooth(data, lambda power: (fixed, np.zeros(len(power), int)), adaptive=adaptive)
+        bank = self._bank(tuning, n_lags)
+
+        def choose(power: Array) -> tuple[Array, Array]:
+            scores = self._log_posterior(bank, power)
+            return bank.mean_window(scores), scores.argmax(axis=1)
+
+        return smooth(data, choose, adaptive=adaptive)
+
+    def _background(
+        self, axis: Axis, n_repeats: int, periodogram: Array, precision: Array
+    ) -> tuple[Array, Array]:
+        """Smooth with the defaults, so that the lines found never depend on the user's window."""
+        data = cepstrum(axis, periodogram, precision, n_repeats, prewhiten=True)
+        result = self._smooth(data, self._automatic, adaptive=True)
+        return result.log_psd, result.leverage / precision + result.spread
+
+    def _cepstrum(self, part: Segments) -> Cepstrum:
+        prewhiten = self.settings.prewhiten
+        return cepstrum(
+            part.axis, part.periodogram, part.precision, part.n_repeats, prewhiten=prewhiten
+        )
+
+    def _scored_power(self, part: Segments) -> Array:
+        """Return the squared coefficients about the baseline that the default windows favour.
+
+        No candidate has a say in this, so all are scored on the same numbers.
+        """
+        data, bank = self._cepstrum(part), self._bank(self._automatic, part.axis.n_lags)
+        powers = [data.power(baseline) for baseline in data.baselines]
+        evidence = [
+            special.logsumexp(self._log_posterior(bank, power), axis=1, keepdims=True)
+            - ORDER_COST * data.axis.sides * baseline.order
+            for power, baseline in zip(powers, data.baselines, strict=True)
+        ]
+        return np.where(evidence[-1] > evidence[0], powers[-1], powers[0])
+
+    def coefficients(self, block: Block) -> tuple[Coefficients, int]:
+        power = np.zeros((len(block.values), half_grid_size(block.values.shape[1])))
+        observed, n_decaying = np.zeros(power.shape, bool), 0
+        for part in segments(block, self.settings, self._background):
+            cells = part.rows, slice(part.axis.n_lags)
+            power[cells], observed[cells] = self._scored_power(part), True
+            n_decaying += part.n_decaying
+        return Coefficients(self._law, power, None if observed.all() else observed), n_decaying
+
+    def scores(self, block: Block, tuning: Tuning) -> Array:
+        coefficients, n_fft = self.coefficients(block)[0], self.settings.n_fft
+        n_lags = coefficients.power.shape[1]
+        if isinstance(tuning, Choice):
+            return coefficients.log_likelihood(tuning.variance(n_lags, n_fft))
+        bank = self._bank(tuning, n_lags)
+        best, which = np.unique(
+            bank.best(self._law, *coefficients.grouped(bank.groups)), return_inverse=True
+        )
+        variances = np.array([bank.choice(index).variance(n_lags, n_fft) for index in best])
+        return coefficients.log_likelihood(variances[which])
+
+    def _fill(self, estimate: Estimate, part: Segments, tuning: Tuning, grid: Grid) -> None:
+        """Write the background of `part` into its rows of `estimate`."""
+        result = self._smooth(self._cepstrum(part), tuning, adaptive=self.settings.adaptive)
+        axis, variance = part.axis, result.leverage / part.precision + result.spread
+        # Conditioning on the signal's power moves the spectrum where it is both high and
+        # uncertain, and leaves the rest alone.
+        tilt = variance * np.exp(result.log_psd - result.log_psd.max(axis=1, keepdims=True))
+        tilt /= tilt.max(axis=1, keepdims=True)
+
+        def sampled(on: Grid) -> tuple[Array, Array]:
+            log_psd = axis.interpolate(result.log_psd, on.cycles, cubic=True)
+            return log_psd, axis.interpolate(tilt, on.cycles, cubic=False)
+
+        own = Grid(part.n_times, grid.fs, grid.is_complex)
+        log_psd, tilt_there = sampled(own)
+        weights = own.band_weights(-np.inf, np.inf) * own.density_scale
+        strength, shift = _tilt_to_power(log_psd, tilt_there, weights, part.power + SILENCE)
+        if grid.chosen is not None or grid.n_fft != own.n_fft:
+            log_psd, tilt_there = sampled(grid)
+        log_psd += strength * tilt_there + (shift + np.log(part.unit * grid.density_scale))
+        estimate.psd[part.rows] = np.maximum(np.exp(log_psd), SILENCE)
+        estimate.n_mismatched += part.n_decaying
+        if not (details := estimate.details):
+            return
+        details["variance"][part.rows] = axis.interpolate(
+            variance * part.inflation, grid.cycles, cubic=False
+        )
+        leverage = axis.interpolate(result.leverage, grid.cycles, cubic=False)
+        details["resolution"][part.rows] = 1 / (2 * axis.n_lags * leverage)
+        details["ar_order"][part.rows] = result.order[:, 0]
+        if isinstance(tuning, Choice):
+            details["window"][part.rows], details["alpha"][part.rows] = tuning.window, tuning.alpha
+        else:
+            bank = self._bank(tuning, axis.n_lags)
+            details["window"][part.rows] = bank.windows[bank.shape_index[result.label]]
+            details["alpha"][part.rows] = bank.alphas[result.label]
+
+    def _assemble(
+        self,
+        parts: Iterable[Segments],
+        mean_power: Array,
+        n_times: int,
+        tuning: Tuning,
+        grid: Grid,
+        detailed: bool,
+    ) -> Estimate:
+        n_rows = len(mean_power)
+        details = blank_details(n_rows, grid.size) if detailed else {}
+        estimate = Estimate(np.full((n_rows, grid.size), SILENCE), details=details)
+        kept = mean_power * (self.settings.detrend is None)
+        found, lengths = [Lines.offsets(np.arange(n_rows), kept)], np.full(n_rows, n_times)
+        n_repeats = 1
+        for part in parts:
+            self._fill(estimate, part, tuning, grid)
+            lines = part.lines.scaled(part.unit[part.lines.rows, 0])
+            found.append(replace(lines, rows=part.rows[lines.rows]))
+            lengths[part.rows], n_repeats = part.n_times, part.n_repeats
+        lines, step = Lines.concatenate(found), 1 / grid.n_fft
+        # A whole number of half steps keeps each line's power exact on the grid.
+        half_steps = np.rint(2 * _LINE_HALF_WIDTH / lengths[lines.rows] / step)
+        half_widths = np.minimum(np.maximum(half_steps, 2) * step / 2, 1)
+        add_lines(estimate, lines, half_widths, grid, n_repeats)
+        return estimate
+
+    def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
+        parts = segments(block, self.settings, self._background)
+        return self._assemble(parts, offsets(block), block.values.shape[1], tuning, grid, detailed)
+
+    def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
+        """Average the periodograms, then smooth as little as their lower noise allows."""
+        mean_powers, total = [], None
+        for block in blocks:
+            mean_powers.append(offsets(block))
+            for batch in segments(block, self.settings, self._background, repeats=True):
+                total = pooled([batch] if total is None else [total, batch])
+        parts = [] if total is None else [replace(total, rows=np.zeros(1, int))]
+        mean_power = np.concatenate(mean_powers).mean(keepdims=True)
+        return self._assemble(parts, mean_power, block.values.shape[1], tuning, grid, True)

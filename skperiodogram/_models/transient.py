@@ -1,0 +1,201 @@
+"""The paper's model: the coefficients are the samples, and the window apodizes them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .. import windows
+from .._grid import Grid
+from .._input import Block
+from .._likelihood import (
+    FINE_GROUPS,
+    Coefficients,
+    Evidence,
+    Law,
+    marginal_variance,
+    window_weights,
+)
+from .._search import HEADROOM, Candidates, Choice, Tuning, bank_of, refine_alphas
+from .._signal.envelope import decay_is_real, onsets
+from .._signal.fourier import fourier_sums, squared_modulus
+from .._signal.gaps import fill_gaps
+from .._typing import Array
+from .base import SILENCE, Estimate, Model, blank_details
+
+# Widths tried per octave when each row picks its own window; `alpha` is then refined exactly.
+_BANK_DENSITY = 3
+_PLAIN = Choice(windows.Rectangular(), 0.0)
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    """Rows shifted so that each starts at its origin."""
+
+    block: Block
+    origins: Array
+
+
+@dataclass(frozen=True)
+class _Tuned:
+    """A window for each row, or arrays without the row axis if they share one."""
+
+    windows: Array | windows.WindowPrior
+    alphas: Array | float
+    penalty: Array
+    n_flat: int = 0
+
+    @property
+    def weights(self) -> Array:
+        return window_weights(self.penalty, np.asarray(self.alphas)[..., None])
+
+    @property
+    def variance(self) -> Array:
+        return marginal_variance(self.penalty, np.asarray(self.alphas)[..., None])
+
+
+def _shifted(values: Array, shifts: Array) -> Array:
+    """Move each row left by its shift, bringing in zeros."""
+    index = np.arange(values.shape[1]) + shifts[:, None]
+    inside = (index >= 0) & (index < values.shape[1])
+    return np.take_along_axis(values, index * inside, axis=1) * inside
+
+
+class Transient(Model):
+    name = "transient"
+    mismatch = (
+        "do not decay, so no window can be fitted and the plain periodogram is used. Use "
+        'model="stationary" for a steady signal, or origin="auto" for one that starts late.'
+    )
+    default_windows = (
+        windows.Cauchy(),
+        windows.InverseCosine(),
+        windows.Hann(),
+        windows.Hamming(),
+        windows.Triangular(),
+        windows.Exponential(),
+        windows.Gaussian(),
+        windows.Sobolev(),
+    )
+    rice_errors = True
+
+    @staticmethod
+    def default_detrend(is_complex: bool) -> str | None:
+        return None
+
+    def _align(self, block: Block) -> _Aligned:
+        values, observed = self._detrended(block.values, block.observed), block.observed
+        origin = self.settings.origin
+        origins = onsets(values) if origin == "auto" else np.full(len(values), round(origin))
+        if origins.any():
+            observed = np.ones(values.shape, bool) if observed is None else observed
+            values, observed = _shifted(values, origins), _shifted(observed, origins)
+            if not observed.any(axis=1).all():
+                raise ValueError(f"A signal has no sample from {origin=} on. Lower the origin.")
+        return _Aligned(Block(values, observed), origins)
+
+    def _coefficients(self, block: Block) -> Coefficients:
+        law = Law(self.settings.is_complex, known_noise=False)
+        return Coefficients(law, squared_modulus(block.values), block.observed)
+
+    def coefficients(self, block: Block) -> tuple[Coefficients, int]:
+        return self._coefficients(self._align(block).block), 0
+
+    def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
+        groups = evidence.groups
+        penalty = choice.window._checked_penalty(groups.centres, self.settings.n_fft)
+        sums, counts = groups.sum(evidence.lag_power[None]), groups.sum(evidence.lag_counts)
+        variance = marginal_variance(penalty, choice.alpha)
+        return None if decay_is_real(sums, counts, variance, evidence.law.exponent)[0] else _PLAIN
+
+    def _tune(self, block: Block, tuning: Tuning) -> _Tuned:
+        n_times, n_fft = block.values.shape[1], self.settings.n_fft
+        if isinstance(tuning, Choice):
+            return _Tuned(tuning.window, tuning.alpha, tuning.penalty(n_times, n_fft))
+        bank = bank_of(tuning, n_times, n_fft, FINE_GROUPS, _BANK_DENSITY, HEADROOM)
+        coefficients = self._coefficients(block)
+        law, (sums, counts) = coefficients.law, coefficients.grouped(bank.groups)
+        sums /= sums.sum(axis=1, keepdims=True) + SILENCE
+        best = bank.best(law, sums, counts)
+        shapes, alphas = bank.shape_index[best], bank.alphas[best]
+        flat = np.zeros(len(best), bool)
+        if tuning.alphas is None:
+            alphas = refine_alphas(law, sums, counts, bank.penalties[shapes], alphas)
+            variance = marginal_variance(bank.penalties[shapes], alphas[:, None])
+            flat = ~decay_is_real(sums, counts, variance, law.exponent)
+        distinct, which = np.unique(shapes, return_inverse=True)
+        penalty = np.array(
+            [Choice(each, 0).penalty(n_times, n_fft) for each in bank.windows[distinct]]
+        )
+        chosen, penalty = bank.windows[shapes], penalty[which]
+        chosen[flat], alphas[flat], penalty[flat] = _PLAIN.window, _PLAIN.alpha, 1.0
+        return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
+
+    def scores(self, block: Block, tuning: Tuning) -> Array:
+        block = self._align(block).block
+        return self._coefficients(block).log_likelihood(self._tune(block, tuning).variance)
+
+    def _filled(self, block: Block) -> Array:
+        """Bridge gaps by linear prediction: zeros there would spread each line's power."""
+        if block.observed is None:
+            return block.values
+        values, stops = block.values.copy(), block.spans()[1]
+        for row in np.flatnonzero(block.observed.sum(axis=1) < stops):
+            span = row, slice(stops[row])
+            values[span] = fill_gaps(values[span], block.observed[span], draw=False)
+        return values
+
+    def denoise(self, block: Block, tuning: Tuning) -> Array:
+        aligned = self._align(block)
+        signal = self._filled(aligned.block) * self._tune(aligned.block, tuning).weights
+        return _shifted(signal, -aligned.origins) if aligned.origins.any() else signal
+
+    def _transform(self, windowed: Array, grid: Grid) -> Array:
+        if grid.chosen is not None or windowed.shape[1] > grid.n_fft:
+            return fourier_sums(windowed, grid.cycles)
+        if grid.is_complex:
+            return fft.fftshift(fft.fft(windowed, grid.n_fft, overwrite_x=True), axes=1)
+        return fft.rfft(windowed, grid.n_fft, overwrite_x=True)
+
+    def amplitude(self, block: Block, tuning: Tuning, grid: Grid) -> Array:
+        block = self._align(block).block
+        return self._transform(self._filled(block) * self._tune(block, tuning).weights, grid)
+
+    def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
+        return self._estimate(self._align(block).block, tuning, grid, detailed)
+
+    def _estimate(self, block: Block, tuning: Tuning, grid: Grid, detailed: bool) -> Estimate:
+        tuned, lengths = self._tune(block, tuning), block.spans()[1][:, None]
+        weights, filled = tuned.weights, self._filled(block)
+        psd = squared_modulus(self._transform(filled * weights, grid))
+        psd *= grid.density_scale / lengths
+        estimate = Estimate(np.maximum(psd, SILENCE, out=psd), tuned.n_flat)
+        if not detailed:
+            return estimate
+
+        coefficients, variance = self._coefficients(block), tuned.variance
+        noise = coefficients.misfit(variance) / np.maximum(coefficients.count, 1)
+        weights = weights * (np.arange(filled.shape[1]) < lengths)
+        # A missing sample keeps its prior variance, which the first sample borrows from the next.
+        prior = variance[..., np.maximum(np.arange(filled.shape[1]), 1)] - 1
+        unknown = weights if block.observed is None else np.where(block.observed, weights, prior)
+        spread = noise * np.sum(unknown, axis=1, where=np.arange(filled.shape[1]) < lengths)
+        # With no window fitted, nothing says that the whole signal is not noise.
+        spread = np.where(np.equal(tuned.alphas, 0), coefficients.power.sum(axis=1), spread)
+        details = estimate.details = blank_details(len(psd), 1, float)
+        details["window"][:], details["alpha"][:] = tuned.windows, tuned.alphas
+        details["noise_variance"] = noise * np.not_equal(tuned.alphas, 0)
+        details["variance"] = spread[:, None] * grid.density_scale / lengths
+        weights /= weights.max(axis=1, keepdims=True) + SILENCE
+        details["resolution"][:, 0] = (weights**2).sum(axis=1) / weights.sum(axis=1).clip(1) ** 2
+        return estimate
+
+    def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
+        """Average the signals themselves, as a spectrometer adds its scans."""
+        total, count = np.zeros(1), np.zeros(1)
+        for block in (self._align(block).block for block in blocks):
+            total = total + block.values.sum(axis=0)
+            count = count + (len(block.values) if block.observed is None else block.observed.sum(0))
+        observed = None if count.all() else count[None] > 0
+        return self._estimate(Block((total / count.clip(1))[None], observed), tuning, grid, True)

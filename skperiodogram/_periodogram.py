@@ -1,0 +1,106 @@
+"""The function."""
+
+from typing import Any
+
+from ._blocks import Runner
+from ._checks import check_switch
+from ._docs import shared_docs
+from ._engine import average_all, estimate_all, make_candidates
+from ._grid import Grid
+from ._labels import read_labelled
+from ._models import make_model
+from ._search import Choice, Tuning
+from ._spectrum import Spectrum
+from ._typing import Alpha, Detrend, ModelName, Origin
+from .windows import WindowPrior
+
+
+@shared_docs
+def periodogram(
+    x: Any,
+    fs: float | None = None,
+    *,
+    window: str | WindowPrior = "auto",
+    alpha: Alpha = "ml",
+    model: ModelName = "stationary",
+    axis: int | None = None,
+    average: bool = False,
+    n_fft: int | None = None,
+    detrend: Detrend = "auto",
+    origin: Origin = 0,
+    prewhiten: bool = True,
+    lines: bool = True,
+    adaptive: bool = True,
+    false_alarm_rate: float = 0.01,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Spectrum:
+    """Estimate power spectral densities, tuning each on its own by marginal likelihood.
+
+    Parameters
+    ----------
+    x : array-like, Series or DataFrame
+        Real or complex signals, or a list of them of unequal length. NaN, pandas' ``NA``, masked
+        values and stamps absent from a time index are missing samples.
+    fs : float, optional
+        The sampling rate. By default it comes from a time index, or else is 1.
+    window : str or WindowPrior, default="auto"
+        The prior, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
+    alpha : float or "ml", default="ml"
+        The regularisation, at least 0: larger is smoother. ``"ml"`` fits it.
+    %(model)s
+    axis : int, optional
+        The time axis: by default the last, but the index of a DataFrame.
+    average : bool, default=False
+        Take the first of the other axes as repeats, such as epochs, and return their common
+        spectrum. The transient model averages the signals, which must be in phase.
+    %(options)s
+
+    Returns
+    -------
+    Spectrum
+        Unpacks as ``freqs, psd``.
+
+    See Also
+    --------
+    RLSPeriodogram : The same as a scikit-learn transformer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skperiodogram as skp
+    >>> time = np.arange(2000) / 250
+    >>> x = np.sin(2 * np.pi * 50 * time) + np.random.default_rng(0).standard_normal(2000)
+    >>> spectrum = skp.periodogram(x, fs=250)
+    >>> spectrum.lines.frequency.round(1).tolist()
+    [50.0]
+    """
+    data = read_labelled(x, fs, axis)
+    signals, runner = data.signals, Runner(n_jobs, progress)
+    chosen = make_model(
+        signals,
+        model=model,
+        n_fft=n_fft,
+        detrend=detrend,
+        origin=origin,
+        prewhiten=prewhiten,
+        lines=lines,
+        adaptive=adaptive,
+        false_alarm_rate=false_alarm_rate,
+    )
+    candidates = make_candidates(chosen, window, alpha)
+    grid = Grid(chosen.settings.n_fft, data.fs, signals.is_complex)
+    grid = grid.at(None, signals, signals.n_rows)
+    tuning: Tuning = candidates
+    if candidates.alphas is not None and len(candidates.windows) == 1:
+        (prior,) = candidates.windows
+        if not prior.shape_bounds(signals.n_times):
+            tuning = Choice(prior, candidates.alphas.item())
+
+    shape, axis, names = signals.leading, data.axis, data.names
+    if check_switch("average", average) and shape:
+        estimate = average_all(chosen, signals, tuning, grid, runner)
+        shape, axis, names = shape[1:], max(axis - 1, 0), None
+    else:
+        estimate = estimate_all(chosen, signals, tuning, grid, runner)
+    return Spectrum(estimate, chosen, grid, shape, axis=axis, unit=data.unit, names=names)

@@ -1,0 +1,1 @@
+"""Numerical building blocks: plain functions on arrays whose last axis is time or frequency."""

@@ -1,0 +1,211 @@
+"""Detection and removal of spectral lines.
+
+Peaks are proposed liberally, fitted and subtracted, round after round. Each is then tested
+against what is left, so that no line, its own included, raises the bar for another.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from .fourier import fourier_sums, squared_modulus
+from .peaks import prominent_peaks, shoulder_level, whitened_peaks, wide_degrees, wide_level
+from .tones import Tones, refine, sharpen
+from .whitening import OVERSAMPLING, Whitened, tukey_kernel, whiten
+
+MAX_LINES = 256
+# Shorter records have too few bins to tell a line from its background.
+_MIN_LENGTH = 32
+_MAX_ROUNDS = 5
+# A new tone starts at least this many bins from the known ones.
+_NEW_SEPARATION = 0.75
+# Peaks below this share of the signal's power are rounding errors of the stronger ones.
+_FAINTEST = 1e-18
+# Natural peaks are narrow in proportion to their frequency, so a background vouches for no more
+# than this share of it.
+_TRUSTED_SPAN = 0.25
+# Bins on each side of a subtracted line from which it takes noise.
+_HOLE_REACH = 4
+
+Background = Callable[[Array, Array], tuple[Array, Array]]
+"""Maps periodograms and their precision to a log spectrum and its posterior variance."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The lines of several signals."""
+
+    rows: Array
+    freqs: Array
+    """In cycles per sample, on [0, 1)."""
+    power: Array
+    noise_power: Array
+    """Power of the background that was fitted along with each line; `power` is net of it."""
+    p_values: Array
+
+    @classmethod
+    def none(cls) -> "Lines":
+        return cls(np.zeros(0, int), *np.zeros((4, 0)))
+
+    @classmethod
+    def offsets(cls, rows: Array, power: Array) -> "Lines":
+        """Return lines at 0 Hz for the means that the user keeps; they are not tested."""
+        rows, power = rows[power > 0], power[power > 0]
+        return cls(rows, 0 * power, power, 0 * power, np.full(len(rows), np.nan))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Lines"]) -> "Lines":
+        columns = zip(*(vars(part).values() for part in [cls.none(), *parts]), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def scaled(self, gain: Array | float) -> "Lines":
+        return replace(self, power=self.power * gain, noise_power=self.noise_power * gain)
+
+
+@dataclass
+class Residual:
+    """Signals without their lines."""
+
+    samples: Array
+    periodogram: Array
+    precision: Array
+
+    @classmethod
+    def of(cls, samples: Array, white: Whitened) -> "Residual":
+        return cls(samples, white.periodogram(), white.precision)
+
+
+def _propose(
+    white: Whitened, tones: Tones, active: Array, floor: Array, rate: float
+) -> tuple[Array, Array, Array]:
+    """Return new peaks of the `active` signals, strongest first within each signal."""
+    n_repeats, n_times = white.n_repeats, white.innovations.shape[-1]
+    found = []
+    for rows, at, noise in (
+        prominent_peaks(white, n_repeats),
+        whitened_peaks(white, n_repeats, rate),
+    ):
+        gaps = np.abs(tones.freqs[active[rows]] - at[:, None] / white.size) * n_times
+        keep = ~(tones.used[active[rows]] & (gaps < _NEW_SEPARATION)).any(axis=1)
+        keep &= white.hann_power[rows, at] > floor[active[rows]]
+        if found:
+            # Strong tones go first, because their sidelobes pass for weak ones.
+            keep &= ~np.isin(rows, found[0][0])
+        found.append((rows[keep], at[keep], noise[keep]))
+    rows, at, noise = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    order = np.lexsort((-white.hann_power[rows, at] / np.maximum(noise, floor[active[rows]]), rows))
+    rows, at, noise = active[rows[order]], at[order], noise[order]
+    rank = np.arange(len(rows)) - np.searchsorted(rows, rows) + tones.used.sum(axis=1)[rows]
+    keep = rank < MAX_LINES
+    return rows[keep], at[keep] / white.size, np.maximum(noise, floor[rows])[keep]
+
+
+def search_tones(x: Array, white: Whitened, rate: float) -> tuple[Tones, Array]:
+    """Fit every tone that might be a line; return them, and the signals that have any."""
+    tones, active = Tones.none(*x.shape[:2]), np.arange(len(x))
+    floor = _FAINTEST * x.shape[-1] * white.hann_power.mean(axis=1)
+    residual = x
+    for _ in range(_MAX_ROUNDS):
+        rows, freqs, noise = _propose(white, tones, active, floor, rate)
+        if not rows.size:
+            break
+        tones.add(rows, freqs, noise)
+        residual, active = x.copy() if residual is x else residual, np.unique(rows)
+        refine(x, residual, tones, active)
+        white = whiten(residual[active])
+    tried = np.flatnonzero(tones.used.any(axis=1))
+    if tried.size:
+        sharpen(white if np.array_equal(tried, active) else whiten(residual[tried]), tones, tried)
+    return tones, tried
+
+
+def _refilled(white: Whitened, rows: Array, freqs: Array, density: Array) -> Array:
+    """Return the periodogram, with the noise that went with each line put back on average."""
+    periodogram, n_bins = white.periodogram(), white.size // OVERSAMPLING
+    index = np.floor(freqs * n_bins).astype(int)[:, None] + np.arange(-_HOLE_REACH, _HOLE_REACH + 1)
+    bins = ((index + 0.5) / n_bins - freqs[:, None]) * white.n_kept[rows]
+    taper, step = white.taper[rows], 0.05
+    slope = (tukey_kernel(bins + step, taper) - tukey_kernel(bins - step, taper)) / (2 * step)
+    # The amplitude takes one complex value, and the frequency one real value.
+    hole = tukey_kernel(bins, taper) ** 2 + slope**2 / (2 * (slope**2).sum(axis=1, keepdims=True))
+    index %= n_bins
+    index = index if periodogram.shape[1] == n_bins else np.minimum(index, n_bins - 1 - index)
+    np.add.at(periodogram, (rows[:, None], index), density[:, None] * np.minimum(hole, 1))
+    return periodogram
+
+
+def false_alarm_probability(
+    ratio: Array, degrees: tuple[float, Array | float], n_bins: float
+) -> Array:
+    """Return the probability that noise alone gives so high a peak at any frequency."""
+    # Rice's formula: a continuous periodogram has this many tries at a given height.
+    tries = n_bins * np.sqrt(1 + np.pi / 3 * np.clip(ratio - 1, 0, 1e3))
+    return -np.expm1(-tries * special.fdtrc(*degrees, ratio))
+
+
+def _assess(
+    white: Whitened, tones: Tones, signals: Array, background: Background | None
+) -> tuple[Lines, Array]:
+    """Weigh the tones of `signals` against their residual; return that residual's density too.
+
+    A line must stand out both from the neighbouring cells and from the smoothed background,
+    whose uncertainty shows whether the spectrum has narrow peaks of its own there.
+    """
+    n_repeats, n_times = white.n_repeats, white.innovations.shape[-1]
+    sides = 1 if np.iscomplexobj(white.innovations) else 2
+    rows, slots = np.nonzero(tones.used[signals])
+    freqs = tones.freqs[signals][rows, slots] % 1
+    power = squared_modulus(tones.amplitudes[signals]).mean(axis=1)[rows, slots] / sides
+    bandwidth = sides * white.bandwidth[rows, 0]
+    at = np.rint(freqs * white.size).astype(int)
+
+    gain = squared_modulus(fourier_sums(white.taps, tones.freqs[signals]))[rows, slots]
+    wide = wide_level(white.power, white.size, rows, at, n_repeats) + np.finfo(float).tiny
+    height, shoulders = power / bandwidth, shoulder_level(white, rows, at, wide) / gain
+    degrees = wide_degrees(white.size, n_repeats)
+    p_values = false_alarm_probability(height / shoulders, degrees, n_times / sides)
+    density = np.minimum((wide / gain + shoulders) / 2, height / 2)
+    if background is not None:
+        log_psd, variance = background(_refilled(white, rows, freqs, density), white.precision)
+        cell = rows, np.minimum(at // OVERSAMPLING, log_psd.shape[1] - 1)
+        trusted = _TRUSTED_SPAN * np.minimum(freqs, 1 - freqs) * n_times * n_repeats
+        degrees = 2 * n_repeats, 2 * np.minimum(1 / variance[cell], trusted)
+        ratio = height / np.exp(log_psd[cell])
+        p_values = np.maximum(p_values, false_alarm_probability(ratio, degrees, n_times / sides))
+    noise_power = density * bandwidth
+    return Lines(signals[rows], freqs, power - noise_power, noise_power, p_values), density
+
+
+def remove_lines(
+    x: Array, false_alarm_rate: float | None, background: Background, *, prewhiten: bool
+) -> tuple[Lines, Residual]:
+    """Find and subtract the lines of `x`, of shape (n_signals, n_repeats, n_times)."""
+    if false_alarm_rate is None or x.shape[-1] < _MIN_LENGTH:
+        return Lines.none(), Residual.of(x, whiten(x, prewhiten=prewhiten))
+    white = whiten(x)
+    residual = Residual.of(x, white if prewhiten else whiten(x, prewhiten=False))
+    tones, signals = search_tones(x, white, false_alarm_rate)
+    if not signals.size:
+        return Lines.none(), residual
+
+    white = whiten(tones.subtract_from(x, signals))
+    p_values = _assess(white, tones, signals, background)[0].p_values
+    passed = p_values < false_alarm_rate
+    tones.used[tones.used] = passed
+    tones.amplitudes *= tones.used[:, None]
+    signals = np.flatnonzero(tones.used.any(axis=1))
+    if not signals.size:
+        return Lines.none(), residual
+
+    residual.samples = x.copy()
+    residual.samples[signals] = tones.subtract_from(x, signals)
+    if not (passed.all() and prewhiten):
+        white = whiten(residual.samples[signals], prewhiten=prewhiten)
+    lines, density = _assess(white, tones, signals, None)
+    rows = np.searchsorted(signals, lines.rows)
+    residual.periodogram[signals] = _refilled(white, rows, lines.freqs, density)
+    residual.precision[signals] = white.precision
+    return replace(lines, p_values=p_values[passed]), residual

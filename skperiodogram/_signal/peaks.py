@@ -1,0 +1,104 @@
+"""Peaks of a periodogram, and the level of the cells around them."""
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from .whitening import OVERSAMPLING, Whitened
+
+# A real tone within this many bins of 0 or of Nyquist overlaps its own mirror image.
+_EDGE_BINS = 2
+# Offsets from a peak, in bins, of the cells that it is compared with.
+_FLANK = np.arange(3, 13)
+_WIDE = np.arange(2, 34)
+_NEAR = np.arange(1, 4)
+# A tapered peak is proposed when it is this far above the lower third of its higher flank.
+_PROMINENCE = 60.0
+# A whitened peak is proposed when it reaches this share of the final threshold.
+_LENIENCY = 0.8
+# Cells above this quantile of the noise are clipped, since they may be other lines.
+_CLIP_QUANTILE = 0.98
+# Share of the wide cells that is independent information, given the clipping.
+_WIDE_EFFICIENCY = 0.9
+# Near cells this many standard deviations above the wide level mark a peak that has a width.
+_SHOULDER_SIGMAS = 1.0
+# Six cells underrate a peak's top, so their excess counts this many times.
+_SHOULDER_WEIGHT = 2.0
+
+
+def _cells(spectra: Array, size: int, rows: Array, at: Array, offsets: Array) -> Array:
+    """Return the cells on both sides of each peak, in shape (n_peaks, 2, n_offsets)."""
+    index = (at[:, None, None] + OVERSAMPLING * np.outer([-1, 1], offsets)) % size
+    if spectra.shape[1] < size:
+        index = np.minimum(index, size - index)
+    return spectra[rows[:, None, None], index]
+
+
+def _wide_offsets(size: int) -> Array:
+    return _WIDE[size // (4 * OVERSAMPLING) >= _WIDE]
+
+
+def wide_level(power: Array, size: int, rows: Array, at: Array, n_repeats: float) -> Array:
+    """Return a mean of the surrounding cells that other lines cannot pull up."""
+    cells = _cells(power, size, rows, at, _wide_offsets(size))
+    median, limit = special.gammaincinv(n_repeats, [0.5, _CLIP_QUANTILE])
+    cells = np.hstack([cells[:, 0], cells[:, 1]])
+    clip = np.median(cells, axis=1, keepdims=True) * limit / median
+    kept = special.gammainc(n_repeats + 1, limit) + limit / n_repeats * (1 - _CLIP_QUANTILE)
+    return np.minimum(cells, clip).mean(axis=1) / kept
+
+
+def wide_degrees(size: int, n_repeats: float) -> tuple[float, float]:
+    """Return the degrees of freedom of a peak over its wide level, an F ratio."""
+    return 2 * n_repeats, 4 * n_repeats * len(_wide_offsets(size)) * _WIDE_EFFICIENCY
+
+
+def _peaks(spectra: Array, candidates: Array, size: int) -> tuple[Array, Array]:
+    """Keep the candidates that are local maxima, away from the ends of a real spectrum."""
+    rows, at = np.divmod(np.flatnonzero(candidates), spectra.shape[1])
+    height = spectra[rows, at]
+    keep = (height > spectra[rows, at - 1]) & (height >= spectra[rows, (at + 1) % spectra.shape[1]])
+    edge = _EDGE_BINS * OVERSAMPLING
+    keep &= (at >= edge) & (at <= (size if spectra.shape[1] == size else size // 2) - edge)
+    return rows[keep], at[keep]
+
+
+def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Array]:
+    """Find strong tones in the tapered periodogram, as the whitening filter cancels them."""
+    spectra, size = white.hann_power, white.size
+    prominence = _PROMINENCE ** (1 / np.sqrt(n_repeats)) + 1
+    # A quick first pass: on both sides, one of three flank cells must lie far enough below.
+    first, middle, last = OVERSAMPLING * _FLANK[[1, 4, 7]]
+    padding, width = ((0, 0), (last, last)), spectra.shape[1]
+    padded = np.pad(spectra, padding, "wrap" if width == size else "reflect")
+    gap = middle - first
+    lowest = np.minimum(
+        np.minimum(padded[:, : -2 * gap], padded[:, gap:-gap]), padded[:, 2 * gap :]
+    )
+    higher_side = np.maximum(lowest[:, :width], lowest[:, last + first :])
+    rows, at = _peaks(spectra, spectra > prominence * higher_side, size)
+
+    flanks = np.sort(_cells(spectra, size, rows, at, _FLANK))[..., len(_FLANK) // 3].max(axis=1)
+    keep = spectra[rows, at] > prominence * flanks
+    return rows[keep], at[keep], flanks[keep]
+
+
+def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Array, Array, Array]:
+    """Find weak tones in the untapered periodogram, which is 1.8 dB more sensitive."""
+    power, size = white.power, white.size
+    threshold = special.fdtri(*wide_degrees(size, n_repeats), 1 - rate / power.shape[1])
+    threshold = 1 + _LENIENCY * (threshold - 1)
+    # Innovations are nearly white, so half the threshold over their mean loses no peak.
+    screen = (1 + threshold) / 2 * power.mean(axis=1, keepdims=True)
+    rows, at = _peaks(power, power > screen, size)
+    level = wide_level(power, size, rows, at, n_repeats)
+    keep = power[rows, at] > threshold * level
+    return rows[keep], at[keep], (level / white.gain[rows, at])[keep]
+
+
+def shoulder_level(white: Whitened, rows: Array, at: Array, wide: Array) -> Array:
+    """Return the `wide` level, raised where a subtracted peak has left shoulders behind."""
+    n_cells = 2 * len(_NEAR) * white.n_repeats
+    near = _cells(white.power, white.size, rows, at, _NEAR).mean(axis=(1, 2))
+    excess = near - wide * (1 + _SHOULDER_SIGMAS / np.sqrt(n_cells))
+    return wide + _SHOULDER_WEIGHT * np.maximum(excess, 0)

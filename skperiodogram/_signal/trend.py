@@ -1,0 +1,28 @@
+"""Removal of a constant or a straight line, fitted to the samples that exist."""
+
+import numpy as np
+
+from .._typing import Array
+
+# What is left of a perfect constant or ramp, relative to its size.
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+def detrended(x: Array, observed: Array | None, *, linear: bool) -> Array:
+    """Return a copy of `x` without its trend; a row that is all trend becomes exactly zero."""
+    n_times = x.shape[-1]
+    count = n_times if observed is None else observed.sum(axis=-1, keepdims=True)
+
+    def centred(values: Array) -> Array:
+        values = values - values.sum(axis=-1, keepdims=True) / count
+        return values if observed is None else values * observed
+
+    # The second pass removes the rounding error of a large offset.
+    residual = centred(centred(x))
+    if linear:
+        time = centred(np.arange(n_times) * (1.0 if observed is None else observed))
+        spread = np.maximum((time * time).sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+        for _ in range(2):
+            residual -= time * ((residual * time).sum(axis=-1, keepdims=True) / spread)
+    residual[np.abs(residual).max(axis=-1) <= _ROUNDING * np.abs(x).max(axis=-1)] = 0
+    return residual

@@ -1,0 +1,12 @@
+"""Type aliases shared by the package."""
+
+from typing import Any, Literal, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+ModelName: TypeAlias = Literal["stationary", "transient", "sparse"]
+Detrend: TypeAlias = Literal["auto", "constant", "linear", False] | None
+Alpha: TypeAlias = float | Literal["ml"]
+Origin: TypeAlias = float | Literal["auto"]
+Tune: TypeAlias = Literal["shared", "per_signal"]
