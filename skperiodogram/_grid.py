@@ -92,6 +92,14 @@ class Grid:
         """What turns a two-sided density per cycle-per-sample into the PSD that users get."""
         return (1 if self.is_complex else 2) / self.fs
 
+    @property
+    def integral_weights(self) -> Array:
+        """What `band_weights` gives for the whole spectrum."""
+        weights = np.full(self.size, self.fs / self.n_fft)
+        if not self.is_complex:
+            weights[[0] if self.n_fft % 2 else [0, -1]] /= 2
+        return weights
+
     def band_weights(self, low: float, high: float) -> Array:
         """Return how much of the band each bin covers; a bin reaches halfway to the next."""
         check_band(low, high)

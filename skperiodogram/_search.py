@@ -137,10 +137,13 @@ class Bank:
     def mean_window(self, log_posterior: Array) -> Array:
         """Return each row's posterior mean of the window, at every lag; lag 0 is kept whole."""
         # The floor keeps denormal numbers, which are slow, out of the product.
-        odds = np.exp(np.maximum(log_posterior - log_posterior.max(axis=1, keepdims=True), -60))
-        dropped = np.zeros((len(odds), 1 + len(self.groups.sizes)))
-        dropped[:, 1:] = odds @ self.precision / odds.sum(axis=1, keepdims=True)
-        return np.repeat(1 - dropped, np.append(1, self.groups.sizes), axis=1)
+        odds = log_posterior - log_posterior.max(axis=1, keepdims=True)
+        np.exp(np.maximum(odds, -60, out=odds), out=odds)
+        window = np.ones((len(odds), 1 + len(self.groups.sizes)), np.float32)
+        kept = 1 - odds @ self.precision / odds.sum(axis=1, keepdims=True)
+        # Rounding makes it exactly zero far out, whatever the order of the sums.
+        window[:, 1:] = kept.round(7)
+        return np.repeat(window, np.append(1, self.groups.sizes), axis=1)
 
     def best(self, law: Law, sums: Array, counts: Array) -> Array:
         """Return each row's most likely candidate."""

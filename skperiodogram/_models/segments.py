@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._input import Block
-from .._signal.cepstrum import Axis
+from .._signal.axis import Axis, Sampler
 from .._signal.envelope import clearly_decays
 from .._signal.fourier import squared_modulus
 from .._signal.gaps import complete, variance_inflation
@@ -135,13 +135,12 @@ def pooled(batches: Sequence[Segments]) -> Segments:
     if len(batches) == 1:
         return batches[0]
     longest = max(batches, key=lambda batch: batch.n_times)
-    freqs = (np.arange(longest.axis.n_bins) + 0.5) / (2 * longest.axis.n_lags)
     sizes = np.array([batch.n_repeats * batch.n_times for batch in batches])
     gains = sizes / sizes.sum() * [batch.unit.item() for batch in batches]
     unit = gains.sum()
     periodogram, power, noise, inflation, lines = 0.0, 0.0, 0.0, 0.0, []
     for batch, gain in zip(batches, gains / unit, strict=True):
-        periodogram += gain * batch.axis.interpolate(batch.periodogram, freqs, cubic=False)
+        periodogram += gain * Sampler(batch.axis, longest.axis.centres).linear(batch.periodogram)
         power += gain * batch.power
         noise += gain**2 / batch.precision * longest.axis.n_lags / batch.axis.n_lags
         inflation += gain * batch.inflation

@@ -11,8 +11,10 @@ from .._grid import Grid
 from .._input import Block
 from .._likelihood import COARSE_GROUPS, Coefficients, Law
 from .._search import Bank, Candidates, Choice, Tuning, bank_of
-from .._signal.cepstrum import ORDER_COST, Axis, Cepstrum, cepstrum
+from .._signal.axis import Axis, Sampler
+from .._signal.cepstrum import ORDER_COST, Cepstrum, cepstrum
 from .._signal.lines import Lines
+from .._signal.power import tilt_of, tilt_strength
 from .._signal.smoothing import Smooth, smooth
 from .._signal.whitening import half_grid_size
 from .._typing import Array
@@ -25,23 +27,6 @@ _BANK_HEADROOM = 5.0
 _EMPTY_WINDOW_ODDS = 4.0
 # Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
 _LINE_HALF_WIDTH = 2.0
-_POWER_STEPS = 3
-_MAX_TILT = 1.5
-
-
-def _tilt_to_power(
-    log_psd: Array, tilt: Array, weights: Array, power: Array
-) -> tuple[Array, Array]:
-    """Return ``a, b`` such that ``exp(log_psd + a * tilt + b) @ weights`` is `power`."""
-    strength = np.zeros_like(power)
-    for step in range(_POWER_STEPS + 1):
-        psd = np.exp(log_psd + strength * tilt)
-        total = (psd @ weights)[:, None]
-        excess = np.log(power / total)
-        if step < _POWER_STEPS:
-            slope = ((psd * tilt) @ weights)[:, None] / total
-            strength += np.clip(excess / slope, -_MAX_TILT, _MAX_TILT)
-    return strength, excess
 
 
 class Stationary(Model):
@@ -74,8 +59,11 @@ class Stationary(Model):
         return bank_of(candidates, n_lags, n_fft, COARSE_GROUPS, _BANK_DENSITY, _BANK_HEADROOM)
 
     def _log_posterior(self, bank: Bank, power: Array) -> Array:
-        scores = bank.log_likelihood(self._law, bank.groups.sum(power), bank.groups.sizes)
-        return scores + (bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing)
+        log_prior = bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing
+        at_zero = bank.log_likelihood(self._law, 0.0 * bank.groups.sizes, bank.groups.sizes)
+        scores = (bank.groups.sum(power).astype(float) * -self._law.exponent) @ bank.precision.T
+        scores += at_zero + log_prior
+        return scores
 
     def weights(self, choice: Choice, n_lags: int) -> Array:
         """The overall level is never shrunk: that would depend on the signal's units."""
@@ -84,7 +72,7 @@ class Stationary(Model):
     def _smooth(self, data: Cepstrum, tuning: Tuning, *, adaptive: bool) -> Smooth:
         n_lags = data.axis.n_lags
         if isinstance(tuning, Choice):
-            fixed = self.weights(tuning, n_lags)
+            fixed = self.weights(tuning, n_lags).astype(np.float32)
             return smooth(data, lambda power: (fixed, np.zeros(len(power), int)), adaptive=adaptive)
         bank = self._bank(tuning, n_lags)
 
@@ -100,7 +88,7 @@ class Stationary(Model):
         """Smooth with the defaults, so that the lines found never depend on the user's window."""
         data = cepstrum(axis, periodogram, precision, n_repeats, prewhiten=True)
         result = self._smooth(data, self._automatic, adaptive=True)
-        return result.log_psd, result.leverage / precision + result.spread
+        return result.log_psd + data.log_scale, result.variance
 
     def _cepstrum(self, part: Segments) -> Cepstrum:
         prewhiten = self.settings.prewhiten
@@ -145,33 +133,26 @@ class Stationary(Model):
 
     def _fill(self, estimate: Estimate, part: Segments, tuning: Tuning, grid: Grid) -> None:
         """Write the background of `part` into its rows of `estimate`."""
-        result = self._smooth(self._cepstrum(part), tuning, adaptive=self.settings.adaptive)
-        axis, variance = part.axis, result.leverage / part.precision + result.spread
-        # Conditioning on the signal's power moves the spectrum where it is both high and
-        # uncertain, and leaves the rest alone.
-        tilt = variance * np.exp(result.log_psd - result.log_psd.max(axis=1, keepdims=True))
-        tilt /= tilt.max(axis=1, keepdims=True)
-
-        def sampled(on: Grid) -> tuple[Array, Array]:
-            log_psd = axis.interpolate(result.log_psd, on.cycles, cubic=True)
-            return log_psd, axis.interpolate(tilt, on.cycles, cubic=False)
-
-        own = Grid(part.n_times, grid.fs, grid.is_complex)
-        log_psd, tilt_there = sampled(own)
-        weights = own.band_weights(-np.inf, np.inf) * own.density_scale
-        strength, shift = _tilt_to_power(log_psd, tilt_there, weights, part.power + SILENCE)
+        data, axis = self._cepstrum(part), part.axis
+        result = self._smooth(data, tuning, adaptive=self.settings.adaptive)
+        # The integral is made the signal's power on the signal's own grid, whichever is asked for.
+        own, tilt = Grid(part.n_times, 1.0, grid.is_complex), tilt_of(result.log_psd, result.variance)
+        sampler, weights = Sampler(axis, own.freqs), own.integral_weights * own.density_scale
+        log_psd, own_tilt = sampler.cubic(result.log_psd), sampler.linear(tilt)
+        power = part.power + SILENCE
+        strength = tilt_strength(log_psd, own_tilt, weights, power / np.exp(data.log_scale))
+        psd = np.exp(log_psd + strength * own_tilt).astype(float)
+        scale = power / (psd @ weights)[:, None] * part.unit * grid.density_scale
         if grid.chosen is not None or grid.n_fft != own.n_fft:
-            log_psd, tilt_there = sampled(grid)
-        log_psd += strength * tilt_there + (shift + np.log(part.unit * grid.density_scale))
-        estimate.psd[part.rows] = np.maximum(np.exp(log_psd), SILENCE)
+            sampler = Sampler(axis, grid.cycles)
+            psd = np.exp(sampler.cubic(result.log_psd) + strength * sampler.linear(tilt)).astype(float)
+        psd *= scale
+        estimate.psd[part.rows] = np.maximum(psd, SILENCE, out=psd)
         estimate.n_mismatched += part.n_decaying
         if not (details := estimate.details):
             return
-        details["variance"][part.rows] = axis.interpolate(
-            variance * part.inflation, grid.cycles, cubic=False
-        )
-        leverage = axis.interpolate(result.leverage, grid.cycles, cubic=False)
-        details["resolution"][part.rows] = 1 / (2 * axis.n_lags * leverage)
+        details["variance"][part.rows] = sampler.linear(result.variance) * part.inflation.astype("f4")
+        details["resolution"][part.rows] = 0.5 / axis.n_lags / sampler.linear(result.leverage)
         details["ar_order"][part.rows] = result.order[:, 0]
         if isinstance(tuning, Choice):
             details["window"][part.rows], details["alpha"][part.rows] = tuning.window, tuning.alpha

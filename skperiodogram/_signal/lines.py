@@ -24,8 +24,7 @@ _MAX_ROUNDS = 5
 _NEW_SEPARATION = 0.75
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
 _FAINTEST = 1e-18
-# Natural peaks are narrow in proportion to their frequency, so a background vouches for no more
-# than this share of it.
+# Share of a tone's frequency over which its background is taken to be smooth.
 _TRUSTED_SPAN = 0.25
 # Bins on each side of a subtracted line from which it takes noise.
 _HOLE_REACH = 4
@@ -90,13 +89,13 @@ def _propose(
     ):
         gaps = np.abs(tones.freqs[active[rows]] - at[:, None] / white.size) * n_times
         keep = ~(tones.used[active[rows]] & (gaps < _NEW_SEPARATION)).any(axis=1)
-        keep &= white.hann_power[rows, at] > floor[active[rows]]
+        keep &= white.hann_power[rows, at // OVERSAMPLING] > floor[active[rows]]
         if found:
             # Strong tones go first, because their sidelobes pass for weak ones.
             keep &= ~np.isin(rows, found[0][0])
         found.append((rows[keep], at[keep], noise[keep]))
     rows, at, noise = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    order = np.lexsort((-white.hann_power[rows, at] / np.maximum(noise, floor[active[rows]]), rows))
+    order = np.lexsort((-white.hann_power[rows, at // OVERSAMPLING] / np.maximum(noise, floor[active[rows]]), rows))
     rows, at, noise = active[rows[order]], at[order], noise[order]
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows) + tones.used.sum(axis=1)[rows]
     keep = rank < MAX_LINES
@@ -146,13 +145,10 @@ def false_alarm_probability(
     return -np.expm1(-tries * special.fdtrc(*degrees, ratio))
 
 
-def _assess(
-    white: Whitened, tones: Tones, signals: Array, background: Background | None
-) -> tuple[Lines, Array]:
-    """Weigh the tones of `signals` against their residual; return that residual's density too.
+def _assess(white: Whitened, tones: Tones, signals: Array) -> tuple[Lines, Array, Array]:
+    """Weigh the tones of `signals` against the neighbouring cells of their residual.
 
-    A line must stand out both from the neighbouring cells and from the smoothed background,
-    whose uncertainty shows whether the spectrum has narrow peaks of its own there.
+    Returns the lines, the height of their peaks, and the density of the background under them.
     """
     n_repeats, n_times = white.n_repeats, white.innovations.shape[-1]
     sides = 1 if np.iscomplexobj(white.innovations) else 2
@@ -165,18 +161,40 @@ def _assess(
     gain = squared_modulus(fourier_sums(white.taps, tones.freqs[signals]))[rows, slots]
     wide = wide_level(white.power, white.size, rows, at, n_repeats) + np.finfo(float).tiny
     height, shoulders = power / bandwidth, shoulder_level(white, rows, at, wide) / gain
+    # Natural peaks are narrow in proportion to their frequency, so low down few cells can vouch.
+    trusted = 2 * _TRUSTED_SPAN * np.minimum(freqs, 1 - freqs) * n_times * n_repeats
     degrees = wide_degrees(white.size, n_repeats)
-    p_values = false_alarm_probability(height / shoulders, degrees, n_times / sides)
+    p_values = np.maximum(
+        false_alarm_probability(height / shoulders, degrees, n_times / sides),
+        false_alarm_probability(height * gain / wide, (2 * n_repeats, trusted), n_times / sides),
+    )
     density = np.minimum((wide / gain + shoulders) / 2, height / 2)
-    if background is not None:
-        log_psd, variance = background(_refilled(white, rows, freqs, density), white.precision)
-        cell = rows, np.minimum(at // OVERSAMPLING, log_psd.shape[1] - 1)
-        trusted = _TRUSTED_SPAN * np.minimum(freqs, 1 - freqs) * n_times * n_repeats
-        degrees = 2 * n_repeats, 2 * np.minimum(1 / variance[cell], trusted)
-        ratio = height / np.exp(log_psd[cell])
-        p_values = np.maximum(p_values, false_alarm_probability(ratio, degrees, n_times / sides))
     noise_power = density * bandwidth
-    return Lines(signals[rows], freqs, power - noise_power, noise_power, p_values), density
+    return Lines(signals[rows], freqs, power - noise_power, noise_power, p_values), height, density
+
+
+def _p_values(
+    white: Whitened, tones: Tones, signals: Array, rate: float, background: Background
+) -> Array:
+    """Test each tone against the neighbouring cells, then against the smoothed background.
+
+    The background's uncertainty shows whether the spectrum has narrow peaks of its own there.
+    """
+    lines, height, density = _assess(white, tones, signals)
+    rows, p_values = np.searchsorted(signals, lines.rows), lines.p_values
+    passed = p_values < rate
+    if not passed.any():
+        return p_values
+    smoothed, which = np.unique(rows[passed], return_inverse=True)
+    periodogram = _refilled(white, rows, lines.freqs, density)[smoothed]
+    log_psd, variance = background(periodogram, white.precision[smoothed])
+    n_bins, freqs = white.size // OVERSAMPLING, lines.freqs[passed]
+    freqs = freqs if log_psd.shape[1] == n_bins else np.minimum(freqs, 1 - freqs)
+    cells = which, np.minimum((freqs * n_bins).astype(int), log_psd.shape[1] - 1)
+    ratio, degrees = height[passed] / np.exp(log_psd[cells]), (2 * white.n_repeats, 2 / variance[cells])
+    second = false_alarm_probability(ratio, degrees, log_psd.shape[1])
+    p_values[passed] = np.maximum(p_values[passed], second)
+    return p_values
 
 
 def remove_lines(
@@ -192,7 +210,7 @@ def remove_lines(
         return Lines.none(), residual
 
     white = whiten(tones.subtract_from(x, signals))
-    p_values = _assess(white, tones, signals, background)[0].p_values
+    p_values = _p_values(white, tones, signals, false_alarm_rate, background)
     passed = p_values < false_alarm_rate
     tones.used[tones.used] = passed
     tones.amplitudes *= tones.used[:, None]
@@ -204,7 +222,7 @@ def remove_lines(
     residual.samples[signals] = tones.subtract_from(x, signals)
     if not (passed.all() and prewhiten):
         white = whiten(residual.samples[signals], prewhiten=prewhiten)
-    lines, density = _assess(white, tones, signals, None)
+    lines, _, density = _assess(white, tones, signals)
     rows = np.searchsorted(signals, lines.rows)
     residual.periodogram[signals] = _refilled(white, rows, lines.freqs, density)
     residual.precision[signals] = white.precision

@@ -12,10 +12,11 @@ _EDGE_BINS = 2
 _FLANK = np.arange(3, 13)
 _WIDE = np.arange(2, 34)
 _NEAR = np.arange(1, 4)
-# A tapered peak is proposed when it is this far above the lower third of its higher flank.
-_PROMINENCE = 60.0
+# A tapered peak is proposed when it is this far above the lower third of its higher flank,
+# in a record of 1024 samples.
+_PROMINENCE = 120.0
 # A whitened peak is proposed when it reaches this share of the final threshold.
-_LENIENCY = 0.8
+_LENIENCY = 0.9
 # Cells above this quantile of the noise are clipped, since they may be other lines.
 _CLIP_QUANTILE = 0.98
 # Share of the wide cells that is independent information, given the clipping.
@@ -28,7 +29,7 @@ _SHOULDER_WEIGHT = 2.0
 
 def _cells(spectra: Array, size: int, rows: Array, at: Array, offsets: Array) -> Array:
     """Return the cells on both sides of each peak, in shape (n_peaks, 2, n_offsets)."""
-    index = (at[:, None, None] + OVERSAMPLING * np.outer([-1, 1], offsets)) % size
+    index = (at[:, None, None] + np.outer([-1, 1], offsets)) % size
     if spectra.shape[1] < size:
         index = np.minimum(index, size - index)
     return spectra[rows[:, None, None], index]
@@ -40,7 +41,7 @@ def _wide_offsets(size: int) -> Array:
 
 def wide_level(power: Array, size: int, rows: Array, at: Array, n_repeats: float) -> Array:
     """Return a mean of the surrounding cells that other lines cannot pull up."""
-    cells = _cells(power, size, rows, at, _wide_offsets(size))
+    cells = _cells(power, size, rows, at, OVERSAMPLING * _wide_offsets(size))
     median, limit = special.gammaincinv(n_repeats, [0.5, _CLIP_QUANTILE])
     cells = np.hstack([cells[:, 0], cells[:, 1]])
     clip = np.median(cells, axis=1, keepdims=True) * limit / median
@@ -53,22 +54,22 @@ def wide_degrees(size: int, n_repeats: float) -> tuple[float, float]:
     return 2 * n_repeats, 4 * n_repeats * len(_wide_offsets(size)) * _WIDE_EFFICIENCY
 
 
-def _peaks(spectra: Array, candidates: Array, size: int) -> tuple[Array, Array]:
+def _peaks(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:
     """Keep the candidates that are local maxima, away from the ends of a real spectrum."""
     rows, at = np.divmod(np.flatnonzero(candidates), spectra.shape[1])
     height = spectra[rows, at]
     keep = (height > spectra[rows, at - 1]) & (height >= spectra[rows, (at + 1) % spectra.shape[1]])
-    edge = _EDGE_BINS * OVERSAMPLING
     keep &= (at >= edge) & (at <= (size if spectra.shape[1] == size else size // 2) - edge)
     return rows[keep], at[keep]
 
 
 def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Array]:
     """Find strong tones in the tapered periodogram, as the whitening filter cancels them."""
-    spectra, size = white.hann_power, white.size
-    prominence = _PROMINENCE ** (1 / np.sqrt(n_repeats)) + 1
+    spectra, size = white.hann_power, white.size // OVERSAMPLING
+    # More bins give noise more tries.
+    prominence = (_PROMINENCE * (size / 1024) ** 0.25) ** (1 / np.sqrt(n_repeats)) + 1
     # A quick first pass: on both sides, one of three flank cells must lie far enough below.
-    first, middle, last = OVERSAMPLING * _FLANK[[1, 4, 7]]
+    first, middle, last = _FLANK[[1, 4, 7]]
     padding, width = ((0, 0), (last, last)), spectra.shape[1]
     padded = np.pad(spectra, padding, "wrap" if width == size else "reflect")
     gap = middle - first
@@ -76,11 +77,11 @@ def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Ar
         np.minimum(padded[:, : -2 * gap], padded[:, gap:-gap]), padded[:, 2 * gap :]
     )
     higher_side = np.maximum(lowest[:, :width], lowest[:, last + first :])
-    rows, at = _peaks(spectra, spectra > prominence * higher_side, size)
+    rows, at = _peaks(spectra, spectra > prominence * higher_side, size, _EDGE_BINS)
 
     flanks = np.sort(_cells(spectra, size, rows, at, _FLANK))[..., len(_FLANK) // 3].max(axis=1)
     keep = spectra[rows, at] > prominence * flanks
-    return rows[keep], at[keep], flanks[keep]
+    return rows[keep], OVERSAMPLING * at[keep], flanks[keep]
 
 
 def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Array, Array, Array]:
@@ -90,7 +91,7 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
     threshold = 1 + _LENIENCY * (threshold - 1)
     # Innovations are nearly white, so half the threshold over their mean loses no peak.
     screen = (1 + threshold) / 2 * power.mean(axis=1, keepdims=True)
-    rows, at = _peaks(power, power > screen, size)
+    rows, at = _peaks(power, power > screen, size, OVERSAMPLING * _EDGE_BINS)
     level = wide_level(power, size, rows, at, n_repeats)
     keep = power[rows, at] > threshold * level
     return rows[keep], at[keep], (level / white.gain[rows, at])[keep]
@@ -99,6 +100,6 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
 def shoulder_level(white: Whitened, rows: Array, at: Array, wide: Array) -> Array:
     """Return the `wide` level, raised where a subtracted peak has left shoulders behind."""
     n_cells = 2 * len(_NEAR) * white.n_repeats
-    near = _cells(white.power, white.size, rows, at, _NEAR).mean(axis=(1, 2))
+    near = _cells(white.power, white.size, rows, at, OVERSAMPLING * _NEAR).mean(axis=(1, 2))
     excess = near - wide * (1 + _SHOULDER_SIGMAS / np.sqrt(n_cells))
     return wide + _SHOULDER_WEIGHT * np.maximum(excess, 0)

@@ -85,7 +85,7 @@ class Whitened:
     """Their periodogram."""
     gain: Array
     hann_power: Array
-    """The Hann periodogram of the signal itself."""
+    """The Hann periodogram of the signal itself, without oversampling."""
 
     @property
     def precision(self) -> Array:
@@ -154,11 +154,11 @@ def whiten(x: Array, *, prewhiten: bool = True) -> Whitened:
     is_complex = np.iscomplexobj(x)
     n_bins = 2 * half_grid_size(n_times)
     size, taper = OVERSAMPLING * n_bins, hann(n_times)
-    hann_power = _total_power(x * (taper / np.sqrt(n_repeats * taper @ taper)), size)
+    hann_power = _total_power(x * (taper / np.sqrt(n_repeats * taper @ taper)), n_bins)
 
-    # The finer grid is for tones. The first lags barely wrap around on the coarser one.
+    # After the taper, the first lags barely wrap around.
     n_lags = 1 + (max_order(n_times) if prewhiten else 0)
-    covariance = _inverse(hann_power[:, ::OVERSAMPLING], n_bins, is_complex)[:, :n_lags]
+    covariance = _inverse(hann_power, n_bins, is_complex)[:, :n_lags]
     taps, order = _whitening_filter(covariance, n_times)
 
     response = _transform(taps, size)

@@ -1,0 +1,206 @@
+"""A resolution that varies with frequency.
+
+The ladder's rungs are ever coarser estimates, an octave apart. Climbing it, each rung replaces
+what has been built so far with the posterior probability that it is, locally, the better of the
+two. This is a Bayesian partition of the frequency axis, averaged over where the cuts fall. The
+window sets the prior odds, so the result follows it unless the data object.
+
+The first rungs are weighed by Whittle's likelihood, bin by bin. Coarser ones average enough bins
+to be Gaussian, and are handled on grids that shrink with them, so the whole climb is O(N log N).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._typing import Array
+from .axis import Axis
+from .cepstrum import Baseline, Cepstrum
+from .whittle import Fit, levelled, rescore, residual_ratio
+
+# The finest estimate of a single periodogram averages three bins with this weight on each side.
+_FINEST_SIDE_WEIGHT = 0.1
+# Rungs are compared over a stretch that holds this many of the coarser one's parameters.
+_STRETCH = 1.5
+# Prior log-odds for the coarser rung where the window drops the lags between the two rungs,
+_COARSE_ODDS = 3.5
+# and what they lose where the window keeps those lags.
+_WINDOW_SAY = 3.5
+# Spectra of the 1/f kind have detail at every scale near 0 Hz, so the odds lose this much there,
+_ORIGIN_SAY = 2.5
+# over this many of the rung's resolutions.
+_ORIGIN_REACH = 3.0
+# Rungs whose cells hold up to 2 ** this many bins are weighed exactly.
+_EXACT_DEPTH = 3
+_CERTAIN = 30.0
+
+
+@dataclass(frozen=True)
+class _Rung:
+    grids: tuple[Axis, ...]
+    """From the bins to this rung's cells, halving each time."""
+    window: Array
+    band: Array
+    """What the previous rung keeps and this one drops."""
+    share: float
+    prior: Array
+    """Log-odds of this rung in each cell, before the window has its say."""
+
+    @property
+    def cells(self) -> Axis:
+        return self.grids[-1]
+
+    def to_cells(self, values: Array) -> Array:
+        for grid in self.grids[:-1]:
+            values = grid.halve(values)
+        return values
+
+    def to_bins(self, values: Array) -> Array:
+        for grid in self.grids[-2::-1]:
+            values = grid.double(values)
+        return values
+
+
+@lru_cache(maxsize=4)
+def _rungs(axis: Axis, from_bins: bool) -> list[_Rung]:
+    grids = (axis,) if from_bins else (axis, axis.coarser)
+    rungs, finer = [], np.ones(axis.n_lags, np.float32)
+    while (cutoff := grids[-1].n_lags / 2) >= 1:
+        # This low-pass shape is flat at the start, and 0.4 % at twice its cutoff.
+        window = np.exp2(-np.minimum(np.arange(len(finer)) / cutoff, 3) ** 3).astype(np.float32)
+        share, centres = float(axis.share(window)[0]), grids[-1].centres
+        from_origin = np.minimum(centres, 1 - centres) * 2 * axis.n_lags * share
+        prior = _COARSE_ODDS - _ORIGIN_SAY * np.exp(-np.minimum(from_origin / _ORIGIN_REACH, _CERTAIN))
+        rungs.append(_Rung(grids, window, finer - window, share, prior.astype(np.float32)))
+        finer = window[: grids[-1].n_lags] if len(grids) > _EXACT_DEPTH else window
+        grids = (*grids, grids[-1].coarser)
+    return rungs
+
+
+class _Climb:
+    """The running cost of what has been built, relative to that of the last rung, cell by cell."""
+
+    def __init__(self, axis: Axis, weights: Array, share: float) -> None:
+        self.axis, self.weights, self.share = axis, weights, share
+        self.state: Array | None = None
+
+    def adopt(self, rung: _Rung, deviance_saved: Array) -> Array:
+        """Step up to `rung`; return its posterior probability in each cell."""
+        saving = deviance_saved + (self.share - rung.share)
+        price = np.full_like(saving, self.share)
+        if self.state is not None:
+            excess, price = rung.grids[-2].halve(self.state)
+            saving += excess
+        stretch = min(_STRETCH / rung.share, self.axis.n_bins)
+        support = rung.cells.blur(saving, 1, 1, 1, 1)
+        support *= stretch
+        np.clip(support, -_CERTAIN, _CERTAIN, out=support)
+        kept = (self.weights[..., : len(rung.band)] * rung.band).sum(axis=-1, keepdims=True)
+        prior_odds = np.exp(rung.prior) * np.exp(-_WINDOW_SAY / rung.band.sum() * kept)
+        odds = 1 + np.exp(support) * prior_odds
+        refused = 1 / odds
+        adopted = 1 - refused
+        # Leaving the prior has its price too, which the next rung must take into account.
+        divergence = (adopted * support - np.log(odds / (1 + prior_odds))) / stretch
+        self.state = np.stack([refused * saving, refused * price + adopted * rung.share])
+        self.state += divergence
+        self.share = rung.share
+        return adopted
+
+    @property
+    def price(self) -> Array | float:
+        """Effective parameters per bin, plus what the choices cost."""
+        return self.share if self.state is None else self.state[1].mean(axis=1, keepdims=True)
+
+
+def finest(data: Cepstrum) -> tuple[Array, float]:
+    """Return the log of a three-bin mean, which keeps the power of any peak, and its leverage."""
+    side, baseline = _FINEST_SIDE_WEIGHT / data.n_repeats, data.baselines[-1]
+    local = data.axis.blur(baseline.ratio, 2)
+    local *= 2 * side
+    local += (1 - 2 * side) * baseline.ratio
+    leverage = 1 - 2.75 * side
+    # The log of a noisy mean is biased low.
+    return np.log(local, out=local) + (baseline.log_psd + leverage / (2 * data.precision)), leverage
+
+
+def _coarse_steps(
+    data: Cepstrum, coefficients: Array, rungs: list[_Rung], climb: _Climb
+) -> Iterator[tuple[_Rung, Array, Array]]:
+    """Yield each rung, the detail that it drops on a grid of two points per cell, and its odds."""
+    for rung in rungs:
+        grid = rung.grids[-2]
+        filters = np.array([rung.band, 1 - rung.window - rung.band / 2])
+        filters *= (grid.n_lags / data.axis.n_lags) ** 0.5
+        detail, residual = grid.synthesise(filters[:, None] * coefficients[:, : grid.n_lags])
+        residual *= detail
+        yield rung, detail, climb.adopt(rung, grid.halve(residual) * -data.precision)
+
+
+def _descend(
+    axis: Axis, coefficients: Array, steps: list[tuple[_Rung, Array, Array]]
+) -> tuple[Array, Array]:
+    """Add up the coarse rungs from the top.
+
+    Returns their sum, and for each cell the weight left to finer rungs, the leverage and the spread.
+    """
+    top, _, adopted = steps[-1]
+    total = np.zeros_like(coefficients)
+    total[:, : len(top.window)] = top.window * coefficients[:, : len(top.window)]
+    fields = np.zeros((3, *adopted.shape), np.float32)
+    fields[0] = 1
+    for rung, detail, adopted in reversed(steps):
+        grid, (left, leverage, _) = rung.grids[-2], fields
+        taken = left * adopted
+        leverage += taken * rung.share
+        left -= taken
+        fields = grid.double(fields)
+        kept = fields[0] * detail
+        fields[2] += kept * (detail - kept)
+        total[:, : grid.n_lags] += grid.analyse(kept) * (axis.n_lags / grid.n_lags) ** 0.5
+    return axis.synthesise(total), fields
+
+
+def ladder(
+    data: Cepstrum, baseline: Baseline, weights: Array, start: tuple[Array, float]
+) -> tuple[Fit, Array]:
+    """Climb from the `finest` estimate; return the result, and the working data about it."""
+    axis, coefficients = data.axis, baseline.coefficients
+    rungs = _rungs(axis, data.n_repeats > 2)
+    exact = [rung for rung in rungs if len(rung.grids) <= _EXACT_DEPTH + 1]
+    climb = _Climb(axis, weights, start[1])
+    built = start[0] - baseline.log_psd
+    leverage, spread = np.full_like(built, start[1]), np.zeros_like(built)
+    deviance = residual_ratio(baseline, built) + built
+    for rung in exact:
+        if len(rung.grids) == _EXACT_DEPTH + 1:
+            # The narrow peaks are in place by now, so this is a better pilot than the first.
+            coefficients = rescore(data, built, residual_ratio(baseline, built), leverage)
+        coarse = axis.synthesise(rung.window * coefficients)
+        finer, deviance = deviance, residual_ratio(baseline, coarse)
+        deviance += coarse
+        finer -= deviance
+        adopted = rung.to_bins(climb.adopt(rung, data.precision * rung.to_cells(finer)))
+        gap = coarse - built
+        step = adopted * gap
+        built += step
+        spread += step * gap
+        spread -= adopted * spread
+        leverage -= adopted * (leverage - rung.share)
+
+    if steps := list(_coarse_steps(data, coefficients, rungs[len(exact) :], climb)):
+        total, fields = _descend(axis, coefficients, steps)
+        left, coarse_leverage, coarse_spread = exact[-1].to_bins(fields)
+        gap = built - coarse
+        kept = left * gap
+        built = total + kept
+        spread = left * spread + kept * (gap - kept) + coarse_spread
+        leverage = left * leverage + coarse_leverage
+
+    ratio = residual_ratio(baseline, built)
+    log_psd, cost = levelled(data, baseline, built, ratio)
+    # The mean of the rivals fits better than they do, by half their variance.
+    cost += axis.n_bins * (climb.price + data.precision * spread.mean(axis=1, keepdims=True) / 2)
+    return Fit(log_psd, leverage, spread, cost), rescore(data, built, ratio, leverage)
