@@ -12,7 +12,7 @@ from scipy import special
 
 from .._typing import Array
 from .fourier import fourier_sums, squared_modulus
-from .peaks import prominent_peaks, shoulder_level, whitened_peaks, wide_degrees, wide_level
+from .peaks import prominent_peaks, shoulder_level, trusted_degrees, whitened_peaks, wide_degrees, wide_level
 from .tones import Tones, refine, sharpen
 from .whitening import OVERSAMPLING, Whitened, tukey_kernel, whiten
 
@@ -24,8 +24,6 @@ _MAX_ROUNDS = 5
 _NEW_SEPARATION = 0.75
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
 _FAINTEST = 1e-18
-# Share of a tone's frequency over which its background is taken to be smooth.
-_TRUSTED_SPAN = 0.25
 # Bins on each side of a subtracted line from which it takes noise.
 _HOLE_REACH = 4
 
@@ -161,8 +159,7 @@ def _assess(white: Whitened, tones: Tones, signals: Array) -> tuple[Lines, Array
     gain = squared_modulus(fourier_sums(white.taps, tones.freqs[signals]))[rows, slots]
     wide = wide_level(white.power, white.size, rows, at, n_repeats) + np.finfo(float).tiny
     height, shoulders = power / bandwidth, shoulder_level(white, rows, at, wide) / gain
-    # Natural peaks are narrow in proportion to their frequency, so low down few cells can vouch.
-    trusted = 2 * _TRUSTED_SPAN * np.minimum(freqs, 1 - freqs) * n_times * n_repeats
+    trusted = trusted_degrees(freqs, white)
     degrees = wide_degrees(white.size, n_repeats)
     p_values = np.maximum(
         false_alarm_probability(height / shoulders, degrees, n_times / sides),

@@ -16,13 +16,16 @@ _NEAR = np.arange(1, 4)
 # in a record of 1024 samples.
 _PROMINENCE = 120.0
 # A whitened peak is proposed when it reaches this share of the final threshold.
-_LENIENCY = 0.9
+_LENIENCY = 0.85
+_BUMP_ALLOWANCE = 1.3
+# Share of a frequency over which the background is taken to be smooth.
+_TRUSTED_SPAN = 0.25
 # Cells above this quantile of the noise are clipped, since they may be other lines.
 _CLIP_QUANTILE = 0.98
 # Share of the wide cells that is independent information, given the clipping.
 _WIDE_EFFICIENCY = 0.9
 # Near cells this many standard deviations above the wide level mark a peak that has a width.
-_SHOULDER_SIGMAS = 1.0
+_SHOULDER_SIGMAS = 1.5
 # Six cells underrate a peak's top, so their excess counts this many times.
 _SHOULDER_WEIGHT = 2.0
 
@@ -52,6 +55,15 @@ def wide_level(power: Array, size: int, rows: Array, at: Array, n_repeats: float
 def wide_degrees(size: int, n_repeats: float) -> tuple[float, float]:
     """Return the degrees of freedom of a peak over its wide level, an F ratio."""
     return 2 * n_repeats, 4 * n_repeats * len(_wide_offsets(size)) * _WIDE_EFFICIENCY
+
+
+def trusted_degrees(freqs: Array, white: Whitened) -> Array:
+    """Return the most degrees of freedom that a background can have at these frequencies.
+
+    Natural peaks are narrow in proportion to their frequency, so low down few cells can vouch.
+    """
+    bins = np.minimum(freqs, 1 - freqs) * white.innovations.shape[-1]
+    return 2 * white.n_repeats * _TRUSTED_SPAN * bins
 
 
 def _peaks(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:
@@ -87,13 +99,17 @@ def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Ar
 def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Array, Array, Array]:
     """Find weak tones in the untapered periodogram, which is 1.8 dB more sensitive."""
     power, size = white.power, white.size
-    threshold = special.fdtri(*wide_degrees(size, n_repeats), 1 - rate / power.shape[1])
-    threshold = 1 + _LENIENCY * (threshold - 1)
-    # Innovations are nearly white, so half the threshold over their mean loses no peak.
-    screen = (1 + threshold) / 2 * power.mean(axis=1, keepdims=True)
+    quantile = 1 - rate / power.shape[1]
+    threshold = special.fdtri(*wide_degrees(size, n_repeats), quantile)
+    # Innovations are nearly white, so 40 % of the threshold over their mean loses no peak.
+    screen = (0.6 + 0.4 * threshold) * power.mean(axis=1, keepdims=True)
     rows, at = _peaks(power, power > screen, size, OVERSAMPLING * _EDGE_BINS)
     level = wide_level(power, size, rows, at, n_repeats)
-    keep = power[rows, at] > threshold * level
+    # The median of the closest cells clear of the peak's own lobe shows a bump under it.
+    bump = np.median(_cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6), axis=1)
+    degrees = np.minimum(trusted_degrees(at / size, white), wide_degrees(size, n_repeats)[1])
+    threshold = 1 + _LENIENCY * (special.fdtri(2 * n_repeats, degrees, quantile) - 1)
+    keep = power[rows, at] > threshold * np.maximum(level, bump / _BUMP_ALLOWANCE)
     return rows[keep], at[keep], (level / white.gain[rows, at])[keep]
 
 
