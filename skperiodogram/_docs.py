@@ -28,7 +28,7 @@ lines : bool, default=True
 adaptive : bool, default=True
     Stationary model: let the resolution depart from the window's where the data ask for it.
     With this, ``prewhiten`` and ``lines`` all off, the window is all that is left.
-false_alarm_rate : float, default=0.01
+false_alarm_rate : float, default=0.02
     The probability that a signal without any line is given one.
 n_jobs : int, optional
     Number of processes that share the signals, as in scikit-learn.

@@ -31,7 +31,7 @@ def periodogram(
     prewhiten: bool = True,
     lines: bool = True,
     adaptive: bool = True,
-    false_alarm_rate: float = 0.01,
+    false_alarm_rate: float = 0.02,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Spectrum:

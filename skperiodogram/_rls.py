@@ -72,7 +72,7 @@ class RLSPeriodogram(BasePeriodogram):
         prewhiten: bool = True,
         lines: bool = True,
         adaptive: bool = True,
-        false_alarm_rate: float = 0.01,
+        false_alarm_rate: float = 0.02,
         n_jobs: int | None = None,
         progress: bool = False,
         tune: Tune = "shared",
