@@ -97,7 +97,7 @@ class BasePeriodogram(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return self._candidates if self._per_signal else Choice(self.window_, self.alpha_)
 
     def _as_signals(self, X: Any, *, reset: bool) -> Signals:
-        signals = as_signals(X)
+        signals = as_signals(X, min_times=2 if reset else 1)
         if not signals.leading:
             raise ValueError(
                 "Expected signals in shape (n_signals, n_times); got a 1-D array of "

@@ -168,7 +168,7 @@ def _stack_rows(data: Any) -> tuple[Array, bool]:
     return stacked, len(lengths) > 1
 
 
-def as_signals(data: Any, axis: int = -1) -> Signals:
+def as_signals(data: Any, axis: int = -1, min_times: int = 2) -> Signals:
     """Check everything that can be known without reading the samples."""
     if sparse.issparse(data):
         raise TypeError("Sparse input is not supported: pass dense signals, from X.toarray().")
@@ -181,10 +181,10 @@ def as_signals(data: Any, axis: int = -1) -> Signals:
         if ragged:
             raise ValueError(f"Rows of unequal length need time on the last axis; got {axis=}.")
         array = np.moveaxis(array, axis, -1)
-    if array.shape[-1] < 2:
+    if array.shape[-1] < min_times:
         raise ValueError(
             f"The signals are empty or too short: found {array.shape[-1]} feature(s) "
-            f"(shape={array.shape}) while a minimum of 2 is required. Check which axis is time."
+            f"(shape={array.shape}) while a minimum of {min_times} is required. Check which axis is time."
         )
     if array.size == 0:
         raise ValueError(f"The input is empty (shape={array.shape}): pass at least one signal.")

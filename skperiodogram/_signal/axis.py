@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
+from .fourier import squared_modulus
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,20 @@ class Axis:
             return fft.idct(coefficients, norm="ortho", overwrite_x=True)
         shifted = coefficients * self._half_cell(1, coefficients.dtype)
         return fft.irfft(shifted, self.n_bins, norm="ortho")
+
+    def power_at_centres(self, x: Array) -> Array:
+        """Return the squared Fourier transform of up to ``2 * n_lags`` samples, in each cell."""
+        size, dtype = self.n_lags, np.result_type(x, np.complex64)
+        shift = np.exp(-0.5j * np.pi / size * np.arange(x.shape[-1])).astype(dtype)
+        if self.is_complex:
+            return squared_modulus(fft.fft(x * shift, 2 * size))
+        folded = x[..., :size] * shift[:size]
+        folded[..., : len(shift[size:])] += x[..., size:] * shift[size:]
+        # This gives every other centre around the circle, whose far half mirrors the missing ones.
+        half = squared_modulus(fft.fft(folded, size, overwrite_x=True))
+        power, middle = np.empty_like(half), (size + 1) // 2
+        power[..., ::2], power[..., 1::2] = half[..., :middle], half[..., : middle - 1 : -1]
+        return power
 
     def share(self, weights: Array) -> Array:
         """Return a window's number of effective parameters per bin."""

@@ -57,13 +57,12 @@ class Cepstrum:
         return squared_modulus(baseline.coefficients) / self.noise_variance
 
 
-def _autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[Array, Array]:
-    """Return the inverse spectrum of an autoregression averaged over its order, and that order."""
+def autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[Array, Array]:
+    """Return the filter of an autoregression averaged over its order, and that order."""
     size = 2 * axis.n_lags
     orders = np.arange(1 + max_order(size))
-    half_bin = np.exp(1j * np.pi * orders / size)
     if axis.is_complex:
-        covariance = fft.ifft(periodogram)[:, : len(orders)] * half_bin
+        covariance = fft.ifft(periodogram)[:, : len(orders)] * np.exp(1j * np.pi * orders / size)
     else:
         covariance = fft.dct(periodogram)[:, : len(orders)]
     reflections, log_errors = levinson(covariance)
@@ -72,21 +71,7 @@ def _autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[A
     # Each coefficient is shrunk by the probability that the order reaches it.
     inclusion = np.cumsum(odds[:, ::-1], axis=1)[:, ::-1] / odds.sum(axis=1, keepdims=True)
     inclusion[inclusion < 1e-3] = 0
-    taps = prediction_filter(reflections * inclusion)
-    if axis.is_complex:
-        response = fft.fft(taps / half_bin[: taps.shape[1]], size)
-    else:
-        response = _odd_frequencies(taps, axis.n_lags)
-    return squared_modulus(response), inclusion[:, 1:].sum(axis=1, keepdims=True)
-
-
-def _odd_frequencies(taps: Array, n_lags: int) -> Array:
-    """Return the moduli's transform at the cell centres, by a complex FFT of `n_lags` points."""
-    half = fft.fft(taps * np.exp(-0.5j * np.pi / n_lags * np.arange(taps.shape[1])), n_lags)
-    # That gave every other centre around the whole circle; the far half mirrors the rest.
-    response = np.empty_like(half)
-    response[:, ::2], response[:, 1::2] = half[:, : (n_lags + 1) // 2], half[:, : (n_lags - 1) // 2 : -1]
-    return response
+    return prediction_filter(reflections * inclusion), inclusion[:, 1:].sum(axis=1, keepdims=True)
 
 
 def cepstrum(
@@ -95,7 +80,8 @@ def cepstrum(
     top = periodogram.max(axis=1, keepdims=True) + np.finfo(float).tiny
     periodogram = np.maximum(periodogram / top, np.exp(-_DEPTH))
     # The pilot follows steep slopes through the autoregression, even when that is no baseline.
-    gain, order = _autoregression(axis, periodogram, precision)
+    taps, order = autoregression(axis, periodogram, precision)
+    gain = axis.power_at_centres(taps)
     flat, gain, order, precision = (
         values.astype(np.float32) for values in (periodogram, gain, order, precision)
     )

@@ -1,0 +1,116 @@
+"""The log spectrum of overlapping frames, smoothed over time and frequency together."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from .._typing import Array
+from .axis import Axis, Sampler
+from .cepstrum import autoregression
+from .tiles import smooth_evenly, smooth_locally
+
+MIN_FRAME = 16
+_MAX_FRAME = 8192
+_MIN_FRAMES = 4
+# Half-overlapping sine tapers weigh all samples equally. These are the correlations that they
+# give to the periodograms of neighbouring frames, and of neighbouring bins.
+_CORRELATIONS = (1 / np.pi**2, 1 / 4)
+# The pilot's own noise biases the working data low by this much, and raises their variance.
+_PILOT_BIAS = 0.115
+_NOISE = 1.1
+# A mean spectrum of a wider range than this would leak through the sine taper.
+_LEAKY_RANGE = 1e3
+_FILTER_FRAMES = 256
+# Silence is shown this far below the mean power.
+_FLOOR = 1e-12
+# Long records are smoothed in chunks of about this many samples, which overlap by some frames.
+_CHUNK_SAMPLES = 2**19
+_MARGIN_FRAMES = 16
+# The frame length is chosen on at most this many excerpts of this many samples.
+_EXCERPTS = 4
+_EXCERPT_SAMPLES = 2**15
+
+
+def _periodograms(frames: Array, axis: Axis) -> Array:
+    length = frames.shape[1]
+    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / length)
+    single = np.complex64 if axis.is_complex else np.float32
+    return axis.power_at_centres(np.multiply(frames, taper, dtype=single))
+
+
+def _whitened_frames(x: Array, length: int) -> tuple[Axis, Array, Array]:
+    """Return periodograms of frames centred ``(k + 1/2) * length / 2`` samples in, and their mean."""
+    hop = length // 2
+    axis, n_frames = Axis(hop, np.iscomplexobj(x)), -(-len(x) // hop)
+    some = sliding_window_view(x, length)[:: max(hop, len(x) // _FILTER_FRAMES)]
+    mean = _periodograms(some, axis).mean(axis=0, keepdims=True, dtype=float) + _FLOOR
+    taps = np.ones((1, 1))
+    if mean.max() > _LEAKY_RANGE * mean.min():
+        taps = autoregression(axis, mean, np.ones((1, 1)))[0]
+    delay = taps.shape[1] - 1
+    filtered = np.convolve(x, taps[0], "valid") if delay else x
+    # Most of a prediction filter's response comes at once, so the start-up is what is replaced.
+    padding = hop // 2 + delay, (n_frames + 1) * hop - len(x) - hop // 2
+    frames = sliding_window_view(np.pad(filtered, padding, "reflect"), length)[::hop]
+    power = _periodograms(frames, axis)
+    power += np.float32(_FLOOR * (power.mean() + _FLOOR))
+    # The mean over time is a pilot that follows steep slopes and steady tones.
+    level = power.mean(axis=0)
+    power /= level
+    return axis, power, np.log(level / axis.power_at_centres(taps)[0]).astype(np.float32)
+
+
+def _working_data(axis: Axis, power: Array, log_level: Array) -> Array:
+    pilot = axis.blur(Axis(len(power), False).blur(power.T, 1, 1).T, 1, 1)
+    working = power / pilot
+    working += np.log(pilot, out=pilot)
+    working += log_level + np.float32(_PILOT_BIAS - 1)
+    return working
+
+
+def _log_misfit(power: Array, log_level: Array, log_psd: Array) -> float:
+    """Return the log of the mean of the periodograms over the estimate."""
+    return float(np.log(np.mean(power * np.exp(np.minimum(log_level - log_psd, 50)), dtype=float)))
+
+
+def frame_costs(x: Array) -> dict[int, float]:
+    """Return, for each frame length, Whittle's deviance per cell plus its optimism."""
+    size = min(len(x), _EXCERPT_SAMPLES)
+    count = min(-(-len(x) // size), _EXCERPTS)
+    excerpts = [x[start : start + size] for start in np.linspace(0, len(x) - size, count, dtype=int)]
+    longest = min(max(size // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
+    costs = dict.fromkeys((2**k for k in range(MIN_FRAME.bit_length() - 1, longest.bit_length())), 0.0)
+    for length in costs:
+        for excerpt in excerpts:
+            axis, power, log_level = _whitened_frames(excerpt, length)
+            working = _working_data(axis, power, log_level)
+            log_psd, optimism = smooth_evenly(working, axis, _NOISE, _CORRELATIONS)
+            costs[length] += log_psd.mean() + _log_misfit(power, log_level, log_psd) + optimism
+    return costs
+
+
+def time_frequency(x: Array, length: int, freqs: Array, psd: Array, variance: Array) -> Array:
+    """Fill `psd` with the two-sided density of `x` at `freqs`, one frame to a row.
+
+    `x` has unit power, and `variance` gets that of the logarithm. Returns the effective number of
+    parameters per frame and per bin.
+    """
+    hop = length // 2
+    n_frames = -(-len(x) // hop)
+    n_chunks = -(-n_frames // max(_CHUNK_SAMPLES // hop, 8 * _MARGIN_FRAMES))
+    edges, shares = np.linspace(0, n_frames, n_chunks + 1, dtype=int), np.zeros(2)
+    for start, stop in pairwise(edges):
+        first, last = max(start - _MARGIN_FRAMES, 0), min(stop + _MARGIN_FRAMES, n_frames)
+        # A few more frames of margin make the transforms along time fast.
+        spare = min(fft.next_fast_len(last - first, real=True), n_frames) - (last - first)
+        first, last = (first, last + spare) if last + spare <= n_frames else (max(first - spare, 0), last)
+        axis, power, log_level = _whitened_frames(x[first * hop : last * hop], length)
+        result = smooth_locally(_working_data(axis, power, log_level), axis, _NOISE, _CORRELATIONS)
+        sampler, kept = Sampler(axis, freqs), slice(start - first, stop - first)
+        log_psd = sampler.cubic(result.image[kept]) + _log_misfit(power, log_level, result.image)
+        psd[start:stop] = np.exp(log_psd)
+        variance[start:stop] = sampler.linear(np.broadcast_to(result.variance, power.shape)[kept])
+        shares += np.array(result.shares) / n_chunks
+    return shares
