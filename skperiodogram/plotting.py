@@ -25,8 +25,8 @@ __all__ = ["Display", "plot_likelihood", "plot_window"]
 # More curves than this make bands and a legend unreadable.
 _MAX_LABELLED = 10
 _CURVE_DENSITY = 12
-# Colour scales leave out this percentage of the lowest values.
-_COLOUR_FLOOR = 1
+# Colour scales stop this many decibels below the median, or a dropout would flatten the rest.
+_COLOUR_DEPTH = 25
 
 
 @dataclass
@@ -106,7 +106,7 @@ def _plot_spectrogram(result: "Spectrogram", ax: "Axes | None", style: dict[str,
     ax, psd = _axes(ax), result.psd.reshape(len(result.freqs), -1)
     decibels = 10 * np.log10(psd)
     heard = decibels[psd > np.finfo(float).tiny]
-    floor = np.percentile(heard, _COLOUR_FLOOR) if heard.size else None
+    floor = max(heard.min(), np.median(heard) - _COLOUR_DEPTH) if heard.size else None
     style = {"vmin": floor, "rasterized": True, **style}
     image = ax.pcolormesh(result.times, result.freqs, decibels, **style)
     ax.figure.colorbar(image, ax=ax, label=f"PSD (dB re 1 {_density_unit(result.unit)})")

@@ -21,7 +21,7 @@ from .._typing import Array
 from .base import SILENCE, Estimate, Model, add_lines, blank_details
 from .segments import Segments, offsets, pooled, segments
 
-_BANK_DENSITY = 2
+_BANK_DENSITY = 3
 _BANK_HEADROOM = 5.0
 # Many spectra are just their baseline, so a window that keeps nothing gets these extra log-odds.
 _EMPTY_WINDOW_ODDS = 4.0

@@ -9,6 +9,7 @@ from scipy import fft
 from .._typing import Array
 from .axis import Axis, Sampler
 from .cepstrum import autoregression
+from .power import tilt_strength
 from .tiles import smooth_evenly, smooth_locally
 
 MIN_FRAME = 16
@@ -20,6 +21,10 @@ _CORRELATIONS = (1 / np.pi**2, 1 / 4)
 # The pilot's own noise biases the working data low by this much, and raises their variance.
 _PILOT_BIAS = 0.115
 _NOISE = 1.1
+# Independent exponential variables in the mean of three by three cells.
+_LOCAL_VALUES = 4.5
+# Prior odds of a ridge, for each unit of squared posterior variance.
+_RIDGE_ODDS = 0.3
 # A mean spectrum of a wider range than this would leak through the sine taper.
 _LEAKY_RANGE = 1e3
 _FILTER_FRAMES = 256
@@ -31,6 +36,8 @@ _MARGIN_FRAMES = 16
 # The frame length is chosen on at most this many excerpts of this many samples.
 _EXCERPTS = 4
 _EXCERPT_SAMPLES = 2**15
+# In cycles per sample: below this, octaves stop counting equally.
+_LOWEST_OCTAVE = 0.005
 
 
 def _periodograms(frames: Array, axis: Axis) -> Array:
@@ -62,32 +69,80 @@ def _whitened_frames(x: Array, length: int) -> tuple[Axis, Array, Array]:
     return axis, power, np.log(level / axis.power_at_centres(taps)[0]).astype(np.float32)
 
 
+def _local_mean(axis: Axis, values: Array) -> Array:
+    return axis.blur(Axis(len(values), False).blur(values.T, 1, 1).T, 1, 1)
+
+
 def _working_data(axis: Axis, power: Array, log_level: Array) -> Array:
-    pilot = axis.blur(Axis(len(power), False).blur(power.T, 1, 1).T, 1, 1)
+    pilot = _local_mean(axis, power)
     working = power / pilot
     working += np.log(pilot, out=pilot)
     working += log_level + np.float32(_PILOT_BIAS - 1)
     return working
 
 
-def _log_misfit(power: Array, log_level: Array, log_psd: Array) -> float:
-    """Return the log of the mean of the periodograms over the estimate."""
-    return float(np.log(np.mean(power * np.exp(np.minimum(log_level - log_psd, 50)), dtype=float)))
+def _ratio(power: Array, log_level: Array, log_psd: Array) -> Array:
+    """Return the periodograms over the estimate."""
+    return power * np.exp(np.minimum(log_level - log_psd, 50))
+
+
+def _ridge_gain(axis: Axis, ratio: Array, variance: Array) -> Array:
+    """Return the factor that gives narrow ridges back the power that smoothing took.
+
+    A Gaussian treatment of the log spectrum underrates cells far above the estimate. Whittle's
+    likelihood does not, and the estimate's own uncertainty says where to believe it.
+    """
+    local = np.clip(_local_mean(axis, ratio), 1, 20)
+    odds = np.exp(_LOCAL_VALUES * (local - 1 - np.log(local)))
+    odds *= _RIDGE_ODDS * variance**2
+    return 1 + odds / (1 + odds) * ((ratio + local) / 2 - 1)
+
+
+def _octave_weights(axis: Axis) -> Array:
+    """Weigh cells between evenly and by the octave, lest the top octave alone choose the frame."""
+    edges = np.arange(axis.n_lags + 1) / (2 * axis.n_lags)
+    weights = np.diff(np.log(edges + _LOWEST_OCTAVE))
+    weights = (weights / weights.sum() + 1 / axis.n_lags) / 2
+    return np.r_[weights, weights[::-1]] / 2 if axis.is_complex else weights
+
+
+def _match_power(log_psd: Array, variance: Array, power: float) -> None:
+    """Bring the mean density to `power`, moving the cells that are both high and uncertain."""
+    psd = np.exp(log_psd)
+    tilt = variance * (psd / (psd + psd.mean()))
+    tilt /= tilt.max()
+    weights, target = np.array([1 / psd.size]), np.full((1, 1), power + _FLOOR)
+    log_psd += tilt * tilt_strength(log_psd.reshape(1, -1), tilt.reshape(1, -1), weights, target)
 
 
 def frame_costs(x: Array) -> dict[int, float]:
-    """Return, for each frame length, Whittle's deviance per cell plus its optimism."""
+    """Return, for each frame length, Whittle's deviance per cell plus its optimism.
+
+    It is that of the mean spectrum at this resolution, less what following its changes saves.
+    """
+    # The edges of a dropout would outweigh everything else, in favour of the shortest frames.
+    moving = np.convolve(np.diff(x) != 0, np.ones(MIN_FRAME, bool), "same")
+    x = x[1:][moving] if 2 * MIN_FRAME <= moving.sum() < len(moving) else x
     size = min(len(x), _EXCERPT_SAMPLES)
     count = min(-(-len(x) // size), _EXCERPTS)
     excerpts = [x[start : start + size] for start in np.linspace(0, len(x) - size, count, dtype=int)]
     longest = min(max(size // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
-    costs = dict.fromkeys((2**k for k in range(MIN_FRAME.bit_length() - 1, longest.bit_length())), 0.0)
-    for length in costs:
-        for excerpt in excerpts:
+    lengths = [2**k for k in range(longest.bit_length() - 1, MIN_FRAME.bit_length() - 2, -1)]
+    costs = dict.fromkeys(lengths, 0.0)
+    for excerpt in excerpts:
+        for length in lengths:
             axis, power, log_level = _whitened_frames(excerpt, length)
+            if length == lengths[0]:
+                fine_axis, fine_level = axis, log_level
             working = _working_data(axis, power, log_level)
             log_psd, optimism = smooth_evenly(working, axis, _NOISE, _CORRELATIONS)
-            costs[length] += log_psd.mean() + _log_misfit(power, log_level, log_psd) + optimism
+            weights = _octave_weights(axis)
+            misfit = np.log(_ratio(power, log_level, log_psd).mean(axis=0) @ weights)
+            changing = (log_psd.mean(axis=0) - log_level) @ weights + misfit + optimism
+            # Uneven weights are only fair if all lengths predict the same mean periodogram.
+            level = Sampler(axis, fine_axis.centres).linear(log_level).astype(float)
+            steady = (level + np.exp(fine_level - level)) @ _octave_weights(fine_axis)
+            costs[length] += changing + steady
     return costs
 
 
@@ -109,8 +164,12 @@ def time_frequency(x: Array, length: int, freqs: Array, psd: Array, variance: Ar
         axis, power, log_level = _whitened_frames(x[first * hop : last * hop], length)
         result = smooth_locally(_working_data(axis, power, log_level), axis, _NOISE, _CORRELATIONS)
         sampler, kept = Sampler(axis, freqs), slice(start - first, stop - first)
-        log_psd = sampler.cubic(result.image[kept]) + _log_misfit(power, log_level, result.image)
-        psd[start:stop] = np.exp(log_psd)
+        ratio = _ratio(power, log_level, result.image)
+        gain = _ridge_gain(axis, ratio, result.variance)
+        gain *= np.mean(ratio / gain)
+        log_psd, samples = result.image + np.log(gain), x[first * hop : last * hop]
+        _match_power(log_psd, result.variance, np.vdot(samples, samples).real / len(samples))
+        psd[start:stop] = np.exp(sampler.cubic(log_psd[kept]))
         variance[start:stop] = sampler.linear(np.broadcast_to(result.variance, power.shape)[kept])
         shares += np.array(result.shares) / n_chunks
     return shares

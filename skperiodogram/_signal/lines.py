@@ -6,13 +6,14 @@ against what is left, so that no line, its own included, raises the bar for anot
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
 from .fourier import fourier_sums, squared_modulus
-from .peaks import prominent_peaks, shoulder_level, trusted_degrees, whitened_peaks, wide_degrees, wide_level
+from .peaks import may_wander, prominent_peaks, shoulder_level, trusted_degrees, whitened_peaks, wide_degrees, wide_level
 from .tones import Tones, refine, sharpen
 from .whitening import OVERSAMPLING, Whitened, tukey_kernel, whiten
 
@@ -24,6 +25,8 @@ _MAX_ROUNDS = 5
 _NEW_SEPARATION = 0.75
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
 _FAINTEST = 1e-18
+# A tone that may wander keeps its shoulders if it passes with this few degrees of freedom.
+_WANDERING_DEGREES = 24
 # Bins on each side of a subtracted line from which it takes noise.
 _HOLE_REACH = 4
 
@@ -143,11 +146,18 @@ def false_alarm_probability(
     return -np.expm1(-tries * special.fdtrc(*degrees, ratio))
 
 
-def _assess(white: Whitened, tones: Tones, signals: Array) -> tuple[Lines, Array, Array]:
-    """Weigh the tones of `signals` against the neighbouring cells of their residual.
+class _Assessment(NamedTuple):
+    lines: Lines
+    height: Array
+    """Of each line's peak in the periodogram."""
+    density: Array
+    """Of the background right under it."""
+    surroundings: Array
+    """The same, ignoring any shoulders."""
 
-    Returns the lines, the height of their peaks, and the density of the background under them.
-    """
+
+def _assess(white: Whitened, tones: Tones, signals: Array) -> _Assessment:
+    """Weigh the tones of `signals` against the neighbouring cells of their residual."""
     n_repeats, n_times = white.n_repeats, white.innovations.shape[-1]
     sides = 1 if np.iscomplexobj(white.innovations) else 2
     rows, slots = np.nonzero(tones.used[signals])
@@ -167,7 +177,8 @@ def _assess(white: Whitened, tones: Tones, signals: Array) -> tuple[Lines, Array
     )
     density = np.minimum((wide / gain + shoulders) / 2, height / 2)
     noise_power = density * bandwidth
-    return Lines(signals[rows], freqs, power - noise_power, noise_power, p_values), height, density
+    lines = Lines(signals[rows], freqs, power - noise_power, noise_power, p_values)
+    return _Assessment(lines, height, density, wide / gain)
 
 
 def _p_values(
@@ -177,9 +188,13 @@ def _p_values(
 
     The background's uncertainty shows whether the spectrum has narrow peaks of its own there.
     """
-    lines, height, density = _assess(white, tones, signals)
+    lines, height, density, surroundings = _assess(white, tones, signals)
     rows, p_values = np.searchsorted(signals, lines.rows), lines.p_values
-    passed = p_values < rate
+    degrees = 2 * white.n_repeats, _WANDERING_DEGREES * white.n_repeats
+    outright = false_alarm_probability(height / surroundings, degrees, white.power.shape[1] / OVERSAMPLING)
+    wandering = may_wander(lines.freqs, white) & (outright < rate)
+    p_values[wandering] = np.minimum(p_values, outright)[wandering]
+    passed = (p_values < rate) & ~wandering
     if not passed.any():
         return p_values
     smoothed, which = np.unique(rows[passed], return_inverse=True)
@@ -219,7 +234,7 @@ def remove_lines(
     residual.samples[signals] = tones.subtract_from(x, signals)
     if not (passed.all() and prewhiten):
         white = whiten(residual.samples[signals], prewhiten=prewhiten)
-    lines, _, density = _assess(white, tones, signals)
+    lines, _, density, _ = _assess(white, tones, signals)
     rows = np.searchsorted(signals, lines.rows)
     residual.periodogram[signals] = _refilled(white, rows, lines.freqs, density)
     residual.precision[signals] = white.precision

@@ -17,9 +17,12 @@ _NEAR = np.arange(1, 4)
 _PROMINENCE = 120.0
 # A whitened peak is proposed when it reaches this share of the final threshold.
 _LENIENCY = 0.85
+# The median of six cells may exceed the wide level by this factor before it counts.
 _BUMP_ALLOWANCE = 1.3
 # Share of a frequency over which the background is taken to be smooth.
 _TRUSTED_SPAN = 0.25
+# Six bins are 0.3 % of this one's frequency.
+_WANDERING_BINS = 2048
 # Cells above this quantile of the noise are clipped, since they may be other lines.
 _CLIP_QUANTILE = 0.98
 # Share of the wide cells that is independent information, given the clipping.
@@ -57,13 +60,24 @@ def wide_degrees(size: int, n_repeats: float) -> tuple[float, float]:
     return 2 * n_repeats, 4 * n_repeats * len(_wide_offsets(size)) * _WIDE_EFFICIENCY
 
 
+def _bins(freqs: Array, white: Whitened) -> Array:
+    return np.minimum(freqs, 1 - freqs) * white.innovations.shape[-1]
+
+
 def trusted_degrees(freqs: Array, white: Whitened) -> Array:
     """Return the most degrees of freedom that a background can have at these frequencies.
 
     Natural peaks are narrow in proportion to their frequency, so low down few cells can vouch.
     """
-    bins = np.minimum(freqs, 1 - freqs) * white.innovations.shape[-1]
-    return 2 * white.n_repeats * _TRUSTED_SPAN * bins
+    return 2 * white.n_repeats * _TRUSTED_SPAN * _bins(freqs, white)
+
+
+def may_wander(freqs: Array, white: Whitened) -> Array:
+    """Tell where a peak a few bins wide is sharper than resonances are.
+
+    It is then a line whose frequency wanders, as that of mains hum does over minutes.
+    """
+    return _bins(freqs, white) >= _WANDERING_BINS
 
 
 def _peaks(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:
@@ -107,6 +121,7 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
     level = wide_level(power, size, rows, at, n_repeats)
     # The median of the closest cells clear of the peak's own lobe shows a bump under it.
     bump = np.median(_cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6), axis=1)
+    bump[may_wander(at / size, white)] = 0
     degrees = np.minimum(trusted_degrees(at / size, white), wide_degrees(size, n_repeats)[1])
     threshold = 1 + _LENIENCY * (special.fdtri(2 * n_repeats, degrees, quantile) - 1)
     keep = power[rows, at] > threshold * np.maximum(level, bump / _BUMP_ALLOWANCE)
