@@ -70,7 +70,9 @@ def log_error(estimate, truth):
 
 
 def accuracy(process, n, rng):
-    settings = [(2**k, nw) for k in range(5, 12) for nw in (1.5, 2, 3, 4, 6, 8, 12, 16, 24) if nw < 2**k / 4]
+    settings = [
+        (2**k, nw) for k in range(5, 12) for nw in (1.5, 2, 3, 4, 6, 8, 12, 16, 24) if nw < 2**k / 4
+    ]
     ours, peers, covered, lengths = [], [], [], []
     for _ in range(TRIALS):
         x, truth = process(n, rng)
@@ -92,7 +94,13 @@ def ridge(n, rng):
     miss = np.abs(freqs[psd.argmax(axis=0)] - (0.05 + 0.4 * times / n)) * result.frame_length
     width = (psd > psd.max(axis=0) / 2).sum(axis=0)
     height = 10 * np.log10(np.median(psd.max(axis=0)) / 2)
-    return [n, result.frame_length, f"{np.median(miss):.2f}", f"{width.mean():.1f}", f"{height:.1f}"]
+    return [
+        n,
+        result.frame_length,
+        f"{np.median(miss):.2f}",
+        f"{width.mean():.1f}",
+        f"{height:.1f}",
+    ]
 
 
 def main():
@@ -102,7 +110,10 @@ def main():
     header = ["Samples", "Frame", "Peak error (bins)", "Half-power width (bins)", "Height (dB)"]
     print_table(header, [ridge(n, rng) for n in (8192, 32768)])
     hour = bursts(900_000, rng)[0]
-    ours, theirs = best_time(lambda: skp.spectrogram(hour)), best_time(lambda: multitaper(hour, 512, 4))
+    ours, theirs = (
+        best_time(lambda: skp.spectrogram(hour)),
+        best_time(lambda: multitaper(hour, 512, 4)),
+    )
     print(f"An hour at 250 Hz: {ours:.3f} s, {ours / theirs:.1f} times the multitaper's time")
 
 

@@ -38,7 +38,7 @@ def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
 
 
 def warn_mismatch(model: Model, count: int, total: int) -> None:
-    if not count:
+    if count <= model.tolerated_share * total:
         return
     level, frame = 1, _getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -76,9 +76,7 @@ def gather_evidence(
         tally = sum(tallies, next(tallies))
     else:
         tally = runner.sum(work, signals)
-    # One window serves all rows, so it is the majority that matters.
-    if 2 * tally.n_mismatched > signals.n_rows:
-        warn_mismatch(model, tally.n_mismatched, signals.n_rows)
+    warn_mismatch(model, tally.n_mismatched, signals.n_rows)
     return tally.evidence
 
 

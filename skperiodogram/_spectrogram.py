@@ -12,7 +12,7 @@ from ._grid import Grid
 from ._input import Signals
 from ._labels import read_labelled
 from ._models.base import SILENCE
-from ._signal.frames import MIN_FRAME, frame_costs, time_frequency
+from ._signal.frames import MIN_FRAME, choose_frame, frame_costs, time_frequency
 from ._signal.gaps import complete
 from ._signal.trend import detrended
 from ._typing import Array
@@ -161,8 +161,7 @@ def spectrogram(
     # One signal stays in memory; several are read twice, so that memory does not grow with them.
     read = lru_cache(maxsize=1)(partial(_standardised, signals, detrend=detrend))
     if frame_length is None:
-        costs = [frame_costs(read(row)[0]) for row in rows]
-        frame_length = min(costs[0], key=lambda length: sum(each[length] for each in costs))
+        frame_length = choose_frame([frame_costs(read(row)[0]) for row in rows])
     elif check_count("frame_length", frame_length, MIN_FRAME) % 4 or frame_length > signals.n_times:
         raise ValueError(
             f"frame_length must be a multiple of 4, at most the length {signals.n_times}; got {frame_length}."
@@ -177,7 +176,9 @@ def spectrogram(
         shares[row] = time_frequency(samples, frame_length, grid.cycles, psd[row], variance[row])
         if observed is not None:
             # Gaps were drawn from the mean spectrum, so anything the signal ever did is plausible.
-            seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(starts, append=len(samples))
+            seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(
+                starts, append=len(samples)
+            )
             variance[row] /= seen.mean() ** 2
             variance[row] += (1 - seen[:, None]) * np.log(psd[row]).var(axis=0) / seen.mean()
         psd[row] *= power * grid.density_scale
@@ -188,5 +189,12 @@ def spectrogram(
     psd, variance = (each.mT.reshape(*signals.leading, grid.size, -1) for each in (psd, variance))
     times = (starts + (hop - 1) / 2) / data.fs
     return Spectrogram(
-        grid.freqs, times, psd, frame_length, time_resolution, frequency_resolution, data.unit, variance
+        grid.freqs,
+        times,
+        psd,
+        frame_length,
+        time_resolution,
+        frequency_resolution,
+        data.unit,
+        variance,
     )

@@ -93,6 +93,8 @@ class Model(ABC):
     name: ClassVar[str]
     mismatch: ClassVar[str]
     """What to tell the user about rows that the model does not suit."""
+    tolerated_share: ClassVar[float] = 0.0
+    """Share of such rows that is passed over in silence."""
     default_windows: ClassVar[tuple[WindowPrior, ...]]
     rice_errors: ClassVar[bool] = False
     shares_window: ClassVar[bool] = True

@@ -17,6 +17,10 @@ from .._signal.whitening import half_grid_size
 from .._typing import Array
 from .base import Settings
 
+# Shorter runs of samples say almost nothing about a spectrum's valleys.
+_SHORTEST_MEAN_RUN = 2.5
+_FEW_RUNS = 8
+
 Smoother = Callable[[Axis, int, Array, Array], tuple[Array, Array]]
 """Maps an axis, a number of repeats, periodograms and their precision to a log spectrum and its
 variance."""
@@ -54,6 +58,17 @@ def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
         yield rows, Block(block.values[cells], None if observed.all() else observed)
 
 
+def _check_runs(observed: Array) -> None:
+    n_runs = 1 + (observed[:, 1:] > observed[:, :-1]).sum(axis=1)
+    mean_run = (observed.sum(axis=1) / n_runs)[n_runs > _FEW_RUNS].min(initial=np.inf)
+    if mean_run < _SHORTEST_MEAN_RUN:
+        raise ValueError(
+            f"A signal's missing samples (NaN) leave runs of only {mean_run:.1f} samples on average; "
+            f"the limit is {_SHORTEST_MEAN_RUN}, or 40 % missing at random. Use model='sparse' "
+            "for tones, or analyse better stretches."
+        )
+
+
 def offsets(block: Block) -> Array:
     """Return the power of each row's mean."""
     count = block.values.shape[1] if block.observed is None else block.observed.sum(axis=1)
@@ -76,6 +91,7 @@ def segments(
         share = np.ones((len(x), 1))
         if part.observed is not None:
             observed = part.observed[live]
+            _check_runs(observed)
             share = observed.mean(axis=1, keepdims=True)
             for row in np.flatnonzero(share < 1):
                 x[row] = complete(x[row], observed[row])

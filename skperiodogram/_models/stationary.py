@@ -35,6 +35,8 @@ class Stationary(Model):
         "clearly decay, so they have no stationary spectrum. Use "
         'model="transient" for a ring-down, an impulse response or an NMR signal.'
     )
+    # A narrow-band signal fades by chance now and then.
+    tolerated_share = 0.1
     default_windows = (
         windows.Cauchy(),
         windows.Sobolev((0, 0, 1)),
@@ -136,8 +138,13 @@ class Stationary(Model):
         data, axis = self._cepstrum(part), part.axis
         result = self._smooth(data, tuning, adaptive=self.settings.adaptive)
         # The integral is made the signal's power on the signal's own grid, whichever is asked for.
-        own, tilt = Grid(part.n_times, 1.0, grid.is_complex), tilt_of(result.log_psd, result.variance)
+        own, tilt = (
+            Grid(part.n_times, 1.0, grid.is_complex),
+            tilt_of(result.log_psd, result.variance),
+        )
         sampler, weights = Sampler(axis, own.freqs), own.integral_weights * own.density_scale
+        # Each repeat lost its own mean, but together they have the power that lies at 0 Hz.
+        weights[own.freqs == 0] /= part.n_repeats
         log_psd, own_tilt = sampler.cubic(result.log_psd), sampler.linear(tilt)
         power = part.power + SILENCE
         strength = tilt_strength(log_psd, own_tilt, weights, power / np.exp(data.log_scale))
@@ -145,13 +152,17 @@ class Stationary(Model):
         scale = power / (psd @ weights)[:, None] * part.unit * grid.density_scale
         if grid.chosen is not None or grid.n_fft != own.n_fft:
             sampler = Sampler(axis, grid.cycles)
-            psd = np.exp(sampler.cubic(result.log_psd) + strength * sampler.linear(tilt)).astype(float)
+            psd = np.exp(sampler.cubic(result.log_psd) + strength * sampler.linear(tilt)).astype(
+                float
+            )
         psd *= scale
         estimate.psd[part.rows] = np.maximum(psd, SILENCE, out=psd)
         estimate.n_mismatched += part.n_decaying
         if not (details := estimate.details):
             return
-        details["variance"][part.rows] = sampler.linear(result.variance) * part.inflation.astype("f4")
+        details["variance"][part.rows] = sampler.linear(result.variance) * part.inflation.astype(
+            "f4"
+        )
         details["resolution"][part.rows] = 0.5 / axis.n_lags / sampler.linear(result.leverage)
         details["ar_order"][part.rows] = result.order[:, 0]
         if isinstance(tuning, Choice):

@@ -20,7 +20,7 @@ from .._likelihood import (
 from .._search import HEADROOM, Candidates, Choice, Tuning, bank_of, refine_alphas
 from .._signal.envelope import decay_is_real, onsets
 from .._signal.fourier import fourier_sums, squared_modulus
-from .._signal.gaps import fill_gaps
+from .._signal.gaps import predict_gaps
 from .._typing import Array
 from .base import SILENCE, Estimate, Model, blank_details
 
@@ -143,7 +143,7 @@ class Transient(Model):
         values, stops = block.values.copy(), block.spans()[1]
         for row in np.flatnonzero(block.observed.sum(axis=1) < stops):
             span = row, slice(stops[row])
-            values[span] = fill_gaps(values[span], block.observed[span], draw=False)
+            values[span] = predict_gaps(values[span], block.observed[span])
         return values
 
     def denoise(self, block: Block, tuning: Tuning) -> Array:

@@ -14,7 +14,7 @@ _ONSET_LOOKAHEAD = 8
 _CLEAR_DECAY = 8.0
 _MIN_LENGTH = 64
 # Log-likelihood, over the envelope's own scatter, that a decay must gain on a flat envelope.
-_DECAY_EVIDENCE = 6.0
+_DECAY_EVIDENCE = 9.0
 # A window fitted to a smaller fall in power would take nearly the whole signal for noise.
 _SMALLEST_FALL = 1.25
 _GROUPS_PER_STRETCH = 4

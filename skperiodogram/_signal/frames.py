@@ -1,10 +1,11 @@
 """The log spectrum of overlapping frames, smoothed over time and frequency together."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, special
 
 from .._typing import Array
 from .axis import Axis, Sampler
@@ -38,6 +39,8 @@ _EXCERPTS = 4
 _EXCERPT_SAMPLES = 2**15
 # In cycles per sample: below this, octaves stop counting equally.
 _LOWEST_OCTAVE = 0.005
+# Costs per cell that differ by less than this are as good as each other.
+_COST_TOLERANCE = 0.008
 
 
 def _periodograms(frames: Array, axis: Axis) -> Array:
@@ -125,7 +128,9 @@ def frame_costs(x: Array) -> dict[int, float]:
     x = x[1:][moving] if 2 * MIN_FRAME <= moving.sum() < len(moving) else x
     size = min(len(x), _EXCERPT_SAMPLES)
     count = min(-(-len(x) // size), _EXCERPTS)
-    excerpts = [x[start : start + size] for start in np.linspace(0, len(x) - size, count, dtype=int)]
+    excerpts = [
+        x[start : start + size] for start in np.linspace(0, len(x) - size, count, dtype=int)
+    ]
     longest = min(max(size // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
     lengths = [2**k for k in range(longest.bit_length() - 1, MIN_FRAME.bit_length() - 2, -1)]
     costs = dict.fromkeys(lengths, 0.0)
@@ -142,8 +147,15 @@ def frame_costs(x: Array) -> dict[int, float]:
             # Uneven weights are only fair if all lengths predict the same mean periodogram.
             level = Sampler(axis, fine_axis.centres).linear(log_level).astype(float)
             steady = (level + np.exp(fine_level - level)) @ _octave_weights(fine_axis)
-            costs[length] += changing + steady
+            costs[length] += (changing + steady) / count
     return costs
+
+
+def choose_frame(costs: Sequence[dict[int, float]]) -> int:
+    """Return the length in the middle of those that cost about the least, over all signals."""
+    lengths = list(costs[0])
+    mean = np.mean([[each[length] for length in lengths] for each in costs], axis=0)
+    return 2 ** round(special.softmax(-mean / _COST_TOLERANCE) @ np.log2(lengths))
 
 
 def time_frequency(x: Array, length: int, freqs: Array, psd: Array, variance: Array) -> Array:
@@ -160,7 +172,9 @@ def time_frequency(x: Array, length: int, freqs: Array, psd: Array, variance: Ar
         first, last = max(start - _MARGIN_FRAMES, 0), min(stop + _MARGIN_FRAMES, n_frames)
         # A few more frames of margin make the transforms along time fast.
         spare = min(fft.next_fast_len(last - first, real=True), n_frames) - (last - first)
-        first, last = (first, last + spare) if last + spare <= n_frames else (max(first - spare, 0), last)
+        first, last = (
+            (first, last + spare) if last + spare <= n_frames else (max(first - spare, 0), last)
+        )
         axis, power, log_level = _whitened_frames(x[first * hop : last * hop], length)
         result = smooth_locally(_working_data(axis, power, log_level), axis, _NOISE, _CORRELATIONS)
         sampler, kept = Sampler(axis, freqs), slice(start - first, stop - first)

@@ -1,25 +1,28 @@
 """Missing samples, inferred from an autoregression that is fitted to the samples that exist."""
 
 import numpy as np
-from scipy import signal, sparse
+from scipy import fft, ndimage, signal, sparse
 from scipy.sparse import linalg
 
 from .._typing import Array
 from .autoregression import burg, max_order
-from .lines import search_tones
-from .regression import fit_sinusoids
-from .whitening import whiten
+from .fourier import squared_modulus
+from .regression import Regression, fit_sinusoids
 
-# Filling with the mean converges quickly but understates the noise; random draws then restore it.
-_MEAN_ROUNDS = 6
-_DRAW_ROUNDS = 8
-# Deviance that each coefficient must gain, as in AIC.
-_ORDER_COST = 2.0
+# Rounds go on until the log of the innovations' variance shows no trend over this many of them.
+_PATIENCE = 5
+_MAX_ROUNDS = 200
+_PROGRESS = 0.01
+# Deviance that each coefficient must gain; above AIC's 2, as filled samples echo the last fit.
+_ORDER_COST = 3.0
 # Draws are seeded: the same signal always gives the same spectrum.
 _SEED = 0
 # Deviance that each tone must gain to be carried across the gaps: far beyond any noise peak.
 _TONE_COST = 40.0
-_TONE_SEARCH_RATE = 1e-3
+# A tone is tried when it stands this far above the median of this many surrounding points.
+_TONE_HEIGHT = 25.0
+_TONE_SURROUNDINGS = 129
+_MAX_TONES = 16
 # Bounds the dense fit of the tones, in samples times tones.
 _TONE_BUDGET = 2**21
 _MIN_LENGTH_FOR_TONES = 64
@@ -60,23 +63,57 @@ def conditional_fill(known: Array, missing: Array, filters: Array, noise: Array 
     return linalg.spsolve(normal, adjoint @ (noise - innovations), permc_spec="NATURAL")
 
 
-def fill_gaps(x: Array, observed: Array, *, draw: bool) -> Array:
-    """Return one signal with its gaps filled, by stochastic EM if `draw`, else by their mean."""
+def _fit_through_gaps(x: Array, observed: Array) -> tuple[Array, Array]:
+    """Alternate drawing the gaps and fitting the filters, which is stochastic EM; return both."""
     missing, present = np.flatnonzero(~observed), np.flatnonzero(observed)
     known, rng = np.where(observed, x, 0), np.random.default_rng(_SEED)
-    filled = known.copy()
-    if not missing.size or not known.any():
-        return filled
+    filled, history = known.copy(), []
     filled[missing] = np.interp(missing, present, x[present])
-    for index in range(_MEAN_ROUNDS + _DRAW_ROUNDS * draw):
-        noise: Array | float = 0.0
-        if index >= _MEAN_ROUNDS:
-            noise = rng.standard_normal(len(x))
-            if np.iscomplexobj(x):
-                noise = (noise + 1j * rng.standard_normal(len(x))) / np.sqrt(2)
+    for _ in range(_MAX_ROUNDS):
         filters = _innovation_filters(filled, len(present))
+        noise = rng.standard_normal(len(x))
+        if np.iscomplexobj(x):
+            noise = (noise + 1j * rng.standard_normal(len(x))) / np.sqrt(2)
         filled[missing] = conditional_fill(known, missing, filters, noise)
+        history.append(_sharpness(filters))
+        # The variance moves one way until it has converged, and then only wavers.
+        span = max(_PATIENCE, len(history) // 3)
+        steps = np.diff(history[-span - 1 :])
+        if len(steps) == span and abs(steps.sum()) <= max(np.abs(steps).sum() / 4, _PROGRESS):
+            break
+    return filled, filters
+
+
+def _sharpness(filters: Array) -> float:
+    """Return minus the log of the innovations' variance."""
+    return 2 * np.log(filters[-1, 0].real)
+
+
+def predict_gaps(x: Array, observed: Array) -> Array:
+    """Return one signal, zero where it is not `observed`, with its conditional mean there."""
+    if not x.any():
+        return x
+    filled, missing = x.copy(), np.flatnonzero(~observed)
+    filled[missing] = conditional_fill(x, missing, _fit_through_gaps(x, observed)[1], 0.0)
     return filled
+
+
+def _strong_tones(x: Array, times: Array) -> Regression | None:
+    """Fit the tones that tower over their surroundings to the samples at `times`, one by one."""
+    size, residual = fft.next_fast_len(2 * len(x)), np.zeros_like(x)
+    taper = np.sin(np.pi * (times + 0.5) / len(x))
+    fit = fit_sinusoids(x[times], times, np.zeros(0), constant=True)
+    for _ in range(max(min(_TONE_BUDGET // len(x), len(times) // 16, _MAX_TONES), 1)):
+        residual[times] = fit.residual * taper
+        power = squared_modulus(fft.fft(residual, size))
+        tall = power > _TONE_HEIGHT * ndimage.median_filter(power, _TONE_SURROUNDINGS, mode="wrap")
+        # Near 0 Hz, a steep spectrum towers over its surroundings too.
+        tall &= np.abs(fft.fftfreq(size)) * size > _TONE_SURROUNDINGS / 8
+        if not tall.any():
+            break
+        freqs = np.append(fit.freqs, np.argmax(power * tall) / size)
+        fit = fit_sinusoids(x[times], times, freqs, constant=True)
+    return fit if fit.freqs.size else None
 
 
 def complete(x: Array, observed: Array) -> Array:
@@ -84,23 +121,14 @@ def complete(x: Array, observed: Array) -> Array:
 
     An autoregression forgets a tone's phase across a long gap, so tones are carried over apart.
     """
-    filled, times = fill_gaps(x, observed, draw=True), np.flatnonzero(observed)
-    if len(times) < _MIN_LENGTH_FOR_TONES:
+    (filled, filters), times = _fit_through_gaps(x, observed), np.flatnonzero(observed)
+    if len(times) < _MIN_LENGTH_FOR_TONES or (tones := _strong_tones(x, times)) is None:
         return filled
-    stacked = filled[None, None]
-    tones = search_tones(stacked, whiten(stacked), _TONE_SEARCH_RATE)[0]
-    strongest = np.argsort(-np.abs(tones.amplitudes[0, 0]))[: tones.used.sum()]
-    freqs = tones.freqs[0, strongest[: max(min(_TONE_BUDGET // len(x), len(times) // 16), 1)]]
-    if not freqs.size:
-        return filled
-    periodic = fit_sinusoids(x[times], times, freqs, constant=True).at(np.arange(len(x)))
-    rest = fill_gaps(x - periodic, observed, draw=True)
-    # A filter's first tap is one over the deviation of its innovations.
-    with_tones, without = (
-        _innovation_filters(each, len(times))[-1, 0].real for each in (rest, filled)
-    )
-    gain = 2 * len(times) * np.log(with_tones / without)
-    return rest + periodic if gain > _TONE_COST * len(freqs) else filled
+    periodic = tones.at(np.arange(len(x)))
+    rest, rest_filters = _fit_through_gaps(x - periodic, observed)
+    gain = len(times) * (_sharpness(rest_filters) - _sharpness(filters))
+    gain += _ORDER_COST * (len(filters) - len(rest_filters))
+    return rest + periodic if gain > _TONE_COST * len(tones.freqs) else filled
 
 
 def variance_inflation(share: Array) -> Array:

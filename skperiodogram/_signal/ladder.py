@@ -69,10 +69,12 @@ def _rungs(axis: Axis, from_bins: bool) -> list[_Rung]:
     rungs, finer = [], np.ones(axis.n_lags, np.float32)
     while (cutoff := grids[-1].n_lags / 2) >= 1:
         # This low-pass shape is flat at the start, and 0.4 % at twice its cutoff.
-        window = np.exp2(-np.minimum(np.arange(len(finer)) / cutoff, 3) ** 3).astype(np.float32)
+        window = np.exp2(-(np.minimum(np.arange(len(finer)) / cutoff, 3) ** 3)).astype(np.float32)
         share, centres = float(axis.share(window)[0]), grids[-1].centres
         from_origin = np.minimum(centres, 1 - centres) * 2 * axis.n_lags * share
-        prior = _COARSE_ODDS - _ORIGIN_SAY * np.exp(-np.minimum(from_origin / _ORIGIN_REACH, _CERTAIN))
+        prior = _COARSE_ODDS - _ORIGIN_SAY * np.exp(
+            -np.minimum(from_origin / _ORIGIN_REACH, _CERTAIN)
+        )
         rungs.append(_Rung(grids, window, finer - window, share, prior.astype(np.float32)))
         finer = window[: grids[-1].n_lags] if len(grids) > _EXACT_DEPTH else window
         grids = (*grids, grids[-1].coarser)

@@ -13,7 +13,15 @@ from scipy import special
 
 from .._typing import Array
 from .fourier import fourier_sums, squared_modulus
-from .peaks import may_wander, prominent_peaks, shoulder_level, trusted_degrees, whitened_peaks, wide_degrees, wide_level
+from .peaks import (
+    may_wander,
+    prominent_peaks,
+    shoulder_level,
+    trusted_degrees,
+    whitened_peaks,
+    wide_degrees,
+    wide_level,
+)
 from .tones import Tones, refine, sharpen
 from .whitening import OVERSAMPLING, Whitened, tukey_kernel, whiten
 
@@ -27,6 +35,8 @@ _NEW_SEPARATION = 0.75
 _FAINTEST = 1e-18
 # A tone that may wander keeps its shoulders if it passes with this few degrees of freedom.
 _WANDERING_DEGREES = 24
+# However unsure the smoothed background is, a high enough peak stands above it.
+_FEWEST_DEGREES = 4
 # Bins on each side of a subtracted line from which it takes noise.
 _HOLE_REACH = 4
 
@@ -82,7 +92,7 @@ def _propose(
     white: Whitened, tones: Tones, active: Array, floor: Array, rate: float
 ) -> tuple[Array, Array, Array]:
     """Return new peaks of the `active` signals, strongest first within each signal."""
-    n_repeats, n_times = white.n_repeats, white.innovations.shape[-1]
+    n_repeats, n_times = white.line_repeats, white.innovations.shape[-1]
     found = []
     for rows, at, noise in (
         prominent_peaks(white, n_repeats),
@@ -96,14 +106,16 @@ def _propose(
             keep &= ~np.isin(rows, found[0][0])
         found.append((rows[keep], at[keep], noise[keep]))
     rows, at, noise = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    order = np.lexsort((-white.hann_power[rows, at // OVERSAMPLING] / np.maximum(noise, floor[active[rows]]), rows))
+    order = np.lexsort(
+        (-white.hann_power[rows, at // OVERSAMPLING] / np.maximum(noise, floor[active[rows]]), rows)
+    )
     rows, at, noise = active[rows[order]], at[order], noise[order]
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows) + tones.used.sum(axis=1)[rows]
     keep = rank < MAX_LINES
     return rows[keep], at[keep] / white.size, np.maximum(noise, floor[rows])[keep]
 
 
-def search_tones(x: Array, white: Whitened, rate: float) -> tuple[Tones, Array]:
+def _search(x: Array, white: Whitened, rate: float) -> tuple[Tones, Array]:
     """Fit every tone that might be a line; return them, and the signals that have any."""
     tones, active = Tones.none(*x.shape[:2]), np.arange(len(x))
     floor = _FAINTEST * x.shape[-1] * white.hann_power.mean(axis=1)
@@ -158,7 +170,7 @@ class _Assessment(NamedTuple):
 
 def _assess(white: Whitened, tones: Tones, signals: Array) -> _Assessment:
     """Weigh the tones of `signals` against the neighbouring cells of their residual."""
-    n_repeats, n_times = white.n_repeats, white.innovations.shape[-1]
+    n_repeats, n_times = white.line_repeats, white.innovations.shape[-1]
     sides = 1 if np.iscomplexobj(white.innovations) else 2
     rows, slots = np.nonzero(tones.used[signals])
     freqs = tones.freqs[signals][rows, slots] % 1
@@ -190,8 +202,10 @@ def _p_values(
     """
     lines, height, density, surroundings = _assess(white, tones, signals)
     rows, p_values = np.searchsorted(signals, lines.rows), lines.p_values
-    degrees = 2 * white.n_repeats, _WANDERING_DEGREES * white.n_repeats
-    outright = false_alarm_probability(height / surroundings, degrees, white.power.shape[1] / OVERSAMPLING)
+    degrees = 2 * white.line_repeats, _WANDERING_DEGREES * white.line_repeats
+    outright = false_alarm_probability(
+        height / surroundings, degrees, white.power.shape[1] / OVERSAMPLING
+    )
     wandering = may_wander(lines.freqs, white) & (outright < rate)
     p_values[wandering] = np.minimum(p_values, outright)[wandering]
     passed = (p_values < rate) & ~wandering
@@ -203,7 +217,10 @@ def _p_values(
     n_bins, freqs = white.size // OVERSAMPLING, lines.freqs[passed]
     freqs = freqs if log_psd.shape[1] == n_bins else np.minimum(freqs, 1 - freqs)
     cells = which, np.minimum((freqs * n_bins).astype(int), log_psd.shape[1] - 1)
-    ratio, degrees = height[passed] / np.exp(log_psd[cells]), (2 * white.n_repeats, 2 / variance[cells])
+    ratio, degrees = (
+        height[passed] / np.exp(log_psd[cells]),
+        (2 * white.line_repeats, np.maximum(2 / variance[cells], _FEWEST_DEGREES)),
+    )
     second = false_alarm_probability(ratio, degrees, log_psd.shape[1])
     p_values[passed] = np.maximum(p_values[passed], second)
     return p_values
@@ -217,7 +234,7 @@ def remove_lines(
         return Lines.none(), Residual.of(x, whiten(x, prewhiten=prewhiten))
     white = whiten(x)
     residual = Residual.of(x, white if prewhiten else whiten(x, prewhiten=False))
-    tones, signals = search_tones(x, white, false_alarm_rate)
+    tones, signals = _search(x, white, false_alarm_rate)
     if not signals.size:
         return Lines.none(), residual
 

@@ -25,6 +25,8 @@ _TRUSTED_SPAN = 0.25
 _WANDERING_BINS = 2048
 # Cells above this quantile of the noise are clipped, since they may be other lines.
 _CLIP_QUANTILE = 0.98
+# Sides that differ by this factor mark the edge of a band, where only the higher one counts.
+_EDGE_CONTRAST = 3.0
 # Share of the wide cells that is independent information, given the clipping.
 _WIDE_EFFICIENCY = 0.9
 # Near cells this many standard deviations above the wide level mark a peak that has a width.
@@ -49,10 +51,12 @@ def wide_level(power: Array, size: int, rows: Array, at: Array, n_repeats: float
     """Return a mean of the surrounding cells that other lines cannot pull up."""
     cells = _cells(power, size, rows, at, OVERSAMPLING * _wide_offsets(size))
     median, limit = special.gammaincinv(n_repeats, [0.5, _CLIP_QUANTILE])
-    cells = np.hstack([cells[:, 0], cells[:, 1]])
-    clip = np.median(cells, axis=1, keepdims=True) * limit / median
+    sides = np.median(cells, axis=2)
+    clip = sides.mean(axis=1)[:, None, None] * limit / median
     kept = special.gammainc(n_repeats + 1, limit) + limit / n_repeats * (1 - _CLIP_QUANTILE)
-    return np.minimum(cells, clip).mean(axis=1) / kept
+    levels = np.minimum(cells, clip).mean(axis=2) / kept
+    at_edge = sides.max(axis=1) > _EDGE_CONTRAST * sides.min(axis=1)
+    return np.where(at_edge, levels.max(axis=1), levels.mean(axis=1))
 
 
 def wide_degrees(size: int, n_repeats: float) -> tuple[float, float]:
@@ -69,7 +73,7 @@ def trusted_degrees(freqs: Array, white: Whitened) -> Array:
 
     Natural peaks are narrow in proportion to their frequency, so low down few cells can vouch.
     """
-    return 2 * white.n_repeats * _TRUSTED_SPAN * _bins(freqs, white)
+    return 2 * white.line_repeats * _TRUSTED_SPAN * _bins(freqs, white)
 
 
 def may_wander(freqs: Array, white: Whitened) -> Array:
@@ -92,8 +96,8 @@ def _peaks(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Arr
 def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Array]:
     """Find strong tones in the tapered periodogram, as the whitening filter cancels them."""
     spectra, size = white.hann_power, white.size // OVERSAMPLING
-    # More bins give noise more tries.
-    prominence = (_PROMINENCE * (size / 1024) ** 0.25) ** (1 / np.sqrt(n_repeats)) + 1
+    # More bins give noise more tries, and repeats steady the flanks.
+    prominence = _PROMINENCE * (size / 1024) ** 0.25 * (1 + 3 / n_repeats) / 4
     # A quick first pass: on both sides, one of three flank cells must lie far enough below.
     first, middle, last = _FLANK[[1, 4, 7]]
     padding, width = ((0, 0), (last, last)), spectra.shape[1]
@@ -120,7 +124,9 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
     rows, at = _peaks(power, power > screen, size, OVERSAMPLING * _EDGE_BINS)
     level = wide_level(power, size, rows, at, n_repeats)
     # The median of the closest cells clear of the peak's own lobe shows a bump under it.
-    bump = np.median(_cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6), axis=1)
+    bump = np.median(
+        _cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6), axis=1
+    )
     bump[may_wander(at / size, white)] = 0
     degrees = np.minimum(trusted_degrees(at / size, white), wide_degrees(size, n_repeats)[1])
     threshold = 1 + _LENIENCY * (special.fdtri(2 * n_repeats, degrees, quantile) - 1)
@@ -130,7 +136,7 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
 
 def shoulder_level(white: Whitened, rows: Array, at: Array, wide: Array) -> Array:
     """Return the `wide` level, raised where a subtracted peak has left shoulders behind."""
-    n_cells = 2 * len(_NEAR) * white.n_repeats
+    n_cells = 2 * len(_NEAR) * white.line_repeats
     near = _cells(white.power, white.size, rows, at, OVERSAMPLING * _NEAR).mean(axis=(1, 2))
     excess = near - wide * (1 + _SHOULDER_SIGMAS / np.sqrt(n_cells))
     return wide + _SHOULDER_WEIGHT * np.maximum(excess, 0)

@@ -75,7 +75,7 @@ def _about(
         fit.cost += _WINDOW_COST
         fit = _average(fit, local, _LADDER_TEMPERATURE)[0]
     fit.cost += _BASELINE_COST * axis.sides * baseline.order
-    fit.leverage = np.maximum(fit.leverage, baseline.leverage)
+    fit.leverage = np.maximum(fit.leverage, baseline.leverage + 1 / axis.n_bins)
     return fit, label
 
 

@@ -63,11 +63,13 @@ def _bands(axis: Axis, correlation: float) -> list[_Band]:
     while True:
         lags = np.arange(grid.n_lags)
         # The last band is the mean alone: what does not vary along this direction.
-        coarser = np.exp2(-np.minimum(lags / (grid.n_lags / 4), 3) ** 3) * (grid.n_lags > 4)
+        coarser = np.exp2(-(np.minimum(lags / (grid.n_lags / 4), 3) ** 3)) * (grid.n_lags > 4)
         coarser[0] = grid.n_lags > 1
         window = finer[: grid.n_lags] - coarser
         spectrum = window**2 * profile[: grid.n_lags]
-        similarity = np.cos(np.pi * np.outer(offsets, lags) / grid.n_lags) @ spectrum / spectrum.sum()
+        similarity = (
+            np.cos(np.pi * np.outer(offsets, lags) / grid.n_lags) @ spectrum / spectrum.sum()
+        )
         scale = (grid.n_lags / axis.n_lags) ** 0.5
         # On a whole circle every lag but 0 counts twice.
         counts = np.where(lags, axis.sides, 1) / axis.n_bins
@@ -89,7 +91,9 @@ def _gains(energy: Array, degrees: float, n_values: float) -> tuple[Array, Array
     """Return the posterior mean of the window, and of the variance left, over the noise's."""
     steps = (np.log2(energy + _TINY) - _LOWEST_OCTAVE) * _STEPS_PER_OCTAVE
     steps = np.clip(steps, 0, len(_ENERGIES) - 1, out=steps).astype(np.intp)
-    counts = np.bincount(steps.ravel(), minlength=len(_ENERGIES)) * (n_values / degrees / steps.size)
+    counts = np.bincount(steps.ravel(), minlength=len(_ENERGIES)) * (
+        n_values / degrees / steps.size
+    )
     variances = 1 + _LEVELS[:, None]
     scores = -degrees / 2 * (np.log(variances) + _ENERGIES / variances)
     likelihood, prior = np.exp(scores - scores.max(axis=0)), _PRIOR_COUNTS
@@ -133,7 +137,9 @@ def smooth_locally(
         strip_total, strip_variance = np.zeros_like(strip), np.zeros((1, 1), np.float32)
         for row, along in reversed(list(enumerate(time_bands))):
             size = along.grid.n_lags
-            tile = fft.idct(strip[:size] * along.window[:, None], axis=0, norm="ortho", overwrite_x=True)
+            tile = fft.idct(
+                strip[:size] * along.window[:, None], axis=0, norm="ortho", overwrite_x=True
+            )
             energy = _pooled(tile * tile, across.grid)
             energy /= noise * along.noise * across.noise
             degrees, share = along.degrees * across.degrees, along.share * across.share
@@ -142,7 +148,9 @@ def smooth_locally(
                 # The overall level is never shrunk: that would depend on the units.
                 gain = left = np.ones_like(gain)
             tile *= gain
-            strip_total[:size] += fft.dct(tile, axis=0, norm="ortho", overwrite_x=True) / along.scale
+            strip_total[:size] += (
+                fft.dct(tile, axis=0, norm="ortho", overwrite_x=True) / along.scale
+            )
             left *= noise * share
             strip_variance = left + _stretched(strip_variance, *left.shape)
             kept[row, column] = gain.mean()
@@ -164,12 +172,16 @@ def smooth_evenly(
     profiles = [noise_profile(*pair) for pair in zip(coefficients.shape, correlations, strict=True)]
     starts = [np.r_[0, 2 ** np.arange((size - 1).bit_length())] for size in coefficients.shape]
     sizes = [np.diff(at, append=size) for at, size in zip(starts, coefficients.shape, strict=True)]
-    power = np.add.reduceat(np.add.reduceat(np.abs(coefficients) ** 2, starts[1], axis=1), starts[0])
+    power = np.add.reduceat(
+        np.add.reduceat(np.abs(coefficients) ** 2, starts[1], axis=1), starts[0]
+    )
     expected = noise * np.outer(*map(np.add.reduceat, profiles, starts))
     # James and Stein's rule, whose fit costs each tile that it keeps two more parameters.
     gains = np.maximum(1 - expected / (power + _TINY), 0)
     gains[0, 0] = 1
-    optimism = axis.sides * (expected * (gains + 2 * (gains > 0) * (1 - gains) / np.outer(*sizes))).sum()
+    optimism = (
+        axis.sides * (expected * (gains + 2 * (gains > 0) * (1 - gains) / np.outer(*sizes))).sum()
+    )
     coefficients *= gains.astype(np.float32).repeat(sizes[0], axis=0).repeat(sizes[1], axis=1)
     smoothed = axis.synthesise(fft.idct(coefficients, axis=0, norm="ortho", overwrite_x=True))
     return smoothed, float(optimism / image.size)

@@ -24,6 +24,8 @@ _CONTRAST = 100.0
 _TAPERS = (0.1, 0.35, 1.0)
 # Mean log power that a taper must remove for each unit of variance that it adds.
 _TAPER_COST = 0.1
+# With more repeats any ripple is significant. This many keep a line well above its background.
+_MAX_LINE_REPEATS = 8
 
 
 @lru_cache(maxsize=2)
@@ -86,6 +88,11 @@ class Whitened:
     gain: Array
     hann_power: Array
     """The Hann periodogram of the signal itself, without oversampling."""
+
+    @property
+    def line_repeats(self) -> float:
+        """Repeats that tests of lines may count on."""
+        return min(self.n_repeats, _MAX_LINE_REPEATS)
 
     @property
     def precision(self) -> Array:

@@ -34,7 +34,9 @@ def residual_ratio(baseline: Baseline, departure: Array) -> Array:
     return np.minimum(ratio, 1e20, out=ratio)
 
 
-def levelled(data: Cepstrum, baseline: Baseline, departure: Array, ratio: Array) -> tuple[Array, Array]:
+def levelled(
+    data: Cepstrum, baseline: Baseline, departure: Array, ratio: Array
+) -> tuple[Array, Array]:
     """Shift `departure`, whose `residual_ratio` is given, to its most likely level.
 
     Returns the log spectrum, and its deviance up to a constant.
