@@ -22,9 +22,9 @@ Work = Callable[[Block, slice], Result]
 """Gets a block, and which rows of the input it holds."""
 
 # Samples per block: enough to hide Python's overhead, and few enough to stay in the cache.
-BLOCK_SAMPLES = 2**17
+BLOCK_SAMPLES = 2**18
 # Blocks sent to a worker at once, to hide the cost of sending them.
-_BLOCKS_PER_TASK = 8
+_BLOCKS_PER_TASK = 4
 _DASK_FAN_IN = 8
 
 

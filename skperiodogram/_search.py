@@ -71,6 +71,18 @@ def _shape_grid(bounds: dict[str, tuple[float, float]], density: float) -> list[
 
 
 @dataclass(frozen=True)
+class Fineness:
+    """How finely a bank covers its candidates."""
+
+    growth: float
+    """Of the groups of lags."""
+    shapes: float
+    alphas: float
+    """Grid points per doubling of a width, and of the half-power lag."""
+    headroom: float = HEADROOM
+
+
+@dataclass(frozen=True)
 class Bank:
     """A grid of candidates, laid out so that one matrix product scores them all on all rows."""
 
@@ -91,20 +103,19 @@ class Bank:
         cls,
         windows: Sequence[WindowPrior],
         alphas: Array | None,
-        groups: LagGroups,
+        n_lags: int,
         n_fft: int,
-        density: float,
-        headroom: float,
+        fineness: Fineness,
     ) -> "Bank":
-        n_lags = 1 + int(groups.sizes.sum())
+        groups = lag_groups(n_lags, fineness.growth)
         shaped, family = [], []
         for index, window in enumerate(windows):
-            shapes = _shape_grid(window.shape_bounds(n_lags), density)
+            shapes = _shape_grid(window.shape_bounds(n_lags), fineness.shapes)
             shaped += [window._with_shape(shape) for shape in shapes]
             family += [index] * len(shapes)
         penalties = np.array([each._checked_penalty(groups.centres, n_fft) for each in shaped])
         grids = [
-            alpha_grid(penalty, density, headroom) if alphas is None else alphas
+            alpha_grid(penalty, fineness.alphas, fineness.headroom) if alphas is None else alphas
             for penalty in penalties
         ]
         shape_index = np.repeat(np.arange(len(shaped)), [len(grid) for grid in grids])
@@ -188,10 +199,9 @@ Tuning = Choice | Candidates
 
 @lru_cache(maxsize=8)
 def bank_of(
-    candidates: Candidates, n_lags: int, n_fft: int, growth: float, density: float, headroom: float
+    candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness
 ) -> Bank:
-    groups = lag_groups(n_lags, growth)
-    return Bank.build(candidates.windows, candidates.alphas, groups, n_fft, density, headroom)
+    return Bank.build(candidates.windows, candidates.alphas, n_lags, n_fft, fineness)
 
 
 def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_fft: int) -> Choice:

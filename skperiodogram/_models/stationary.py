@@ -10,9 +10,9 @@ from .. import windows
 from .._grid import Grid
 from .._input import Block
 from .._likelihood import COARSE_GROUPS, Coefficients, Law
-from .._search import Bank, Candidates, Choice, Tuning, bank_of
+from .._search import Bank, Candidates, Choice, Fineness, Tuning, bank_of
 from .._signal.axis import Axis, Sampler
-from .._signal.cepstrum import ORDER_COST, Cepstrum, cepstrum
+from .._signal.cepstrum import Cepstrum, cepstrum, order_cost
 from .._signal.lines import Lines
 from .._signal.power import tilt_of, tilt_strength
 from .._signal.smoothing import Smooth, smooth
@@ -21,8 +21,8 @@ from .._typing import Array
 from .base import SILENCE, Estimate, Model, add_lines, blank_details
 from .segments import Segments, offsets, pooled, segments
 
-_BANK_DENSITY = 3
-_BANK_HEADROOM = 5.0
+# Windows are averaged, so a coarse grid serves, and none need keep every lag whole.
+_BANK = Fineness(COARSE_GROUPS, shapes=1.5, alphas=3, headroom=5)
 # Many spectra are just their baseline, so a window that keeps nothing gets these extra log-odds.
 _EMPTY_WINDOW_ODDS = 4.0
 # Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
@@ -58,7 +58,7 @@ class Stationary(Model):
 
     def _bank(self, candidates: Candidates, n_lags: int) -> Bank:
         n_fft = self.settings.n_fft
-        return bank_of(candidates, n_lags, n_fft, COARSE_GROUPS, _BANK_DENSITY, _BANK_HEADROOM)
+        return bank_of(candidates, n_lags, n_fft, _BANK)
 
     def _log_posterior(self, bank: Bank, power: Array) -> Array:
         log_prior = bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing
@@ -107,7 +107,7 @@ class Stationary(Model):
         powers = [data.power(baseline) for baseline in data.baselines]
         evidence = [
             special.logsumexp(self._log_posterior(bank, power), axis=1, keepdims=True)
-            - ORDER_COST * data.axis.sides * baseline.order
+            - order_cost(baseline.order, data.axis)
             for power, baseline in zip(powers, data.baselines, strict=True)
         ]
         return np.where(evidence[-1] > evidence[0], powers[-1], powers[0])

@@ -17,15 +17,15 @@ from .._likelihood import (
     marginal_variance,
     window_weights,
 )
-from .._search import HEADROOM, Candidates, Choice, Tuning, bank_of, refine_alphas
+from .._search import Candidates, Choice, Fineness, Tuning, bank_of, refine_alphas
 from .._signal.envelope import decay_is_real, onsets
 from .._signal.fourier import fourier_sums, squared_modulus
 from .._signal.gaps import predict_gaps
 from .._typing import Array
 from .base import SILENCE, Estimate, Model, blank_details
 
-# Widths tried per octave when each row picks its own window; `alpha` is then refined exactly.
-_BANK_DENSITY = 3
+# For rows that each pick their own window; `alpha` is then refined exactly.
+_BANK = Fineness(FINE_GROUPS, shapes=3, alphas=3)
 _PLAIN = Choice(windows.Rectangular(), 0.0)
 
 
@@ -113,7 +113,7 @@ class Transient(Model):
         n_times, n_fft = block.values.shape[1], self.settings.n_fft
         if isinstance(tuning, Choice):
             return _Tuned(tuning.window, tuning.alpha, tuning.penalty(n_times, n_fft))
-        bank = bank_of(tuning, n_times, n_fft, FINE_GROUPS, _BANK_DENSITY, HEADROOM)
+        bank = bank_of(tuning, n_times, n_fft, _BANK)
         coefficients = self._coefficients(block)
         law, (sums, counts) = coefficients.law, coefficients.grouped(bank.groups)
         sums /= sums.sum(axis=1, keepdims=True) + SILENCE

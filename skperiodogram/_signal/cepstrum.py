@@ -17,8 +17,10 @@ from .fourier import squared_modulus
 
 # The first pilot of one periodogram is a blur over these spans; less noisy ones need less.
 _PILOT_SPANS = (1, 1, 2, 2)
-# Log-likelihood that each autoregressive coefficient must gain; close to BIC at usual lengths.
-ORDER_COST = 4.0
+# Minus the log prior of an order p is these times p and log(1 + p). So the first coefficients must
+# gain as much as under BIC, and later ones, which no exact autoregression explains, about AIC's.
+_ORDER_COST = 1.25
+_LOG_ORDER_COST = 8.0
 # Range, in nepers below the highest bin, that single precision holds with room to spare.
 _DEPTH = 60.0
 
@@ -57,6 +59,10 @@ class Cepstrum:
         return squared_modulus(baseline.coefficients) / self.noise_variance
 
 
+def order_cost(order: Array, axis: Axis) -> Array:
+    return axis.sides * (_ORDER_COST * order + _LOG_ORDER_COST * np.log1p(order))
+
+
 def autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[Array, Array]:
     """Return the filter of an autoregression averaged over its order, and that order."""
     size = 2 * axis.n_lags
@@ -66,7 +72,7 @@ def autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[Ar
     else:
         covariance = fft.dct(periodogram)[:, : len(orders)]
     reflections, log_errors = levinson(covariance)
-    scores = -axis.n_bins * precision * log_errors - ORDER_COST * axis.sides * orders
+    scores = -axis.n_bins * precision * log_errors - order_cost(orders, axis)
     odds = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -_DEPTH))
     # Each coefficient is shrunk by the probability that the order reaches it.
     inclusion = np.cumsum(odds[:, ::-1], axis=1)[:, ::-1] / odds.sum(axis=1, keepdims=True)

@@ -17,7 +17,7 @@ from .ladder import finest, ladder
 from .whittle import Fit, levelled, rescore, residual_ratio
 
 # Cost of each coefficient of the baseline; above 1, as its order was chosen on the same data.
-_BASELINE_COST = 1.2
+_BASELINE_COST = 1.4
 # The ladder pays for its choices, and the window does not; this evens them.
 _WINDOW_COST = 2.0
 # The two are averaged more evenly than their costs suggest, because they err differently.

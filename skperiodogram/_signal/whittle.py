@@ -9,7 +9,7 @@ from .cepstrum import Baseline, Cepstrum
 
 # Periodogram-to-pilot ratio from which the working data grow as a logarithm, which keeps a missed
 # peak from overshooting.
-_LINEAR_RANGE = 3.0
+_LINEAR_RANGE = 5.0
 
 
 @dataclass
