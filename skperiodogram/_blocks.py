@@ -28,7 +28,17 @@ _BLOCKS_PER_TASK = 4
 _DASK_FAN_IN = 8
 
 
+def _keep_freed_memory() -> None:
+    """Spare each block the page faults of memory that the last one has just given back.
+
+    glibc returns freed memory to the system beyond twice the largest allocation that it has seen
+    freed, up to 32 MB. This one is never touched, so it costs nothing, with any allocator.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def _work_through(work: Work[Result], blocks: list[tuple[Block, slice]]) -> list[Result]:
+    _keep_freed_memory()
     return [work(*block) for block in blocks]
 
 
@@ -50,6 +60,7 @@ class Runner:
         self, work: Work[Result], signals: Signals, width: int = 0, samples: int = BLOCK_SAMPLES
     ) -> Iterator[tuple[slice, Result]]:
         """Yield the rows and the result of each block, in order; `width` is that of a result."""
+        _keep_freed_memory()
         size = max(samples // max(signals.n_times, width), 1)
         slices = list(gen_batches(signals.n_rows, size))
         n_workers = min(effective_n_jobs(self.n_jobs), len(slices))

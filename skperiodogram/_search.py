@@ -198,9 +198,7 @@ Tuning = Choice | Candidates
 
 
 @lru_cache(maxsize=8)
-def bank_of(
-    candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness
-) -> Bank:
+def bank_of(candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness) -> Bank:
     return Bank.build(candidates.windows, candidates.alphas, n_lags, n_fft, fineness)
 
 

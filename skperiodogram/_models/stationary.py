@@ -22,7 +22,7 @@ from .base import SILENCE, Estimate, Model, add_lines, blank_details
 from .segments import Segments, offsets, pooled, segments
 
 # Windows are averaged, so a coarse grid serves, and none need keep every lag whole.
-_BANK = Fineness(COARSE_GROUPS, shapes=1.5, alphas=3, headroom=5)
+_BANK = Fineness(COARSE_GROUPS, shapes=1, alphas=3, headroom=5)
 # Many spectra are just their baseline, so a window that keeps nothing gets these extra log-odds.
 _EMPTY_WINDOW_ODDS = 4.0
 # Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.

@@ -4,15 +4,21 @@ import numpy as np
 
 from .._typing import Array
 
-# Higher orders cost time, and the smoother finds what they would.
-_MAX_ORDER = 48
+# Higher orders cost time, and the smoother finds what they would. The recursion's cost does not
+# grow with the record, so long records can afford more.
+_MAX_ORDER = 32
+_MAX_LONG_ORDER = 48
+_LONG_RECORD = 2048
 _SAMPLES_PER_COEFFICIENT = 8
 # White noise at -140 dB keeps the recursion stable in double precision.
 _LOADING = 1e-14
 
 
 def max_order(n_times: int) -> int:
-    return min(n_times // _SAMPLES_PER_COEFFICIENT, _MAX_ORDER)
+    return min(
+        n_times // _SAMPLES_PER_COEFFICIENT,
+        _MAX_ORDER if n_times < _LONG_RECORD else _MAX_LONG_ORDER,
+    )
 
 
 def levinson(autocovariance: Array) -> tuple[Array, Array]:

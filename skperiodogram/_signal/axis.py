@@ -101,12 +101,17 @@ class Axis:
         """Move from the `coarser` axis to this one, by linear interpolation."""
         if self.n_lags % 2:
             return Sampler(self.coarser, self.centres).linear(values)
-        padded = self.pad(values, 1)
-        steps = padded[..., 1:] - padded[..., :-1]
+        # One run over all rows is much quicker than many short ones; their ends are mended after.
+        flat = values.reshape(-1)
+        steps = flat[1:] - flat[:-1]
         steps *= 0.25
-        doubled = np.empty((*values.shape[:-1], self.n_bins), values.dtype)
-        np.subtract(values, steps[..., :-1], out=doubled[..., ::2])
-        np.add(values, steps[..., 1:], out=doubled[..., 1::2])
+        doubled = np.empty(2 * flat.size, values.dtype)
+        np.add(flat[:-1], steps, out=doubled[1:-1:2])
+        np.subtract(flat[1:], steps, out=doubled[2::2])
+        doubled = doubled.reshape(*values.shape[:-1], -1)
+        first, last = values[..., 0], values[..., -1]
+        across = (first - last) / 4 if self.is_complex else 0
+        doubled[..., 0], doubled[..., -1] = first - across, last + across
         return doubled
 
 

@@ -10,6 +10,7 @@ to be Gaussian, and are handled on grids that shrink with them, so the whole cli
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -49,6 +50,10 @@ class _Rung:
     """Log-odds of this rung in each cell, before the window has its say."""
 
     @property
+    def depth(self) -> int:
+        return len(self.grids) - 1
+
+    @property
     def cells(self) -> Axis:
         return self.grids[-1]
 
@@ -84,22 +89,22 @@ def _rungs(axis: Axis, from_bins: bool) -> list[_Rung]:
 class _Climb:
     """The running cost of what has been built, relative to that of the last rung, cell by cell."""
 
-    def __init__(self, axis: Axis, weights: Array, share: float) -> None:
-        self.axis, self.weights, self.share = axis, weights, share
+    def __init__(self, share: float) -> None:
+        self.share = share
         self.state: Array | None = None
 
-    def adopt(self, rung: _Rung, deviance_saved: Array) -> Array:
+    def adopt(self, rung: _Rung, deviance_saved: Array, weights: Array) -> Array:
         """Step up to `rung`; return its posterior probability in each cell."""
         saving = deviance_saved + (self.share - rung.share)
         price = np.full_like(saving, self.share)
         if self.state is not None:
             excess, price = rung.grids[-2].halve(self.state)
             saving += excess
-        stretch = min(_STRETCH / rung.share, self.axis.n_bins)
+        stretch = min(_STRETCH / rung.share, rung.grids[0].n_bins)
         support = rung.cells.blur(saving, 1, 1, 1, 1)
         support *= stretch
         np.clip(support, -_CERTAIN, _CERTAIN, out=support)
-        kept = (self.weights[..., : len(rung.band)] * rung.band).sum(axis=-1, keepdims=True)
+        kept = (weights[..., : len(rung.band)] * rung.band).sum(axis=-1, keepdims=True)
         prior_odds = np.exp(rung.prior) * np.exp(-_WINDOW_SAY / rung.band.sum() * kept)
         odds = 1 + np.exp(support) * prior_odds
         refused = 1 / odds
@@ -117,19 +122,8 @@ class _Climb:
         return self.share if self.state is None else self.state[1].mean(axis=1, keepdims=True)
 
 
-def finest(data: Cepstrum) -> tuple[Array, float]:
-    """Return the log of a three-bin mean, which keeps the power of any peak, and its leverage."""
-    side, baseline = _FINEST_SIDE_WEIGHT / data.n_repeats, data.baselines[-1]
-    local = data.axis.blur(baseline.ratio, 2)
-    local *= 2 * side
-    local += (1 - 2 * side) * baseline.ratio
-    leverage = 1 - 2.75 * side
-    # The log of a noisy mean is biased low.
-    return np.log(local, out=local) + (baseline.log_psd + leverage / (2 * data.precision)), leverage
-
-
 def _coarse_steps(
-    data: Cepstrum, coefficients: Array, rungs: list[_Rung], climb: _Climb
+    data: Cepstrum, coefficients: Array, rungs: list[_Rung], climb: _Climb, weights: Array
 ) -> Iterator[tuple[_Rung, Array, Array]]:
     """Yield each rung, the detail that it drops on a grid of two points per cell, and its odds."""
     for rung in rungs:
@@ -138,7 +132,7 @@ def _coarse_steps(
         filters *= (grid.n_lags / data.axis.n_lags) ** 0.5
         detail, residual = grid.synthesise(filters[:, None] * coefficients[:, : grid.n_lags])
         residual *= detail
-        yield rung, detail, climb.adopt(rung, grid.halve(residual) * -data.precision)
+        yield rung, detail, climb.adopt(rung, grid.halve(residual) * -data.precision, weights)
 
 
 def _descend(
@@ -165,37 +159,79 @@ def _descend(
     return axis.synthesise(total), fields
 
 
-def ladder(
-    data: Cepstrum, baseline: Baseline, weights: Array, start: tuple[Array, float]
-) -> tuple[Fit, Array]:
-    """Climb from the `finest` estimate; return the result, and the working data about it."""
-    axis, coefficients = data.axis, baseline.coefficients
-    rungs = _rungs(axis, data.n_repeats > 2)
-    exact = [rung for rung in rungs if len(rung.grids) <= _EXACT_DEPTH + 1]
-    climb = _Climb(axis, weights, start[1])
-    built = start[0] - baseline.log_psd
-    leverage, spread = np.full_like(built, start[1]), np.zeros_like(built)
-    deviance = residual_ratio(baseline, built) + built
-    for rung in exact:
-        if len(rung.grids) == _EXACT_DEPTH + 1:
-            # The narrow peaks are in place by now, so this is a better pilot than the first.
-            coefficients = rescore(data, built, residual_ratio(baseline, built), leverage)
-        coarse = axis.synthesise(rung.window * coefficients)
-        finer, deviance = deviance, residual_ratio(baseline, coarse)
-        deviance += coarse
-        finer -= deviance
-        adopted = rung.to_bins(climb.adopt(rung, data.precision * rung.to_cells(finer)))
-        gap = coarse - built
-        step = adopted * gap
-        built += step
-        spread += step * gap
-        spread -= adopted * spread
-        leverage -= adopted * (leverage - rung.share)
+@dataclass
+class Ascent:
+    """How far the ladder has been climbed by Whittle's likelihood, about one baseline."""
 
-    if steps := list(_coarse_steps(data, coefficients, rungs[len(exact) :], climb)):
+    baseline: Baseline
+    climb: _Climb
+    built: Array
+    leverage: Array
+    spread: Array
+    rung: Array
+    """The last rung's estimate."""
+    deviance: Array
+    """Its deviance, bin by bin."""
+
+    def step(self, data: Cepstrum, rung: _Rung, coefficients: Array, weights: Array) -> None:
+        self.rung = data.axis.synthesise(rung.window * coefficients)
+        finer, self.deviance = self.deviance, residual_ratio(self.baseline, self.rung)
+        self.deviance += self.rung
+        finer -= self.deviance
+        saved = data.precision * rung.to_cells(finer)
+        adopted = rung.to_bins(self.climb.adopt(rung, saved, weights))
+        gap = self.rung - self.built
+        step = adopted * gap
+        self.built += step
+        gap *= step
+        self.spread += gap
+        refused = np.subtract(1, adopted, out=adopted)
+        self.spread *= refused
+        self.leverage -= rung.share
+        self.leverage *= refused
+        self.leverage += rung.share
+
+    def about(self, baseline: Baseline) -> "Ascent":
+        """Return a copy that goes on about another baseline."""
+        shift = self.baseline.log_psd - baseline.log_psd
+        fields = self.built + shift, self.leverage.copy(), self.spread.copy()
+        return Ascent(baseline, copy(self.climb), *fields, self.rung + shift, self.deviance + shift)
+
+
+def first_rungs(data: Cepstrum, weights: Array) -> tuple[Ascent, Array]:
+    """Climb the rungs that are too fine for the baseline to matter, about the flat one.
+
+    The narrow peaks are then in place, which makes a better pilot than the first: the working
+    data's coefficients about it are returned too.
+    """
+    side, flat, last = _FINEST_SIDE_WEIGHT / data.n_repeats, data.baselines[0], data.baselines[-1]
+    # A mean on the linear scale keeps the power of any peak; its logarithm is biased low.
+    finest, share = data.axis.blur(last.ratio, 2), 1 - 2.75 * side
+    finest *= 2 * side
+    finest += (1 - 2 * side) * last.ratio
+    built = np.log(finest, out=finest)
+    built += last.log_psd + share / (2 * data.precision)
+    fields = built, np.full_like(built, share), np.zeros_like(built)
+    ascent = Ascent(flat, _Climb(share), *fields, built, residual_ratio(flat, built) + built)
+    for rung in _rungs(data.axis, data.n_repeats > 2):
+        if rung.depth < _EXACT_DEPTH:
+            ascent.step(data, rung, flat.coefficients, weights)
+    return ascent, rescore(data, ascent.built, residual_ratio(flat, ascent.built), ascent.leverage)
+
+
+def last_rungs(
+    data: Cepstrum, ascent: Ascent, coefficients: Array, weights: Array
+) -> tuple[Fit, Array]:
+    """Finish the climb; return the result, and the working data's coefficients about it."""
+    axis, baseline = data.axis, ascent.baseline
+    rungs = [rung for rung in _rungs(axis, data.n_repeats > 2) if rung.depth >= _EXACT_DEPTH]
+    if rungs:
+        ascent.step(data, rungs[0], coefficients, weights)
+    built, leverage, spread = ascent.built, ascent.leverage, ascent.spread
+    if steps := list(_coarse_steps(data, coefficients, rungs[1:], ascent.climb, weights)):
         total, fields = _descend(axis, coefficients, steps)
-        left, coarse_leverage, coarse_spread = exact[-1].to_bins(fields)
-        gap = built - coarse
+        left, coarse_leverage, coarse_spread = rungs[0].to_bins(fields)
+        gap = built - ascent.rung
         kept = left * gap
         built = total + kept
         spread = left * spread + kept * (gap - kept) + coarse_spread
@@ -204,5 +240,6 @@ def ladder(
     ratio = residual_ratio(baseline, built)
     log_psd, cost = levelled(data, baseline, built, ratio)
     # The mean of the rivals fits better than they do, by half their variance.
-    cost += axis.n_bins * (climb.price + data.precision * spread.mean(axis=1, keepdims=True) / 2)
+    rivalry = data.precision * spread.mean(axis=1, keepdims=True) / 2
+    cost += axis.n_bins * (ascent.climb.price + rivalry)
     return Fit(log_psd, leverage, spread, cost), rescore(data, built, ratio, leverage)

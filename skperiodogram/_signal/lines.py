@@ -241,15 +241,18 @@ def remove_lines(
     white = whiten(tones.subtract_from(x, signals))
     p_values = _p_values(white, tones, signals, false_alarm_rate, background)
     passed = p_values < false_alarm_rate
+    untouched = ~np.isin(signals, np.nonzero(tones.used)[0][~passed])
     tones.used[tones.used] = passed
     tones.amplitudes *= tones.used[:, None]
-    signals = np.flatnonzero(tones.used.any(axis=1))
-    if not signals.size:
+    kept = tones.used[signals].any(axis=1)
+    if not kept.any():
         return Lines.none(), residual
 
-    residual.samples = x.copy()
+    signals, residual.samples = signals[kept], x.copy()
     residual.samples[signals] = tones.subtract_from(x, signals)
-    if not (passed.all() and prewhiten):
+    if prewhiten and untouched[kept].all():
+        white = white.take(kept)
+    else:
         white = whiten(residual.samples[signals], prewhiten=prewhiten)
     lines, _, density, _ = _assess(white, tones, signals)
     rows = np.searchsorted(signals, lines.rows)

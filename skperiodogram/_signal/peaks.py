@@ -15,6 +15,8 @@ _NEAR = np.arange(1, 4)
 # A tapered peak is proposed when it is this far above the lower third of its higher flank,
 # in a record of 1024 samples.
 _PROMINENCE = 120.0
+# The flanks may be mostly the peak's own sidelobes, with this little noise under them.
+_FLANK_NOISE_SHARE = 0.01
 # A whitened peak is proposed when it reaches this share of the final threshold.
 _LENIENCY = 0.85
 # The median of six cells may exceed the wide level by this factor before it counts.
@@ -40,7 +42,13 @@ def _cells(spectra: Array, size: int, rows: Array, at: Array, offsets: Array) ->
     index = (at[:, None, None] + np.outer([-1, 1], offsets)) % size
     if spectra.shape[1] < size:
         index = np.minimum(index, size - index)
-    return spectra[rows[:, None, None], index]
+    return spectra[rows[:, None, None], index].astype(float)
+
+
+def _median(cells: Array) -> Array:
+    """Return the median over the last axis; sorting a few cells beats `np.median`'s overhead."""
+    ordered, count = np.sort(cells), cells.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def _wide_offsets(size: int) -> Array:
@@ -51,7 +59,7 @@ def wide_level(power: Array, size: int, rows: Array, at: Array, n_repeats: float
     """Return a mean of the surrounding cells that other lines cannot pull up."""
     cells = _cells(power, size, rows, at, OVERSAMPLING * _wide_offsets(size))
     median, limit = special.gammaincinv(n_repeats, [0.5, _CLIP_QUANTILE])
-    sides = np.median(cells, axis=2)
+    sides = _median(cells)
     clip = sides.mean(axis=1)[:, None, None] * limit / median
     kept = special.gammainc(n_repeats + 1, limit) + limit / n_repeats * (1 - _CLIP_QUANTILE)
     levels = np.minimum(cells, clip).mean(axis=2) / kept
@@ -111,7 +119,7 @@ def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Ar
 
     flanks = np.sort(_cells(spectra, size, rows, at, _FLANK))[..., len(_FLANK) // 3].max(axis=1)
     keep = spectra[rows, at] > prominence * flanks
-    return rows[keep], OVERSAMPLING * at[keep], flanks[keep]
+    return rows[keep], OVERSAMPLING * at[keep], flanks[keep] * _FLANK_NOISE_SHARE
 
 
 def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Array, Array, Array]:
@@ -119,14 +127,12 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
     power, size = white.power, white.size
     quantile = 1 - rate / power.shape[1]
     threshold = special.fdtri(*wide_degrees(size, n_repeats), quantile)
-    # Innovations are nearly white, so 40 % of the threshold over their mean loses no peak.
-    screen = (0.6 + 0.4 * threshold) * power.mean(axis=1, keepdims=True)
+    # Innovations are nearly white, so half the threshold over their mean loses no peak.
+    screen = float(1 + threshold) / 2 * power.mean(axis=1, keepdims=True)
     rows, at = _peaks(power, power > screen, size, OVERSAMPLING * _EDGE_BINS)
     level = wide_level(power, size, rows, at, n_repeats)
     # The median of the closest cells clear of the peak's own lobe shows a bump under it.
-    bump = np.median(
-        _cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6), axis=1
-    )
+    bump = _median(_cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6))
     bump[may_wander(at / size, white)] = 0
     degrees = np.minimum(trusted_degrees(at / size, white), wide_degrees(size, n_repeats)[1])
     threshold = 1 + _LENIENCY * (special.fdtri(2 * n_repeats, degrees, quantile) - 1)

@@ -4,7 +4,7 @@ Rivals are averaged with weights ``exp(-cost)``, where the cost is the Whittle d
 number of effective parameters.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import special
 from .._typing import Array
 from .cepstrum import Baseline, Cepstrum
 from .fourier import squared_modulus
-from .ladder import finest, ladder
+from .ladder import first_rungs, last_rungs
 from .whittle import Fit, levelled, rescore, residual_ratio
 
 # Cost of each coefficient of the baseline; above 1, as its order was chosen on the same data.
@@ -56,22 +56,35 @@ def _average(first: Fit, second: Fit, temperature: float = 1.0) -> tuple[Fit, Ar
     return Fit(first.log_psd + step, leverage, spread, cost), weight
 
 
+def _pilots(
+    data: Cepstrum, choose: Chooser, adaptive: bool
+) -> Iterator[tuple[Baseline, Fit | None, Array]]:
+    """Yield each baseline, its ladder if any, and working data that are better than the first."""
+    axis, windows = data.axis, [choose(data.power(each))[0] for each in data.baselines]
+    if not adaptive:
+        for baseline, weights in zip(data.baselines, windows, strict=True):
+            pilot = axis.synthesise(weights * baseline.coefficients)
+            ratio = residual_ratio(baseline, pilot)
+            yield baseline, None, rescore(data, pilot, ratio, axis.share(weights))
+        return
+    flat, *others = data.baselines
+    first, shared = first_rungs(data, windows[0])
+    for ascent, weights in zip([first, *map(first.about, others)], windows, strict=True):
+        coefficients = shared + (ascent.baseline.coefficients - flat.coefficients)
+        yield ascent.baseline, *last_rungs(data, ascent, coefficients, weights)
+
+
 def _about(
-    data: Cepstrum, baseline: Baseline, choose: Chooser, start: tuple[Array, float] | None
+    data: Cepstrum, choose: Chooser, baseline: Baseline, local: Fit | None, coefficients: Array
 ) -> tuple[Fit, Array]:
-    """Smooth about one baseline; a first estimate serves as the pilot of the final window."""
-    axis, weights = data.axis, choose(data.power(baseline))[0]
-    if start is None:
-        pilot = axis.synthesise(weights * baseline.coefficients)
-        coefficients = rescore(data, pilot, residual_ratio(baseline, pilot), axis.share(weights))
-    else:
-        local, coefficients = ladder(data, baseline, weights, start)
+    """Apply the window about one baseline, and average the result with the ladder's."""
+    axis = data.axis
     weights, label = choose(squared_modulus(coefficients) * data.precision)
     departure = axis.synthesise(weights * coefficients)
     log_psd, deviance = levelled(data, baseline, departure, residual_ratio(baseline, departure))
     leverage = axis.share(weights)
     fit = Fit(log_psd, leverage, np.zeros_like(leverage), deviance + axis.n_bins * leverage)
-    if start is not None:
+    if local is not None:
         fit.cost += _WINDOW_COST
         fit = _average(fit, local, _LADDER_TEMPERATURE)[0]
     fit.cost += _BASELINE_COST * axis.sides * baseline.order
@@ -81,8 +94,8 @@ def _about(
 
 def smooth(data: Cepstrum, choose: Chooser, *, adaptive: bool) -> Smooth:
     """Smooth about each baseline, and average the results."""
-    start = finest(data) if adaptive else None
-    fits, labels = zip(*(_about(data, each, choose, start) for each in data.baselines), strict=True)
+    results = [_about(data, choose, *pilot) for pilot in _pilots(data, choose, adaptive)]
+    fits, labels = zip(*results, strict=True)
     fit, weight = _average(*fits) if len(fits) > 1 else (fits[0], np.zeros_like(data.precision))
     leverage = np.broadcast_to(fit.leverage, fit.log_psd.shape)
     return Smooth(

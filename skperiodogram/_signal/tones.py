@@ -13,7 +13,7 @@ MIN_SEPARATION = 0.5
 _MAX_STEP = 0.3
 _MAX_ITERATIONS = 12
 # Iterations stop once the last step moved less power than this share of a bin's local noise.
-_TOLERANCE = 1e-3
+_TOLERANCE = 0.05
 _DIFFERENCE_STEP = 1e-3
 _RIDGE = 1e-9
 

@@ -4,7 +4,7 @@ The signal is whitened by an autoregressive filter, transformed, and divided by 
 A white signal has nothing to leak, so it is tapered only if the filter leaves it far from white.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -61,6 +61,11 @@ def _inverse(spectrum: Array, size: int, is_complex: bool) -> Array:
     return fft.ifft(spectrum, size) if is_complex else fft.irfft(spectrum, size)
 
 
+def _single(x: Array) -> Array:
+    """Return `x` in single precision, whose 140 dB are ample once a signal is whitened."""
+    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
+
+
 def _total_power(x: Array, size: int) -> Array:
     power = squared_modulus(_transform(x, size))
     return power[:, 0] if power.shape[1] == 1 else power.sum(axis=1)
@@ -105,6 +110,10 @@ class Whitened:
         """Width, in cycles per sample, of the noise that a fitted sinusoid takes along."""
         return (1 - 5 / 8 * self.taper) / (1 - self.taper / 2) ** 2 / self.n_kept
 
+    def take(self, rows: Array) -> "Whitened":
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **{name: each[rows] for name, each in arrays.items()})
+
     def periodogram(self) -> Array:
         """Return the signal's periodogram halfway between bins, clear of 0 and of Nyquist."""
         halfway = np.s_[:, OVERSAMPLING // 2 :: OVERSAMPLING]
@@ -134,7 +143,7 @@ def _taper_against_leakage(innovations: Array, power: Array, order: Array, size:
     Leakage only ever adds power, so the best taper is the one with the lowest mean log power.
     """
     n_repeats, n_times = innovations.shape[1:]
-    tiny, shares = np.finfo(float).tiny, np.zeros(order.shape)
+    tiny, shares = np.finfo(np.float32).tiny, np.zeros(order.shape)
     costs = np.log(power[:, 1::OVERSAMPLING] + tiny).mean(axis=1)
     rows = np.flatnonzero(power.max(axis=1) > _CONTRAST * np.exp(costs))
     if not rows.size:
@@ -145,7 +154,7 @@ def _taper_against_leakage(innovations: Array, power: Array, order: Array, size:
         taper = np.sin(np.pi * np.clip(from_edge / share, 0, 0.5))[:, None] ** 2
         tapered = untapered * taper
         tapered -= taper * (tapered.sum(axis=2, keepdims=True) / taper.sum(axis=2, keepdims=True))
-        trial = _total_power(tapered, size) / (n_repeats * (taper**2).sum(axis=2))
+        trial = _total_power(_single(tapered), size) / (n_repeats * (taper**2).sum(axis=2))
         cost = np.log(trial[:, 1::OVERSAMPLING] + tiny).mean(axis=1)
         cost += _TAPER_COST * (_inefficiency(share) - 1) / n_repeats
         better = cost < costs[rows]
@@ -178,8 +187,8 @@ def whiten(x: Array, *, prewhiten: bool = True) -> Whitened:
     n_kept = n_times - order
     innovations -= innovations.sum(axis=-1, keepdims=True) / n_kept[:, None]
     start_up *= started
-    power = _total_power(innovations, size)
-    power /= n_repeats * n_kept
+    power = _total_power(_single(innovations), size)
+    power /= (n_repeats * n_kept).astype(np.float32)
     shares = _taper_against_leakage(innovations, power, order, size)
     gain, worth = squared_modulus(response), 1.0
     if n_repeats > 1:

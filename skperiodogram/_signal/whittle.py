@@ -10,6 +10,8 @@ from .cepstrum import Baseline, Cepstrum
 # Periodogram-to-pilot ratio from which the working data grow as a logarithm, which keeps a missed
 # peak from overshooting.
 _LINEAR_RANGE = 5.0
+# Keeps the sums over a hopeless fit finite in single precision.
+_LARGEST_RATIO = 1e20
 
 
 @dataclass
@@ -27,11 +29,10 @@ class Fit:
 
 def residual_ratio(baseline: Baseline, departure: Array) -> Array:
     """Return the periodogram over the spectrum that departs so from the baseline."""
-    ratio = np.negative(departure)
-    np.exp(np.minimum(ratio, 70, out=ratio), out=ratio)
-    with np.errstate(over="ignore"):
-        ratio *= baseline.ratio
-    return np.minimum(ratio, 1e20, out=ratio)
+    with np.errstate(over="ignore", divide="ignore"):
+        ratio = np.exp(departure)
+        np.divide(baseline.ratio, ratio, out=ratio)
+    return ratio if ratio.max() < _LARGEST_RATIO else np.minimum(ratio, _LARGEST_RATIO)
 
 
 def levelled(
@@ -48,11 +49,9 @@ def levelled(
 
 def rescore(data: Cepstrum, departure: Array, ratio: Array, leverage: Array) -> Array:
     """Take a scoring step: return the coefficients of the working data about a better pilot."""
-    working = np.maximum(ratio, _LINEAR_RANGE)
-    np.log(working, out=working)
-    working *= _LINEAR_RANGE
-    working += np.minimum(ratio, _LINEAR_RANGE)
+    working = ratio + (leverage * (0.5 / data.precision) - 1)
+    high = np.flatnonzero(ratio > _LINEAR_RANGE)
+    excess = ratio.reshape(-1)[high] / _LINEAR_RANGE
+    working.reshape(-1)[high] = _LINEAR_RANGE * (1 + np.log(excess)) - 1
     working += departure
-    working += leverage / (2 * data.precision)
-    working -= 1 + _LINEAR_RANGE * float(np.log(_LINEAR_RANGE))
     return data.axis.analyse(working)
