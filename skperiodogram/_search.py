@@ -197,7 +197,7 @@ Tuning = Choice | Candidates
 """One window for all rows, or the candidates from which each row picks its own."""
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def bank_of(candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness) -> Bank:
     return Bank.build(candidates.windows, candidates.alphas, n_lags, n_fft, fineness)
 

@@ -23,8 +23,10 @@ from .segments import Segments, offsets, pooled, segments
 
 # Windows are averaged, so a coarse grid serves, and none need keep every lag whole.
 _BANK = Fineness(COARSE_GROUPS, shapes=1, alphas=3, headroom=5)
+# For the first window, which only sets the ladder's prior odds or serves as a pilot.
+_ROUGH_BANK = Fineness(COARSE_GROUPS, shapes=0.5, alphas=1.5, headroom=5)
 # Many spectra are just their baseline, so a window that keeps nothing gets these extra log-odds.
-_EMPTY_WINDOW_ODDS = 4.0
+_EMPTY_WINDOW_ODDS = 5.0
 # Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
 _LINE_HALF_WIDTH = 2.0
 
@@ -56,9 +58,8 @@ class Stationary(Model):
     def _automatic(self) -> Candidates:
         return Candidates(self.default_windows, None)
 
-    def _bank(self, candidates: Candidates, n_lags: int) -> Bank:
-        n_fft = self.settings.n_fft
-        return bank_of(candidates, n_lags, n_fft, _BANK)
+    def _bank(self, candidates: Candidates, n_lags: int, fineness: Fineness = _BANK) -> Bank:
+        return bank_of(candidates, n_lags, self.settings.n_fft, fineness)
 
     def _log_posterior(self, bank: Bank, power: Array) -> Array:
         log_prior = bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing
@@ -75,10 +76,10 @@ class Stationary(Model):
         n_lags = data.axis.n_lags
         if isinstance(tuning, Choice):
             fixed = self.weights(tuning, n_lags).astype(np.float32)
-            return smooth(data, lambda power: (fixed, np.zeros(len(power), int)), adaptive=adaptive)
-        bank = self._bank(tuning, n_lags)
+            return smooth(data, lambda power, rough: (fixed, np.zeros(len(power), int)), adaptive=adaptive)
 
-        def choose(power: Array) -> tuple[Array, Array]:
+        def choose(power: Array, rough: bool) -> tuple[Array, Array]:
+            bank = self._bank(tuning, n_lags, _ROUGH_BANK if rough else _BANK)
             scores = self._log_posterior(bank, power)
             return bank.mean_window(scores), scores.argmax(axis=1)
 
@@ -88,7 +89,7 @@ class Stationary(Model):
         self, axis: Axis, n_repeats: int, periodogram: Array, precision: Array
     ) -> tuple[Array, Array]:
         """Smooth with the defaults, so that the lines found never depend on the user's window."""
-        data = cepstrum(axis, periodogram, precision, n_repeats, prewhiten=True)
+        data = cepstrum(axis, periodogram, precision, n_repeats, prewhiten=False)
         result = self._smooth(data, self._automatic, adaptive=True)
         return result.log_psd + data.log_scale, result.variance
 

@@ -22,9 +22,13 @@ _BASELINE_COST = 1.4
 _WINDOW_COST = 2.0
 # The two are averaged more evenly than their costs suggest, because they err differently.
 _LADDER_TEMPERATURE = 2.0
+# Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
+# this much more than it should; but about this many are only the prior's doubt about a flat fit.
+_MISFIT = 1.15
+_DISCOUNT = 0.6
 
-Chooser = Callable[[Array], tuple[Array, Array]]
-"""Maps squared coefficients to a window and to a label for each row."""
+Chooser = Callable[[Array, bool], tuple[Array, Array]]
+"""Maps squared coefficients to a window and to a label for each row; the flag allows a rough one."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def _pilots(
     data: Cepstrum, choose: Chooser, adaptive: bool
 ) -> Iterator[tuple[Baseline, Fit | None, Array]]:
     """Yield each baseline, its ladder if any, and working data that are better than the first."""
-    axis, windows = data.axis, [choose(data.power(each))[0] for each in data.baselines]
+    axis, windows = data.axis, [choose(data.power(each), True)[0] for each in data.baselines]
     if not adaptive:
         for baseline, weights in zip(data.baselines, windows, strict=True):
             pilot = axis.synthesise(weights * baseline.coefficients)
@@ -79,7 +83,7 @@ def _about(
 ) -> tuple[Fit, Array]:
     """Apply the window about one baseline, and average the result with the ladder's."""
     axis = data.axis
-    weights, label = choose(squared_modulus(coefficients) * data.precision)
+    weights, label = choose(squared_modulus(coefficients) * data.precision, False)
     departure = axis.synthesise(weights * coefficients)
     log_psd, deviance = levelled(data, baseline, departure, residual_ratio(baseline, departure))
     leverage = axis.share(weights)
@@ -97,11 +101,11 @@ def smooth(data: Cepstrum, choose: Chooser, *, adaptive: bool) -> Smooth:
     results = [_about(data, choose, *pilot) for pilot in _pilots(data, choose, adaptive)]
     fits, labels = zip(*results, strict=True)
     fit, weight = _average(*fits) if len(fits) > 1 else (fits[0], np.zeros_like(data.precision))
-    leverage = np.broadcast_to(fit.leverage, fit.log_psd.shape)
+    leverage, n_bins = np.broadcast_to(fit.leverage, fit.log_psd.shape), data.axis.n_bins
     return Smooth(
         fit.log_psd,
         leverage,
-        leverage / data.precision + fit.spread,
+        np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) / data.precision + fit.spread,
         weight * data.baselines[-1].order,
         np.where(weight[:, 0] > 0.5, labels[-1], labels[0]),
     )
