@@ -76,7 +76,9 @@ class Stationary(Model):
         n_lags = data.axis.n_lags
         if isinstance(tuning, Choice):
             fixed = self.weights(tuning, n_lags).astype(np.float32)
-            return smooth(data, lambda power, rough: (fixed, np.zeros(len(power), int)), adaptive=adaptive)
+            return smooth(
+                data, lambda power, rough: (fixed, np.zeros(len(power), int)), adaptive=adaptive
+            )
 
         def choose(power: Array, rough: bool) -> tuple[Array, Array]:
             bank = self._bank(tuning, n_lags, _ROUGH_BANK if rough else _BANK)

@@ -105,7 +105,8 @@ def smooth(data: Cepstrum, choose: Chooser, *, adaptive: bool) -> Smooth:
     return Smooth(
         fit.log_psd,
         leverage,
-        np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) / data.precision + fit.spread,
+        np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) / data.precision
+        + fit.spread,
         weight * data.baselines[-1].order,
         np.where(weight[:, 0] > 0.5, labels[-1], labels[0]),
     )
