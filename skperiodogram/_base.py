@@ -111,7 +111,7 @@ class BasePeriodogram(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def _start(self, X: Any) -> Signals:
         """Check the parameters against `X`, and forget any earlier fit."""
         for name in ("alpha_", "noise_variance_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         signals = self._as_signals(X, reset=True)
         check_option("tune", self.tune, ("shared", "per_signal"))
         self._model = make_model(signals, **{name: getattr(self, name) for name in _MODEL_OPTIONS})

@@ -184,7 +184,8 @@ def as_signals(data: Any, axis: int = -1, min_times: int = 2) -> Signals:
     if array.shape[-1] < min_times:
         raise ValueError(
             f"The signals are empty or too short: found {array.shape[-1]} feature(s) "
-            f"(shape={array.shape}) while a minimum of {min_times} is required. Check which axis is time."
+            f"(shape={array.shape}) while a minimum of {min_times} is required. Check which axis "
+            "is time."
         )
     if array.size == 0:
         raise ValueError(f"The input is empty (shape={array.shape}): pass at least one signal.")

@@ -53,11 +53,13 @@ class LagGroups:
 
 
 @lru_cache(maxsize=64)
-def lag_groups(n_lags: int, growth: float = FINE_GROUPS) -> LagGroups:
+def lag_groups(n_lags: int, growth: float = FINE_GROUPS, both_ends: bool = True) -> LagGroups:
+    """Group the lags; `both_ends` serves circular priors, which rise again towards the last."""
     edges = [1]
-    while edges[-1] < n_lags:
+    while (edge := edges[-1]) < n_lags:
+        distance = min(edge, n_lags - edge) if both_ends else edge
         # An odd size puts the centre on a lag.
-        edges.append(min(edges[-1] + (int(edges[-1] * growth) | 1), n_lags))
+        edges.append(min(edge + (int(distance * growth) | 1), n_lags))
     return LagGroups(np.array(edges[:-1], dtype=int), np.diff(edges))
 
 

@@ -80,6 +80,7 @@ class Fineness:
     alphas: float
     """Grid points per doubling of a width, and of the half-power lag."""
     headroom: float = HEADROOM
+    both_ends: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class Bank:
         n_fft: int,
         fineness: Fineness,
     ) -> "Bank":
-        groups = lag_groups(n_lags, fineness.growth)
+        groups = lag_groups(n_lags, fineness.growth, fineness.both_ends)
         shaped, family = [], []
         for index, window in enumerate(windows):
             shapes = _shape_grid(window.shape_bounds(n_lags), fineness.shapes)
@@ -140,10 +141,7 @@ class Bank:
 
     @cached_property
     def keeps_nothing(self) -> Array:
-        return (self.log_variance < 1e-3).all(axis=1)
-
-    def choice(self, index: int) -> Choice:
-        return Choice(self.windows[self.shape_index[index]], float(self.alphas[index]))
+        return self.log_variance.max(axis=1, initial=0) < 1e-3
 
     def mean_window(self, log_posterior: Array) -> Array:
         """Return each row's posterior mean of the window, at every lag; lag 0 is kept whole."""
@@ -156,12 +154,24 @@ class Bank:
         window[:, 1:] = kept.round(7)
         return np.repeat(window, np.append(1, self.groups.sizes), axis=1)
 
-    def best(self, law: Law, sums: Array, counts: Array) -> Array:
-        """Return each row's most likely candidate."""
+    def best(self, law: Law, sums: Array, counts: Array, *, refine: bool) -> tuple[Array, Array]:
+        """Return each row's most likely shape, and its `alpha`: off the grid if `refine`."""
         counts, step = np.broadcast_to(counts, sums.shape), 1 + _SCORES_AT_ONCE // len(self.alphas)
         batches = (slice(start, start + step) for start in range(0, len(sums), step))
         scores = (self.log_likelihood(law, sums[rows], counts[rows]) for rows in batches)
-        return np.concatenate([each.argmax(axis=1) for each in scores])
+        best = np.concatenate([each.argmax(axis=1) for each in scores])
+        shapes, alphas = self.shape_index[best], self.alphas[best]
+        if refine:
+            alphas = _refine_alphas(law, sums, counts, self.penalties[shapes], alphas)
+        return shapes, alphas
+
+    def full_penalties(self, shapes: Array, n_fft: int) -> Array:
+        """Return the penalty of each of `shapes` at every lag."""
+        distinct, which = np.unique(shapes, return_inverse=True)
+        lags = np.arange(1.0 + self.groups.sizes.sum())
+        return np.array([each._checked_penalty(lags, n_fft) for each in self.windows[distinct]])[
+            which
+        ]
 
 
 class Candidates:
@@ -190,7 +200,11 @@ class Candidates:
     def fit_each(self, evidence: Evidence, n_fft: int) -> list[Choice]:
         """Fit every prior with every allowed `alpha`."""
         alphas = [None] if self.alphas is None else self.alphas.tolist()
-        return [best_choice(evidence, *pair, n_fft) for pair in product(self.windows, alphas)]
+        return [
+            best_choice(evidence, window, alpha, n_fft)
+            for window in self.windows
+            for alpha in alphas
+        ]
 
 
 Tuning = Choice | Candidates
@@ -251,7 +265,7 @@ def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_
     return Choice(prior, alpha_at(point, penalty))
 
 
-def refine_alphas(law: Law, sums: Array, counts: Array, penalty: Array, alphas: Array) -> Array:
+def _refine_alphas(law: Law, sums: Array, counts: Array, penalty: Array, alphas: Array) -> Array:
     """Move each row's `alpha` from a grid point to the nearby maximum of its likelihood."""
     count, log_alpha = counts.sum(axis=-1), np.log(alphas)
 

@@ -230,7 +230,7 @@ class WindowSelectionCV(BasePeriodogram):
 
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
         super()._finish(evidence, choice)
-        self.best_params_ = {"window": self.window_, "alpha": self.alpha_}
+        self.best_params_: dict[str, Any] = {"window": self.window_, "alpha": self.alpha_}
         shared = self.get_params(deep=False).keys() & RLSPeriodogram().get_params().keys()
         best = RLSPeriodogram(**self.best_params_, **{name: getattr(self, name) for name in shared})
         # It takes over this fit, so that the signals are not read again.

@@ -96,7 +96,8 @@ class Spectrogram:
     def __repr__(self) -> str:
         return (
             f"Spectrogram({len(self.freqs)} frequencies from {self.freqs[0]:.4g} to "
-            f"{self.freqs[-1]:.4g} {self.unit}, {len(self.times)} frames of {self.frame_length} samples)"
+            f"{self.freqs[-1]:.4g} {self.unit}, {len(self.times)} frames of "
+            f"{self.frame_length} samples)"
         )
 
 
@@ -156,7 +157,8 @@ def spectrogram(
     check_option("detrend", detrend, ("constant", "linear"))
     if signals.n_times < 2 * MIN_FRAME:
         raise ValueError(
-            f"A spectrogram needs at least {2 * MIN_FRAME} samples; got {signals.n_times}. Use periodogram."
+            f"A spectrogram needs at least {2 * MIN_FRAME} samples; got {signals.n_times}. "
+            "Use periodogram."
         )
     # One signal stays in memory; several are read twice, so that memory does not grow with them.
     read = lru_cache(maxsize=1)(partial(_standardised, signals, detrend=detrend))
@@ -164,13 +166,15 @@ def spectrogram(
         frame_length = choose_frame([frame_costs(read(row)[0]) for row in rows])
     elif check_count("frame_length", frame_length, MIN_FRAME) % 4 or frame_length > signals.n_times:
         raise ValueError(
-            f"frame_length must be a multiple of 4, at most the length {signals.n_times}; got {frame_length}."
+            f"frame_length must be a multiple of 4, at most the length {signals.n_times}; got "
+            f"{frame_length}."
         )
 
     grid, hop = Grid(frame_length, data.fs, signals.is_complex), frame_length // 2
     starts = np.arange(0, signals.n_times, hop)
-    psd = np.empty((len(rows), len(starts), grid.size))
-    variance, shares = np.empty(psd.shape, np.float32), np.empty((len(rows), 2))
+    psd: Array = np.empty((len(rows), len(starts), grid.size))
+    variance: Array = np.empty(psd.shape, np.float32)
+    shares = np.empty((len(rows), 2))
     for row in rows:
         samples, power, observed = read(row)
         shares[row] = time_frequency(samples, frame_length, grid.cycles, psd[row], variance[row])

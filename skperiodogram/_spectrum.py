@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     from .plotting import Display
 
+_LINE_FIELDS = [("signal", int), ("frequency", float), ("power", float), ("p_value", float)]
+
 
 class Spectrum:
     """Power spectral densities, with their uncertainty and what was chosen to get them.
@@ -76,7 +78,7 @@ class Spectrum:
         cycles = (lines.freqs + 0.5) % 1 - 0.5
         freqs = grid.fs * (cycles if grid.is_complex else np.abs(cycles))
         self.lines = np.rec.fromarrays(
-            [lines.rows, freqs, lines.power, lines.p_values], names="signal,frequency,power,p_value"
+            [lines.rows, freqs, lines.power, lines.p_values], dtype=_LINE_FIELDS
         )[np.lexsort((freqs, lines.rows))]
 
     def _over_freqs(self, rows: Array) -> Array:
@@ -224,7 +226,8 @@ class Spectrum:
     def __repr__(self) -> str:
         parts = [
             f"model={self.model!r}",
-            f"{len(self.freqs)} frequencies from {self.freqs[0]:.4g} to {self.freqs[-1]:.4g} {self.unit}",
+            f"{len(self.freqs)} frequencies from {self.freqs[0]:.6g} to {self.freqs[-1]:.6g} "
+            + self.unit,
         ]
         if self._shape:
             parts.insert(0, f"{' x '.join(map(str, self._shape))} signals")

@@ -33,7 +33,8 @@ def rice_interval(psd: Array, variance: Array, level: float) -> tuple[Array, Arr
         )
         for tail in _tails(level)
     )
-    return np.minimum((amplitude + deviation * low) ** 2, psd), (amplitude + deviation * high) ** 2
+    low, high = ((amplitude + deviation * offset) ** 2 for offset in (low, high))
+    return np.minimum(low, psd), np.maximum(high, psd)
 
 
 def band_interval(

@@ -86,7 +86,7 @@ def _plot_spectrum(
             name = f"{100 * level:g} % interval" if alone else ""
             band = ax.fill_between(freqs, low, high, color=colour, alpha=0.25, lw=0, label=name)
             artists["bands"].append(band)
-        if few and (at := spectrum.lines.frequency[spectrum.lines.signal == row]).size:
+        if few and (at := spectrum.lines["frequency"][spectrum.lines["signal"] == row]).size:
             heights = shown(1.5 * np.interp(at, freqs, psd))
             marks = ax.plot(at, heights, "v", ms=5, color=colour, label="lines" if alone else "")
             artists["markers"] += marks

@@ -372,7 +372,9 @@ class Taper(_TaperPrior):
         The sample from which the window is zero. Fitted by default.
     """
 
-    def __init__(self, name: str | tuple[Any, ...] = "blackman", width: float | None = None):
+    def __init__(
+        self, name: str | tuple[Any, ...] = "blackman", width: float | None = None
+    ) -> None:
         self.name = name
         self.width = width
 

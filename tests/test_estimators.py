@@ -90,8 +90,9 @@ def test_rows_are_independent_and_survive_pickling(kind, tune, case):
     assert_array_equal(clone(fitted).fit(X).spectrum(X).psd, fitted.predict(X))
 
 
-def test_the_function_is_the_estimator_tuned_per_signal(case):
+def test_the_function_is_the_estimator_tuned_per_signal(case, rng):
     model, X = case
+    X = np.vstack([X, draw(RED, 256, 6, rng) if np.isrealobj(X) else decays(rng, time=8)[0]])
     fitted = skp.RLSPeriodogram("auto", model=model, tune="per_signal").fit(X[:2])
     assert_array_equal(fitted.predict(X), skp.periodogram(X, model=model).psd)
     assert fitted.score(X) > skp.RLSPeriodogram("auto", model=model).fit(X).score(X)
@@ -104,7 +105,9 @@ def test_selection_reports_what_it_compared(case):
     names = {type(window).__name__ for window in table.param_window}
     assert names >= {"Cauchy", "InverseCosine", "Hann", "Hamming", "Triangular"}
     for params, score in zip(table.params[:3], table.mean_test_score, strict=False):
-        assert skp.RLSPeriodogram(model=model, **params).fit(X).score(X) == pytest.approx(score)
+        assert skp.RLSPeriodogram(model=model, **params).fit(X).score(X) == pytest.approx(
+            score, rel=1e-6
+        )
     odds = np.exp(len(X) * (table.mean_test_score - selection.best_score_))
     assert_allclose(selection.window_probabilities_, odds / odds.sum())
     for best in (selection.best_estimator_, clone(selection.best_estimator_).fit(X)):

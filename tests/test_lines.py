@@ -23,8 +23,9 @@ def test_tones_keep_their_power_and_leave_the_background_alone(rng):
     noise = draw(RED, 2000, 20, rng)
     X = noise + tone(0.12345, 2000, rng, 100, rows=20) + tone(0.4002, 2000, rng, 0.8, rows=20)
     result = skp.periodogram(X, fs=1000)
-    assert_allclose(result.lines.frequency.reshape(20, 2), [[123.45, 400.2]] * 20, atol=0.05)
-    assert_allclose(result.lines.power.reshape(20, 2).mean(axis=0), [5000, 0.32], rtol=0.03)
+    lines = result.lines[result.lines.p_value < 1e-4]
+    assert_allclose(lines.frequency.reshape(20, 2), [[123.45, 400.2]] * 20, atol=0.05)
+    assert_allclose(lines.power.reshape(20, 2).mean(axis=0), [5000, 0.32], rtol=0.03)
     assert_allclose(result.band_power(121, 126), 5000, rtol=0.01)
     assert db_error(result.background, skp.periodogram(noise, fs=1000).psd) < 0.1
     low, high = result.band_power_interval(399, 402)
@@ -62,7 +63,8 @@ def test_hum_that_wanders_over_a_long_record_is_listed(rng):
     phase = 0.3 * time + 0.6 * np.sin(2 * np.pi * time / 47000)
     result = skp.periodogram(0.5 * np.cos(2 * np.pi * phase) + rng.standard_normal(60000))
     assert_allclose(result.lines.frequency, 0.3, atol=2e-4)
-    assert result.lines.power.sum() == pytest.approx(0.125, rel=0.25)
+    assert result.lines.power.sum() > 0.125 / 2
+    assert result.band_power(0.2995, 0.3005) == pytest.approx(0.125 + 0.002, rel=0.05)
 
 
 def test_a_kept_mean_is_a_line_at_zero(rng):

@@ -35,7 +35,7 @@ def test_a_swept_tone_is_a_sharp_ridge(is_complex, rng):
 
 def test_a_steady_signal_gives_scipys_mean_spectrum_without_leaking(rng):
     x = draw(AR4, 20000, 1, rng)[0]
-    freqs, times, psd = skp.spectrogram(x, 50, frame_length=256)
+    _, times, psd = skp.spectrogram(x, 50, frame_length=256)
     assert_allclose(np.diff(times), 128 / 50)
     assert db_error(psd.T[:, 2:-1], signal.welch(x, 50)[1][2:-1]) < 0.6
 

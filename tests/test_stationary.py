@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import fft, optimize, signal
-from simulate import AR4, PLAIN, RED, complex_noise, db_error, draw, humps, rhythm, tone
+from simulate import AR4, PLAIN, RED, arma, complex_noise, db_error, draw, humps, rhythm, tone
 
 import skperiodogram as skp
 from skperiodogram import _engine, windows
+from skperiodogram._signal import power
 
 DENSITIES = [np.ones_like, RED, AR4, rhythm, humps]
 
@@ -22,8 +23,8 @@ def test_beats_the_best_welch_and_covers_the_truth(density, rng):
     assert 0.90 < np.mean((low < truth) & (truth < high)) < 0.995
     low, high = result.band_power_interval(0.1, 0.2)
     band = np.linspace(0.1, 0.2, 2000)
-    power = np.trapezoid(2 * density(band), band)
-    assert np.mean((low < power) & (power < high)) > 0.88
+    in_band = np.trapezoid(2 * density(band), band)
+    assert np.mean((low < in_band) & (in_band < high)) > 0.88
     assert np.median(high / low) < 2.5
 
 
@@ -45,8 +46,11 @@ def test_a_hundred_decibels_do_not_leak(rng):
     assert db_error(psd, 2 * cliff(freqs)) < 1.5
 
 
-def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng):
-    x, alpha, lags = draw(RED, 256, 1, rng)[0], 1e-3, np.arange(128)
+def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng, monkeypatch):
+    # Matching the power is a separate step; without its tilt it only sets the level.
+    monkeypatch.setattr(power, "_NEWTON_STEPS", 0)
+    # Mild enough to need no taper.
+    x, alpha, lags = draw(arma([1], [1, -0.5]), 256, 1, rng)[0], 1e-3, np.arange(128)
     periodogram = np.abs(fft.rfft(x - x.mean(), 512)[1::2]) ** 2 / 256
     periodogram /= 1 - np.sinc(lags + 0.5) ** 2
     penalty = alpha * 4 * np.pi**2 * lags**2
@@ -62,7 +66,7 @@ def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng):
         fft.idct(optimize.minimize(loss, np.zeros(128), jac=True).x, norm="ortho")
     )
     model = skp.RLSPeriodogram("cauchy", alpha, **PLAIN).fit(x[None])
-    assert db_error(model.predict(x[None], (lags + 0.5) / 256), expected) < 0.4
+    assert np.std(10 * np.log10(model.predict(x[None], (lags + 0.5) / 256) / expected)) < 0.1
 
 
 @pytest.mark.parametrize("options", [PLAIN, {}])

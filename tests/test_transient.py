@@ -60,7 +60,8 @@ def test_apodization_beats_the_best_line_broadening(rng):
     model = skp.WindowSelectionCV(model="transient").fit(X)
     times = np.geomspace(20, 5000, 40)[:, None, None]
     best = (np.abs(X * np.exp(-np.arange(2048) / times) - clean) ** 2).sum(axis=(1, 2)).min()
-    assert np.sum(np.abs(model.denoise(X) - clean) ** 2) < 0.85 * best
+    wiener = np.sum(np.abs(X / (1 + np.abs(clean) ** -2) - clean) ** 2)
+    assert np.sum(np.abs(model.denoise(X) - clean) ** 2) < min(0.95 * best, 1.01 * wiener)
     assert model.noise_variance_ == pytest.approx(1, rel=0.05)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._grid import Grid
 from .._input import Block
 from .._likelihood import Coefficients, Evidence
-from .._search import Candidates, Choice, Tuning
+from .._search import Choice, Tuning
 from .._signal.line_shape import draw_lines
 from .._signal.lines import Lines
 from .._signal.trend import detrended

@@ -63,9 +63,9 @@ def _check_runs(observed: Array) -> None:
     mean_run = (observed.sum(axis=1) / n_runs)[n_runs > _FEW_RUNS].min(initial=np.inf)
     if mean_run < _SHORTEST_MEAN_RUN:
         raise ValueError(
-            f"A signal's missing samples (NaN) leave runs of only {mean_run:.1f} samples on average; "
-            f"the limit is {_SHORTEST_MEAN_RUN}, or 40 % missing at random. Use model='sparse' "
-            "for tones, or analyse better stretches."
+            f"A signal's missing samples (NaN) leave runs of only {mean_run:.1f} samples on "
+            f"average; the limit is {_SHORTEST_MEAN_RUN}, or 40 % missing at random. Use "
+            "model='sparse' for tones, or analyse better stretches."
         )
 
 

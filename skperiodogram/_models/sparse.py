@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from .. import windows
 from .._grid import Grid
@@ -24,9 +24,13 @@ _SAMPLES_PER_LINE = 6
 _NEIGHBOURHOOD = 2.0
 # Noise below this share of the power is rounding error.
 _NOISE_FLOOR = 1e-20
-# The residual is not white if one of its first correlations is this many deviations from 0.
-_WHITENESS_LAGS = 4
-_WHITENESS_SIGMAS = 4.5
+# The residual is not white if its first correlations are this improbable.
+_WHITENESS_LAGS = 8
+_WHITENESS_LEVEL = 1e-5
+# Coloured noise breaks into many lines of every strength, down to the weakest detectable, and a
+# true comb does not: this many under this signal-to-noise ratio are taken for the former.
+_MANY_LINES = 6
+_MARGINAL_SNR = 40.0
 
 
 def _noise(fit: Regression) -> float:
@@ -59,6 +63,19 @@ def _pruned(x: Array, times: Array, fit: Regression, rate: float) -> tuple[Regre
         if not failed.any():
             return fit, _false_alarm(gains, fit)
         fit = fit_sinusoids(x, times, freqs[~failed], constant=fit.constant)
+
+
+def _is_white(residual: Array, fit: Regression) -> bool:
+    """Apply Box and Pierce's test; `residual` is zero in the gaps."""
+    lags, values = range(1, min(_WHITENESS_LAGS + 1, len(residual))), 2 - fit.is_real
+    products = np.array([np.vdot(residual[lag:], residual[:-lag]) for lag in lags])
+    statistic = values * squared_modulus(products / _noise(fit)).sum() / len(fit.residual)
+    return bool(special.chdtrc(values * len(lags), statistic) > _WHITENESS_LEVEL)
+
+
+def _is_crowded(fit: Regression, most: int) -> bool:
+    snr = len(fit.residual) * squared_modulus(fit.amplitudes) / _noise(fit)
+    return bool(np.sum(snr < _MARGINAL_SNR) >= _MANY_LINES or len(snr) >= max(most, _MANY_LINES))
 
 
 @dataclass(frozen=True)
@@ -142,10 +159,7 @@ class Sparse(Model):
             fit, p_values = larger, p_larger
 
         residual[times] = fit.residual
-        lags = range(1, min(_WHITENESS_LAGS + 1, len(x)))
-        correlation = max(abs(np.vdot(residual[lag:], residual[:-lag])) for lag in lags)
-        white = correlation * np.sqrt(len(times)) <= _WHITENESS_SIGMAS * _noise(fit) * len(times)
-        is_sparse = bool(white) and (len(fit.freqs) < most or most < _WHITENESS_LAGS)
+        is_sparse = _is_white(residual, fit) and not _is_crowded(fit, most)
         return _Solution(fit, p_values, scale * x.any(), trend, is_sparse)
 
     @staticmethod

@@ -9,7 +9,7 @@ from scipy import special
 from .. import windows
 from .._grid import Grid
 from .._input import Block
-from .._likelihood import COARSE_GROUPS, Coefficients, Law
+from .._likelihood import COARSE_GROUPS, Coefficients, Law, marginal_variance
 from .._search import Bank, Candidates, Choice, Fineness, Tuning, bank_of
 from .._signal.axis import Axis, Sampler
 from .._signal.cepstrum import Cepstrum, cepstrum, order_cost
@@ -130,11 +130,10 @@ class Stationary(Model):
         if isinstance(tuning, Choice):
             return coefficients.log_likelihood(tuning.variance(n_lags, n_fft))
         bank = self._bank(tuning, n_lags)
-        best, which = np.unique(
-            bank.best(self._law, *coefficients.grouped(bank.groups)), return_inverse=True
-        )
-        variances = np.array([bank.choice(index).variance(n_lags, n_fft) for index in best])
-        return coefficients.log_likelihood(variances[which])
+        sums, counts = coefficients.grouped(bank.groups)
+        shapes, alphas = bank.best(self._law, sums, counts, refine=tuning.alphas is None)
+        variance = marginal_variance(bank.full_penalties(shapes, n_fft), alphas[:, None])
+        return coefficients.log_likelihood(variance)
 
     def _fill(self, estimate: Estimate, part: Segments, tuning: Tuning, grid: Grid) -> None:
         """Write the background of `part` into its rows of `estimate`."""

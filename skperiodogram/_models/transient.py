@@ -17,7 +17,7 @@ from .._likelihood import (
     marginal_variance,
     window_weights,
 )
-from .._search import Candidates, Choice, Fineness, Tuning, bank_of, refine_alphas
+from .._search import Choice, Fineness, Tuning, bank_of
 from .._signal.envelope import decay_is_real, onsets
 from .._signal.fourier import fourier_sums, squared_modulus
 from .._signal.gaps import predict_gaps
@@ -25,7 +25,7 @@ from .._typing import Array
 from .base import SILENCE, Estimate, Model, blank_details
 
 # For rows that each pick their own window; `alpha` is then refined exactly.
-_BANK = Fineness(FINE_GROUPS, shapes=3, alphas=3)
+_BANK = Fineness(FINE_GROUPS, shapes=3, alphas=3, both_ends=True)
 _PLAIN = Choice(windows.Rectangular(), 0.0)
 
 
@@ -117,18 +117,12 @@ class Transient(Model):
         coefficients = self._coefficients(block)
         law, (sums, counts) = coefficients.law, coefficients.grouped(bank.groups)
         sums /= sums.sum(axis=1, keepdims=True) + SILENCE
-        best = bank.best(law, sums, counts)
-        shapes, alphas = bank.shape_index[best], bank.alphas[best]
-        flat = np.zeros(len(best), bool)
+        shapes, alphas = bank.best(law, sums, counts, refine=tuning.alphas is None)
+        flat = np.zeros(len(shapes), bool)
         if tuning.alphas is None:
-            alphas = refine_alphas(law, sums, counts, bank.penalties[shapes], alphas)
             variance = marginal_variance(bank.penalties[shapes], alphas[:, None])
             flat = ~decay_is_real(sums, counts, variance, law.exponent)
-        distinct, which = np.unique(shapes, return_inverse=True)
-        penalty = np.array(
-            [Choice(each, 0).penalty(n_times, n_fft) for each in bank.windows[distinct]]
-        )
-        chosen, penalty = bank.windows[shapes], penalty[which]
+        chosen, penalty = bank.windows[shapes], bank.full_penalties(shapes, n_fft)
         chosen[flat], alphas[flat], penalty[flat] = _PLAIN.window, _PLAIN.alpha, 1.0
         return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
 

@@ -51,7 +51,10 @@ def _periodograms(frames: Array, axis: Axis) -> Array:
 
 
 def _whitened_frames(x: Array, length: int) -> tuple[Axis, Array, Array]:
-    """Return periodograms of frames centred ``(k + 1/2) * length / 2`` samples in, and their mean."""
+    """Return the frames' periodograms over their mean, and the log of that mean.
+
+    Frame ``k`` is centred ``(k + 1/2) * length / 2`` samples in.
+    """
     hop = length // 2
     axis, n_frames = Axis(hop, np.iscomplexobj(x)), -(-len(x) // hop)
     some = sliding_window_view(x, length)[:: max(hop, len(x) // _FILTER_FRAMES)]

@@ -70,7 +70,7 @@ class _Rung:
 
 @lru_cache(maxsize=4)
 def _rungs(axis: Axis, from_bins: bool) -> list[_Rung]:
-    grids = (axis,) if from_bins else (axis, axis.coarser)
+    grids: tuple[Axis, ...] = (axis,) if from_bins else (axis, axis.coarser)
     rungs, finer = [], np.ones(axis.n_lags, np.float32)
     while (cutoff := grids[-1].n_lags / 2) >= 1:
         # This low-pass shape is flat at the start, and 0.4 % at twice its cutoff.
@@ -140,7 +140,7 @@ def _descend(
 ) -> tuple[Array, Array]:
     """Add up the coarse rungs from the top.
 
-    Returns their sum, and for each cell the weight left to finer rungs, the leverage and the spread.
+    Returns their sum, and by cell the weight left to finer rungs, the leverage and the spread.
     """
     top, _, adopted = steps[-1]
     total = np.zeros_like(coefficients)

@@ -93,7 +93,7 @@ def _propose(
 ) -> tuple[Array, Array, Array]:
     """Return new peaks of the `active` signals, strongest first within each signal."""
     n_repeats, n_times = white.line_repeats, white.innovations.shape[-1]
-    found = []
+    found: list[tuple[Array, Array, Array]] = []
     for rows, at, noise in (
         prominent_peaks(white, n_repeats),
         whitened_peaks(white, n_repeats, rate),
@@ -251,7 +251,7 @@ def remove_lines(
     signals, residual.samples = signals[kept], x.copy()
     residual.samples[signals] = tones.subtract_from(x, signals)
     if prewhiten and untouched[kept].all():
-        white = white.take(kept)
+        white = white.take(np.flatnonzero(kept))
     else:
         white = whiten(residual.samples[signals], prewhiten=prewhiten)
     lines, _, density, _ = _assess(white, tones, signals)

@@ -70,7 +70,7 @@ def fit_sinusoids(x: Array, times: Array, freqs: Array, *, constant: bool) -> Re
     """Refine `freqs` by variable projection: Gauss-Newton with the amplitudes eliminated."""
     fit, limit = _solve(x, times, freqs, constant), _MAX_STEP / (np.ptp(times) + 1)
     for _ in range(_MAX_ITERATIONS if len(freqs) else 0):
-        slopes = 2j * np.pi * times[:, None] * fit.basis[:, : len(freqs)] * fit.amplitudes
+        slopes: Array = 2j * np.pi * times[:, None] * fit.basis[:, : len(freqs)] * fit.amplitudes
         slopes = 2 * slopes.real if fit.is_real else slopes
         slopes = slopes - fit.basis @ (fit.inverse_gram @ (fit.basis.conj().T @ slopes))
         adjoint = slopes.conj().T

@@ -23,12 +23,12 @@ _WINDOW_COST = 2.0
 # The two are averaged more evenly than their costs suggest, because they err differently.
 _LADDER_TEMPERATURE = 2.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
-# this much more than it should; but about this many are only the prior's doubt about a flat fit.
+# this much more than it should; and about this many only express doubt about a flat fit.
 _MISFIT = 1.15
 _DISCOUNT = 0.6
 
 Chooser = Callable[[Array, bool], tuple[Array, Array]]
-"""Maps squared coefficients to a window and to a label for each row; the flag allows a rough one."""
+"""Maps squared coefficients to each row's window and label; the flag allows a rough window."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ A white signal has nothing to leak, so it is tapered only if the filter leaves i
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -111,7 +112,9 @@ class Whitened:
         return (1 - 5 / 8 * self.taper) / (1 - self.taper / 2) ** 2 / self.n_kept
 
     def take(self, rows: Array) -> "Whitened":
-        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
         return replace(self, **{name: each[rows] for name, each in arrays.items()})
 
     def periodogram(self) -> Array:
