@@ -4,7 +4,7 @@ python benchmarks/time_frequency.py
 """
 
 import numpy as np
-from common import best_time, print_table
+from common import best_time, print_table, simulate, squared_db_error
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, interpolate, signal
 
@@ -21,7 +21,7 @@ def ar2(f, centre, radius):
 
 
 def coloured(density, n, rng):
-    return fft.irfft(fft.rfft(rng.standard_normal(2 * n)) * density(fft.rfftfreq(2 * n)) ** 0.5)[:n]
+    return simulate(density, 1, n, rng)[0]
 
 
 def drifting(n, rng):
@@ -65,10 +65,6 @@ def on_grid(freqs, times, psd, n):
     return np.exp(interpolate.interpn((freqs, times), np.log(psd / 2), tuple(points)))
 
 
-def log_error(estimate, truth):
-    return np.mean((10 * np.log10(estimate / truth)) ** 2)
-
-
 def accuracy(process, n, rng):
     settings = [
         (2**k, nw) for k in range(5, 12) for nw in (1.5, 2, 3, 4, 6, 8, 12, 16, 24) if nw < 2**k / 4
@@ -78,8 +74,10 @@ def accuracy(process, n, rng):
         x, truth = process(n, rng)
         result = skp.spectrogram(x)
         low, high = (on_grid(result.freqs, result.times, bound, n) for bound in result.interval())
-        ours.append(log_error(on_grid(*result, n), truth))
-        peers.append([log_error(on_grid(*multitaper(x, *each), n), truth) for each in settings])
+        ours.append(squared_db_error(on_grid(*result, n), truth))
+        peers.append(
+            [squared_db_error(on_grid(*multitaper(x, *each), n), truth) for each in settings]
+        )
         covered.append(np.mean((low <= truth) & (truth <= high)))
         lengths.append(result.frame_length)
     ratio = np.mean(ours) / np.mean(peers, axis=0).min()

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 from scipy import optimize
+from sklearn.utils import gen_batches
 
 from ._likelihood import Evidence, LagGroups, Law, lag_groups, marginal_variance, window_weights
 from ._typing import Array
@@ -24,7 +25,7 @@ _SEARCH_DENSITY = 2
 _MAX_SHAPES = 96
 # The global search only has to find the right basin, for which a few pooled rows are enough.
 _SEARCH_PROFILES = 16
-_SCORES_AT_ONCE = 2**19
+_SCORES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Bank:
     alphas: Array
     log_prior: Array
     precision: Array
-    log_variance: Array
+    log_det: Array
     """These five have one row for each candidate."""
 
     @classmethod
@@ -131,17 +132,22 @@ class Bank:
             # Every family is equally likely, however many candidates it needs.
             log_prior=-np.log(np.bincount(families)[families] * len(windows)),
             precision=1 / variance,
-            log_variance=np.log(variance),
+            log_det=np.log(variance) @ groups.sizes,
         )
 
     def log_likelihood(self, law: Law, sums: Array, counts: Array) -> Array:
-        """Score each candidate (columns) on each row of grouped `sums`."""
+        """Score each candidate (columns) on each row of grouped `sums`.
+
+        `counts` has rows only if some coefficients are missing.
+        """
+        complete = counts.ndim == 1
+        log_det = self.log_det if complete else -counts @ np.log(self.precision).T
         count = counts.sum(axis=-1, keepdims=True)
-        return law.log_likelihood(sums @ self.precision.T, counts @ self.log_variance.T, count)
+        return law.log_likelihood(sums @ self.precision.T, log_det, count)
 
     @cached_property
     def keeps_nothing(self) -> Array:
-        return self.log_variance.max(axis=1, initial=0) < 1e-3
+        return self.precision.min(axis=1, initial=1) > 0.999
 
     def mean_window(self, log_posterior: Array) -> Array:
         """Return each row's posterior mean of the window, at every lag; lag 0 is kept whole."""
@@ -156,9 +162,10 @@ class Bank:
 
     def best(self, law: Law, sums: Array, counts: Array, *, refine: bool) -> tuple[Array, Array]:
         """Return each row's most likely shape, and its `alpha`: off the grid if `refine`."""
-        counts, step = np.broadcast_to(counts, sums.shape), 1 + _SCORES_AT_ONCE // len(self.alphas)
-        batches = (slice(start, start + step) for start in range(0, len(sums), step))
-        scores = (self.log_likelihood(law, sums[rows], counts[rows]) for rows in batches)
+        scores = (
+            self.log_likelihood(law, sums[rows], counts if counts.ndim == 1 else counts[rows])
+            for rows in gen_batches(len(sums), 1 + _SCORES_AT_ONCE // len(self.alphas))
+        )
         best = np.concatenate([each.argmax(axis=1) for each in scores])
         shapes, alphas = self.shape_index[best], self.alphas[best]
         if refine:
@@ -211,7 +218,7 @@ Tuning = Choice | Candidates
 """One window for all rows, or the candidates from which each row picks its own."""
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=8)
 def bank_of(candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness) -> Bank:
     return Bank.build(candidates.windows, candidates.alphas, n_lags, n_fft, fineness)
 

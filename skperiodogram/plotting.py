@@ -80,7 +80,8 @@ def _plot_spectrum(
         name = "estimate" if label == "psd" else _plain(label)
         (curve,) = ax.plot(freqs, shown(psd), **{"label": name, "linewidth": 1.2, **style})
         artists["curves"].append(curve)
-        alone, colour = len(labels) == 1, curve.get_color()
+        # The band and the markers are explained once, however many spectra share the axes.
+        alone, colour = len(labels) == 1 and ax.get_legend() is None, curve.get_color()
         if bounds is not None and level is not None:
             low, high = (shown(bound[row]) for bound in bounds)
             name = f"{100 * level:g} % interval" if alone else ""
@@ -198,7 +199,8 @@ def plot_window(
     if ax is not None and np.size(ax) != 2:
         raise ValueError(f"ax must be a pair of Axes, as from plt.subplots(1, 2); got {ax!r}.")
     left, right = axes = np.ravel(_axes(ax, ncols=2, figsize=(9, 3.2)))
-    gaps, label = np.linspace(-0.5, 0.5, 2001), type(prior).__name__
+    # Points crowd near 0, where the correlation of a long window falls within a few bins.
+    gaps, label = np.linspace(-1, 1, 2001) ** 3 / 2, type(prior).__name__
     curves = left.plot(weights, label=f"{label}, alpha={alpha:.3g}")
     curves += right.plot(gaps, prior.prior_correlation(gaps, n_fft), label=label)
     left.set(xlabel="n (samples)", ylabel="Window weight")

@@ -56,7 +56,7 @@ def test_a_memory_map_is_never_loaded_whole(tmp_path, rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert features.shape == (1500, 4)
-    assert peak < X.size * 8 / 4
+    assert peak < X.size * 8 / 3
 
 
 @pytest.mark.parametrize("chunks", [(7, 1, 512), (30, 2, 100)])

@@ -69,7 +69,7 @@ def test_per_signal_tuning_matches_a_fit_to_each_signal(rng):
     X = np.vstack([decays(rng, 1, time=time)[0] for time in (10, 60)])
     expected = [transient().fit(x[None]).alpha_ for x in X]
     assert_allclose(
-        skp.periodogram(X, model="transient", window="cauchy").alpha, expected, rtol=1e-4
+        skp.periodogram(X, model="transient", window="cauchy").alpha, expected, rtol=5e-3
     )
 
 

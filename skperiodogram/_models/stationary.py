@@ -37,8 +37,8 @@ class Stationary(Model):
         "clearly decay, so they have no stationary spectrum. Use "
         'model="transient" for a ring-down, an impulse response or an NMR signal.'
     )
-    # A narrow-band signal fades by chance now and then.
-    tolerated_share = 0.1
+    # Some epochs of a steady signal fade by chance.
+    tolerated_share = 0.5
     default_windows = (
         windows.Cauchy(),
         windows.Sobolev((0, 0, 1)),
@@ -63,7 +63,7 @@ class Stationary(Model):
 
     def _log_posterior(self, bank: Bank, power: Array) -> Array:
         log_prior = bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing
-        at_zero = bank.log_likelihood(self._law, 0.0 * bank.groups.sizes, bank.groups.sizes)
+        at_zero = self._law.log_likelihood(np.zeros(1), bank.log_det, bank.groups.sizes.sum())
         scores = (bank.groups.sum(power).astype(float) * -self._law.exponent) @ bank.precision.T
         scores += at_zero + log_prior
         return scores

@@ -25,7 +25,7 @@ from .._typing import Array
 from .base import SILENCE, Estimate, Model, blank_details
 
 # For rows that each pick their own window; `alpha` is then refined exactly.
-_BANK = Fineness(FINE_GROUPS, shapes=3, alphas=3, both_ends=True)
+_BANK = Fineness(2 * FINE_GROUPS, shapes=3, alphas=3, both_ends=True)
 _PLAIN = Choice(windows.Rectangular(), 0.0)
 
 

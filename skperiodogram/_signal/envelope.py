@@ -14,10 +14,11 @@ _ONSET_LOOKAHEAD = 8
 _CLEAR_DECAY = 8.0
 _MIN_LENGTH = 64
 # Log-likelihood, over the envelope's own scatter, that a decay must gain on a flat envelope.
-_DECAY_EVIDENCE = 9.0
+_DECAY_EVIDENCE = 7.0
 # A window fitted to a smaller fall in power would take nearly the whole signal for noise.
 _SMALLEST_FALL = 1.25
-_GROUPS_PER_STRETCH = 4
+# The scatter is measured over this many stretches of the record.
+_STRETCHES = 16
 
 
 def onsets(x: Array) -> Array:
@@ -54,7 +55,8 @@ def decay_is_real(sums: Array, counts: Array, variance: Array, exponent: float) 
     flat = sums.sum(axis=1) / total + tiny
     gain = total * (np.log(flat) - np.log(noise)) - (counts * np.log(variance)).sum(axis=1)
 
-    starts = np.arange(0, sums.shape[1], _GROUPS_PER_STRETCH)
+    ends = np.cumsum(counts.max(axis=0))
+    starts = np.unique(np.searchsorted(ends, np.arange(_STRETCHES) / _STRETCHES * ends[-1]))
     sizes = np.add.reduceat(counts, starts, axis=1)
     ratio = np.add.reduceat(sums / variance, starts, axis=1) / noise[:, None] / np.maximum(sizes, 1)
     # A stretch of near silence is no sign of a wandering envelope, so its deviance is capped.
