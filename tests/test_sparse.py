@@ -71,3 +71,18 @@ def test_limits(rng):
         skp.periodogram(np.ones(5000), model="sparse")
     with pytest.raises(ValueError, match="average=True is not available"):
         skp.periodogram(np.ones((2, 50)), model="sparse", average=True)
+
+
+def test_a_tone_at_nyquist_keeps_its_power():
+    assert skp.periodogram((-1.0) ** np.arange(100), model="sparse").band_power(
+        0, 1
+    ) == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize("n", [41, 204])
+def test_a_noiseless_decay_is_flagged_and_keeps_its_power(n):
+    x = np.exp(-np.arange(n) / 50) * np.cos(np.arange(n))
+    with pytest.warns(ModelMismatchWarning):
+        assert skp.periodogram(x, model="sparse").band_power(0, 1) == pytest.approx(
+            x.var(), rel=0.05
+        )

@@ -31,6 +31,8 @@ _WHITENESS_LEVEL = 1e-5
 # true comb does not: this many under this signal-to-noise ratio are taken for the former.
 _MANY_LINES = 6
 _MARGINAL_SNR = 40.0
+# Opposite tones a fifth of a bin apart hide all but 1/15 of their power; more mimics a decay.
+_MAX_CANCELLATION = 30.0
 
 
 def _noise(fit: Regression) -> float:
@@ -73,7 +75,24 @@ def _is_white(residual: Array, fit: Regression) -> bool:
     return bool(special.chdtrc(values * len(lags), statistic) > _WHITENESS_LEVEL)
 
 
+def _powers(fit: Regression) -> Array:
+    power = squared_modulus(fit.amplitudes)
+    if not fit.is_real:
+        return power
+    # Within half a bin of 0 or Nyquist a tone merges with its image, and only its samples count.
+    merged = np.abs((2 * fit.freqs + 0.5) % 1 - 0.5) * len(fit.residual) < 1
+    samples = 2 * (fit.basis[:, : len(power)] * fit.amplitudes).real
+    return np.where(merged, samples.var(axis=0), 2 * power)
+
+
+def _joint_power(fit: Regression) -> float:
+    samples = fit.basis @ fit.coefficients
+    return float(samples.var() if fit.constant else squared_modulus(samples).mean())
+
+
 def _is_crowded(fit: Regression, most: int) -> bool:
+    if _powers(fit).sum() > _MAX_CANCELLATION * _joint_power(fit):
+        return True
     snr = len(fit.residual) * squared_modulus(fit.amplitudes) / _noise(fit)
     return bool(np.sum(snr < _MARGINAL_SNR) >= _MANY_LINES or len(snr) >= max(most, _MANY_LINES))
 
@@ -214,15 +233,14 @@ class Sparse(Model):
 
     def _lines(self, row: int, solution: _Solution) -> Lines:
         fit, count = solution.fit, len(solution.fit.freqs)
-        sides = 1 + fit.is_real
-        noise = sides * solution.noise_variance * fit.inverse_gram.diagonal().real[:count]
-        # Near 0 and Nyquist a real tone interferes with its image, so its samples give its power.
-        tones = fit.basis[:, :count] * fit.amplitudes * solution.scale
-        power = squared_modulus(2 * tones.real if fit.is_real else tones).mean(axis=0)
-        own = sides * squared_modulus(fit.amplitudes * solution.scale)
-        power = np.where(power < own / 2, power, own)
-        noise = np.minimum(noise, power / 2)
-        lines = Lines(np.full(count, row), fit.freqs % 1, power - noise, noise, solution.p_values)
+        noise = (1 + fit.is_real) * solution.noise_variance / len(fit.residual)
+        power = _powers(fit)
+        if not solution.is_sparse and count:
+            # These are no sinusoids, and may cancel each other; the spectrum must still add up.
+            power *= _joint_power(fit) / power.sum()
+        power *= solution.scale**2
+        taken = np.minimum(noise, power / 2)
+        lines = Lines(np.full(count, row), fit.freqs % 1, power - taken, taken, solution.p_values)
         if fit.is_real and self.settings.detrend is None:
             offset = solution.trend[0] + solution.scale * fit.coefficients[-1].real
             return Lines.concatenate([lines, Lines.offsets(np.array([row]), np.array([offset**2]))])

@@ -16,8 +16,10 @@ OVERSAMPLING = 4
 _PASSES = 40
 # The first passes raise the threshold gradually, so that close tones can part before it bites.
 _ANNEALING_PASSES = 20
-# Noise at -100 dB keeps the Levinson recursion accurate.
-_NOISE_FLOOR = 1e-10
+# Noise at -80 dB, and variances that add up to no more than this many times the power, keep the
+# Levinson recursion accurate. Weaker tones are found in the residual afterwards.
+_NOISE_FLOOR = 1e-8
+_MAX_EXCESS = 10.0
 _COLUMNS_AT_ONCE = 128
 
 
@@ -75,5 +77,6 @@ def sparse_variances(x: Array, observed: Array) -> tuple[Array, float]:
         noise = max(noise**2 * np.vdot(weighted, weighted).real / unexplained, _NOISE_FLOOR * power)
         threshold = thresholds[min(index, _ANNEALING_PASSES - 1)]
         variances = variances * squared_modulus(fft.fft(weighted, size)) / (threshold * gain)
+        variances /= max(variances.sum() / (_MAX_EXCESS * power), 1)
         variances[variances < _NOISE_FLOOR * noise / size] = 0
     return variances, noise
