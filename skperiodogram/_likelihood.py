@@ -19,7 +19,7 @@ _LARGEST_SNR = 1e200
 FINE_GROUPS = 1 / 32
 COARSE_GROUPS = 1 / 6
 # Beyond this many rows, similar ones are pooled so that memory stays bounded.
-MAX_PROFILES = 8192
+MAX_PROFILES = 4096
 
 
 def window_weights(penalty: Array, alpha: float | Array) -> Array:

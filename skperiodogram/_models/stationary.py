@@ -31,6 +31,32 @@ _EMPTY_WINDOW_ODDS = 5.0
 _LINE_HALF_WIDTH = 2.0
 
 
+def _matched_psd(
+    part: Segments, data: Cepstrum, result: Smooth, grid: Grid, sampler: Sampler
+) -> Array:
+    """Return the background on `grid`, adjusted so that its integral is the background's power.
+
+    The integral is taken on the signal's own grid, so the result is one function of frequency
+    whichever grid is asked for.
+    """
+    own, power = Grid(part.n_times, 1.0, grid.is_complex), part.power + SILENCE
+    same_grid = grid.chosen is None and grid.n_fft == own.n_fft
+    own_sampler = sampler if same_grid else Sampler(part.axis, own.freqs)
+    weights = own.integral_weights * own.density_scale
+    # Each repeat lost its own mean, but together they have the power that lies at 0 Hz.
+    weights[own.freqs == 0] /= part.n_repeats
+
+    tilt = tilt_of(result.log_psd, result.variance)
+    log_psd, own_tilt = own_sampler.cubic(result.log_psd), own_sampler.linear(tilt)
+    strength = tilt_strength(log_psd, own_tilt, weights, power / np.exp(data.log_scale))
+    psd = np.exp(log_psd + strength * own_tilt).astype(float)
+    scale = power / (psd @ weights)[:, None] * part.unit * grid.density_scale
+    if not same_grid:
+        psd = np.exp(sampler.cubic(result.log_psd) + strength * sampler.linear(tilt)).astype(float)
+    psd *= scale
+    return np.maximum(psd, SILENCE, out=psd)
+
+
 class Stationary(Model):
     name = "stationary"
     mismatch = (
@@ -90,7 +116,7 @@ class Stationary(Model):
     def _background(
         self, axis: Axis, n_repeats: int, periodogram: Array, precision: Array
     ) -> tuple[Array, Array]:
-        """Smooth with the defaults, so that the lines found never depend on the user's window."""
+        """Smooth by the default windows, so that the lines found never depend on the user's."""
         data = cepstrum(axis, periodogram, precision, n_repeats, prewhiten=False)
         result = self._smooth(data, self._automatic, adaptive=True)
         return result.log_psd + data.log_scale, result.variance
@@ -139,32 +165,13 @@ class Stationary(Model):
         """Write the background of `part` into its rows of `estimate`."""
         data, axis = self._cepstrum(part), part.axis
         result = self._smooth(data, tuning, adaptive=self.settings.adaptive)
-        # The integral is made the signal's power on the signal's own grid, whichever is asked for.
-        own, tilt = (
-            Grid(part.n_times, 1.0, grid.is_complex),
-            tilt_of(result.log_psd, result.variance),
-        )
-        sampler, weights = Sampler(axis, own.freqs), own.integral_weights * own.density_scale
-        # Each repeat lost its own mean, but together they have the power that lies at 0 Hz.
-        weights[own.freqs == 0] /= part.n_repeats
-        log_psd, own_tilt = sampler.cubic(result.log_psd), sampler.linear(tilt)
-        power = part.power + SILENCE
-        strength = tilt_strength(log_psd, own_tilt, weights, power / np.exp(data.log_scale))
-        psd = np.exp(log_psd + strength * own_tilt).astype(float)
-        scale = power / (psd @ weights)[:, None] * part.unit * grid.density_scale
-        if grid.chosen is not None or grid.n_fft != own.n_fft:
-            sampler = Sampler(axis, grid.cycles)
-            psd = np.exp(sampler.cubic(result.log_psd) + strength * sampler.linear(tilt)).astype(
-                float
-            )
-        psd *= scale
-        estimate.psd[part.rows] = np.maximum(psd, SILENCE, out=psd)
+        sampler = Sampler(axis, grid.cycles)
+        estimate.psd[part.rows] = _matched_psd(part, data, result, grid, sampler)
         estimate.n_mismatched += part.n_decaying
         if not (details := estimate.details):
             return
-        details["variance"][part.rows] = sampler.linear(result.variance) * part.inflation.astype(
-            "f4"
-        )
+        inflation = part.inflation.astype(np.float32)
+        details["variance"][part.rows] = sampler.linear(result.variance) * inflation
         details["resolution"][part.rows] = 0.5 / axis.n_lags / sampler.linear(result.leverage)
         details["ar_order"][part.rows] = result.order[:, 0]
         if isinstance(tuning, Choice):
