@@ -3,6 +3,8 @@
 python benchmarks/resolution.py
 """
 
+import warnings
+
 import numpy as np
 from common import best_time, print_table
 from numpy.lib.stride_tricks import sliding_window_view
@@ -66,6 +68,7 @@ def row(bins, snr, rng):
 
 
 def main():
+    warnings.simplefilter("ignore", skp.exceptions.ModelMismatchWarning)
     rng = np.random.default_rng(0)
     cases = [(bins, 30) for bins in (0.2, 0.3, 0.5, 0.7, 1.0)] + [
         (0.7, snr) for snr in (20, 10, 5, 0)
@@ -81,9 +84,8 @@ def main():
     ]
     print_table(header, [row(*case, rng) for case in cases])
     noise = rng.standard_normal((1000, 2 * N)).view(complex)
-    print(
-        f"Noise with a line: {len(set(skp.periodogram(noise, model='sparse').lines.signal)) / 1000:.1%}"
-    )
+    fooled = set(skp.periodogram(noise, model="sparse").lines.signal)
+    print(f"Noise with a line: {len(fooled) / len(noise):.1%}")
     x = np.exp(2j * np.pi * np.outer(np.arange(1024), rng.random(8))).sum(axis=1)
     x += 0.1 * rng.standard_normal(2048).view(complex)
     for share in (0, 0.1):

@@ -93,8 +93,8 @@ def dask():
         start = time.perf_counter()
         mean = skp.RLSPeriodogram().fit(X).predict(X).mean().compute()
     print(
-        f"{X.nbytes / MB:.0f} MB through two workers of {limit / MB:.0f} MB each: fit and predict in "
-        f"{time.perf_counter() - start:.0f} s; the mean PSD is {mean:.3f}, and should be 2"
+        f"{X.nbytes / MB:.0f} MB through two workers of {limit / MB:.0f} MB each: fit and "
+        f"predict in {time.perf_counter() - start:.0f} s; the mean PSD is {mean:.3f} (true: 2)"
     )
 
 

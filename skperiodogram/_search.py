@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -144,10 +144,6 @@ class Bank:
         log_det = self.log_det if complete else -counts @ np.log(self.precision).T
         count = counts.sum(axis=-1, keepdims=True)
         return law.log_likelihood(sums @ self.precision.T, log_det, count)
-
-    @cached_property
-    def keeps_nothing(self) -> Array:
-        return self.precision.min(axis=1, initial=1) > 0.999
 
     def mean_window(self, log_posterior: Array) -> Array:
         """Return each row's posterior mean of the window, at every lag; lag 0 is kept whole."""

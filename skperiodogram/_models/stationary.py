@@ -25,8 +25,6 @@ from .segments import Segments, offsets, pooled, segments
 _BANK = Fineness(COARSE_GROUPS, shapes=1, alphas=3, headroom=5)
 # For the first window, which only sets the ladder's prior odds or serves as a pilot.
 _ROUGH_BANK = Fineness(COARSE_GROUPS, shapes=0.5, alphas=1.5, headroom=5)
-# Many spectra are just their baseline, so a window that keeps nothing gets these extra log-odds.
-_EMPTY_WINDOW_ODDS = 5.0
 # Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
 _LINE_HALF_WIDTH = 2.0
 
@@ -88,10 +86,9 @@ class Stationary(Model):
         return bank_of(candidates, n_lags, self.settings.n_fft, fineness)
 
     def _log_posterior(self, bank: Bank, power: Array) -> Array:
-        log_prior = bank.log_prior + _EMPTY_WINDOW_ODDS * bank.keeps_nothing
         at_zero = self._law.log_likelihood(np.zeros(1), bank.log_det, bank.groups.sizes.sum())
         scores = (bank.groups.sum(power).astype(float) * -self._law.exponent) @ bank.precision.T
-        scores += at_zero + log_prior
+        scores += at_zero + bank.log_prior
         return scores
 
     def weights(self, choice: Choice, n_lags: int) -> Array:

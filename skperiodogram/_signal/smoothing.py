@@ -19,13 +19,13 @@ from .whittle import Fit, levelled, rescore, residual_ratio
 # Cost of each coefficient of the baseline; above 1, as its order was chosen on the same data.
 _BASELINE_COST = 1.4
 # The ladder pays for its choices, and the window does not; this evens them.
-_WINDOW_COST = 2.0
+_WINDOW_COST = 4.0
 # The two are averaged more evenly than their costs suggest, because they err differently.
 _LADDER_TEMPERATURE = 2.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
 # this much more than it should; and about this many only express doubt about a flat fit.
 _MISFIT = 1.15
-_DISCOUNT = 0.6
+_DISCOUNT = 0.9
 
 Chooser = Callable[[Array, bool], tuple[Array, Array]]
 """Maps squared coefficients to each row's window and label; the flag allows a rough window."""
