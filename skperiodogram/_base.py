@@ -90,7 +90,7 @@ class BasePeriodogram(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     @property
     def _runner(self) -> Runner:
-        return Runner(self.n_jobs, self.progress)
+        return Runner(self._model.block_samples, self.n_jobs, self.progress)
 
     @property
     def _tuning(self) -> Tuning:

@@ -21,10 +21,8 @@ Result = TypeVar("Result")
 Work = Callable[[Block, slice], Result]
 """Gets a block, and which rows of the input it holds."""
 
-# Samples per block: enough to hide Python's overhead, and few enough to stay in the cache.
-BLOCK_SAMPLES = 2**18
-# Blocks sent to a worker at once, to hide the cost of sending them.
-_BLOCKS_PER_TASK = 4
+# Samples sent to a worker at once, to hide the cost of sending them.
+_TASK_SAMPLES = 2**20
 _DASK_FAN_IN = 8
 
 
@@ -46,6 +44,7 @@ def _work_through(work: Work[Result], blocks: list[tuple[Block, slice]]) -> list
 class Runner:
     """Applies a function to all blocks. They are cut the same way whatever `n_jobs` is."""
 
+    block_samples: int
     n_jobs: int | None = None
     progress: bool = False
 
@@ -57,16 +56,16 @@ class Runner:
             )
 
     def map(
-        self, work: Work[Result], signals: Signals, width: int = 0, samples: int = BLOCK_SAMPLES
+        self, work: Work[Result], signals: Signals, width: int = 0
     ) -> Iterator[tuple[slice, Result]]:
         """Yield the rows and the result of each block, in order; `width` is that of a result."""
         _keep_freed_memory()
-        size = max(samples // max(signals.n_times, width), 1)
+        size = max(self.block_samples // max(signals.n_times, width), 1)
         slices = list(gen_batches(signals.n_rows, size))
         n_workers = min(effective_n_jobs(self.n_jobs), len(slices))
         results: Iterator[Result] = (work(signals.block(rows), rows) for rows in slices)
         if n_workers > 1:
-            step = min(_BLOCKS_PER_TASK, len(slices) // n_workers)
+            step = min(max(_TASK_SAMPLES // self.block_samples, 1), len(slices) // n_workers)
             tasks = (
                 delayed(_work_through)(
                     work, [(signals.block(rows), rows) for rows in slices[batch]]
@@ -89,7 +88,9 @@ class Runner:
         if not is_dask(signals.source):
             return reduce(add, (result for _, result in self.map(work, signals)))
         dask = import_optional("dask", "A Dask array")
-        on_chunk = dask.delayed(partial(_sum_chunk, work, signals.n_times))
+        on_chunk = dask.delayed(
+            partial(_sum_chunk, Runner(self.block_samples), work, signals.n_times)
+        )
         sums = [on_chunk(chunk) for chunk in _whole_rows(signals).to_delayed().ravel()]
         while len(sums) > 1:
             batches = gen_batches(len(sums), _DASK_FAN_IN)
@@ -101,7 +102,9 @@ class Runner:
         if is_dask(signals.source):
             source = _whole_rows(signals)
             return source.map_blocks(
-                partial(_stack_chunk, work, signals.n_times, width, dtype),
+                partial(
+                    _stack_chunk, Runner(self.block_samples), work, signals.n_times, width, dtype
+                ),
                 chunks=(*source.chunks[:-1], (width,)),
                 meta=np.empty((0,) * source.ndim, dtype),
             )
@@ -119,9 +122,11 @@ def _whole_rows(signals: Signals) -> Any:
     return source.rechunk(tuple(tuple(filter(None, sizes)) for sizes in source.chunks))
 
 
-def _sum_chunk(work: Work[Result], n_times: int, chunk: Array) -> Result:
-    return Runner().sum(work, Signals(chunk, n_times))
+def _sum_chunk(runner: Runner, work: Work[Result], n_times: int, chunk: Array) -> Result:
+    return runner.sum(work, Signals(chunk, n_times))
 
 
-def _stack_chunk(work: Work[Array], n_times: int, width: int, dtype: type, chunk: Array) -> Array:
-    return Runner().stack(work, Signals(chunk, n_times), width, dtype)
+def _stack_chunk(
+    runner: Runner, work: Work[Array], n_times: int, width: int, dtype: type, chunk: Array
+) -> Array:
+    return runner.stack(work, Signals(chunk, n_times), width, dtype)

@@ -150,11 +150,11 @@ def average_all(
     model: Model, signals: Signals, tuning: Tuning, grid: Grid, runner: Runner
 ) -> Estimate:
     """Return one spectrum of the repeats along the first axis, for each of the other rows."""
-    shape, reader = signals.leading[1:], Runner(progress=runner.progress)
+    shape, reader = signals.leading[1:], Runner(_AVERAGE_SAMPLES, progress=runner.progress)
 
     def average(index: tuple[int, ...]) -> Estimate:
         repeats = replace(signals, source=signals.source[:, *index]) if shape else signals
-        blocks = (block for _, block in reader.map(_unchanged, repeats, samples=_AVERAGE_SAMPLES))
+        blocks = (block for _, block in reader.map(_unchanged, repeats))
         return model.average(blocks, tuning, grid)
 
     results = ((slice(row, row + 1), average(at)) for row, at in enumerate(np.ndindex(shape)))

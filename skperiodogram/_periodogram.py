@@ -76,7 +76,7 @@ def periodogram(
     [50.0]
     """
     data = read_labelled(x, fs, axis)
-    signals, runner = data.signals, Runner(n_jobs, progress)
+    signals = data.signals
     chosen = make_model(
         signals,
         model=model,
@@ -88,6 +88,7 @@ def periodogram(
         adaptive=adaptive,
         false_alarm_rate=false_alarm_rate,
     )
+    runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
     grid = Grid(chosen.settings.n_fft, data.fs, signals.is_complex)
     grid = grid.at(None, signals, signals.n_rows)

@@ -39,13 +39,13 @@ def test_partial_fit_agrees_with_fit(kind, case):
 
 
 def test_n_jobs_and_progress_change_nothing(rng, capsys):
-    X = draw(humps, 4096, 150, rng)
-    X[[3, 140]] += tone(0.3, 4096, rng, 5)
+    X = draw(humps, 4096, 300, rng)
+    X[[3, 290]] += tone(0.3, 4096, rng, 5)
     serial, parallel = skp.periodogram(X), skp.periodogram(X, n_jobs=2, progress=True)
     assert_array_equal(parallel.psd, serial.psd)
     assert_array_equal(parallel.lines, serial.lines)
-    assert serial.lines.signal[serial.lines.power > 10].tolist() == [3, 140]
-    assert "150/150" in capsys.readouterr().err
+    assert serial.lines.signal[serial.lines.power > 10].tolist() == [3, 290]
+    assert "300/300" in capsys.readouterr().err
 
 
 def test_a_memory_map_is_never_loaded_whole(tmp_path, rng):

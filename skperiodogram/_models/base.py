@@ -96,6 +96,8 @@ class Model(ABC):
     tolerated_share: ClassVar[float] = 0.0
     """Share of such rows that is passed over in silence."""
     default_windows: ClassVar[tuple[WindowPrior, ...]]
+    block_samples: ClassVar[int] = 2**18
+    """Enough to hide Python's overhead, and few enough to stay in the cache."""
     rice_errors: ClassVar[bool] = False
     shares_window: ClassVar[bool] = True
     max_times: ClassVar[float] = np.inf

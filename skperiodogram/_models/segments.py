@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from .._input import Block
 from .._signal.axis import Axis, Sampler
@@ -20,6 +21,8 @@ from .base import Settings
 # Shorter runs of samples say almost nothing about a spectrum's valleys.
 _SHORTEST_MEAN_RUN = 2.5
 _FEW_RUNS = 8
+# Blocks are large so that their few lines are fitted together; the rest is done in smaller batches.
+_BATCH_SAMPLES = 2**18
 
 Smoother = Callable[[Axis, int, Array, Array], tuple[Array, Array]]
 """Maps an axis, a number of repeats, periodograms and their precision to a log spectrum and its
@@ -97,36 +100,41 @@ def segments(
                 x[row] = complete(x[row], observed[row])
                 x[row] -= x[row].mean()
         share = share.mean(keepdims=True) if repeats else share
-        yield _analyse(rows, x[None] if repeats else x[:, None], unit, share, settings, smoother)
+        yield from _analyse(
+            rows, x[None] if repeats else x[:, None], unit, share, settings, smoother
+        )
 
 
 def _analyse(
     rows: Array, x: Array, unit: Array, share: Array, settings: Settings, smoother: Smoother
-) -> Segments:
+) -> Iterator[Segments]:
     n_signals, n_repeats, n_times = x.shape
     axis = Axis(half_grid_size(n_times), settings.is_complex)
+    batches = list(gen_batches(n_signals, max(_BATCH_SAMPLES // n_times, 1)))
     lines, residual = remove_lines(
         x,
         settings.false_alarm_rate,
         lambda periodogram, precision: smoother(axis, n_repeats, periodogram, precision),
+        batches,
         prewhiten=settings.prewhiten,
     )
     parts = residual.samples.reshape(n_signals, -1).view(float)
     power = np.einsum("rn,rn->r", parts, parts) / (n_repeats * n_times)
     power += np.bincount(lines.rows, lines.noise_power, n_signals)
-    return Segments(
-        rows,
-        n_times,
-        n_repeats,
-        axis,
-        unit,
-        lines,
-        residual.periodogram,
-        residual.precision,
-        power[:, None],
-        variance_inflation(share),
-        int(clearly_decays(x).sum()),
-    )
+    for batch in batches:
+        yield Segments(
+            rows[batch],
+            n_times,
+            n_repeats,
+            axis,
+            unit[batch],
+            lines.of_rows(batch),
+            residual.periodogram[batch],
+            residual.precision[batch],
+            power[batch, None],
+            variance_inflation(share[batch]),
+            int(clearly_decays(x[batch]).sum()),
+        )
 
 
 def _merged(lines: Lines, n_times: int) -> Lines:

@@ -137,6 +137,8 @@ class Sparse(Model):
     default_windows = (windows.Rectangular(),)
     shares_window = False
     max_times = 4096
+    # Rows are slow and solved one by one, so small blocks share them out better.
+    block_samples = 2**12
 
     @staticmethod
     def default_detrend(is_complex: bool) -> str | None:

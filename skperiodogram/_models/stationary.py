@@ -63,6 +63,7 @@ class Stationary(Model):
     )
     # Some epochs of a steady signal fade by chance.
     tolerated_share = 0.5
+    block_samples = 2**20
     default_windows = (
         windows.Cauchy(),
         windows.Sobolev((0, 0, 1)),

@@ -28,14 +28,16 @@ _LOCAL_VALUES = 4.5
 _RIDGE_ODDS = 0.3
 # A mean spectrum of a wider range than this would leak through the sine taper.
 _LEAKY_RANGE = 1e3
-_FILTER_FRAMES = 256
+# Its filter is fitted to frames that cover this share of the samples, or to a few at least.
+_FILTER_SHARE = 1 / 8
+_FILTER_FRAMES = 8
 # Silence is shown this far below the mean power.
 _FLOOR = 1e-12
 # Long records are smoothed in chunks of about this many samples, which overlap by some frames.
 _CHUNK_SAMPLES = 2**19
 _MARGIN_FRAMES = 16
 # The frame length is chosen on at most this many excerpts of this many samples.
-_EXCERPTS = 4
+_EXCERPTS = 2
 _EXCERPT_SAMPLES = 2**15
 # In cycles per sample: below this, octaves stop counting equally.
 _LOWEST_OCTAVE = 0.005
@@ -57,7 +59,8 @@ def _whitened_frames(x: Array, length: int) -> tuple[Axis, Array, Array]:
     """
     hop = length // 2
     axis, n_frames = Axis(hop, np.iscomplexobj(x)), -(-len(x) // hop)
-    some = sliding_window_view(x, length)[:: max(hop, len(x) // _FILTER_FRAMES)]
+    step = max(min(int(length / _FILTER_SHARE), len(x) // _FILTER_FRAMES), length)
+    some = sliding_window_view(x, length)[::step]
     mean = _periodograms(some, axis).mean(axis=0, keepdims=True, dtype=float) + _FLOOR
     taps = np.ones((1, 1))
     if mean.max() > _LEAKY_RANGE * mean.min():
@@ -131,9 +134,8 @@ def frame_costs(x: Array) -> dict[int, float]:
     x = x[1:][moving] if 2 * MIN_FRAME <= moving.sum() < len(moving) else x
     size = min(len(x), _EXCERPT_SAMPLES)
     count = min(-(-len(x) // size), _EXCERPTS)
-    excerpts = [
-        x[start : start + size] for start in np.linspace(0, len(x) - size, count, dtype=int)
-    ]
+    starts = ((len(x) - size) * (np.arange(count) + 0.5) / count).astype(int)
+    excerpts = [x[start : start + size] for start in starts]
     longest = min(max(size // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
     lengths = [2**k for k in range(longest.bit_length() - 1, MIN_FRAME.bit_length() - 2, -1)]
     costs = dict.fromkeys(lengths, 0.0)

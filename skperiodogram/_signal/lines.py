@@ -4,7 +4,7 @@ Peaks are proposed liberally, fitted and subtracted, round after round. Each is 
 against what is left, so that no line, its own included, raises the bar for another.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -71,6 +71,12 @@ class Lines:
         columns = zip(*(vars(part).values() for part in [cls.none(), *parts]), strict=True)
         return cls(*map(np.concatenate, columns))
 
+    def of_rows(self, rows: slice) -> "Lines":
+        """Return the lines of these rows, counted from the first of them."""
+        inside = (self.rows >= rows.start) & (self.rows < rows.stop)
+        lines = Lines(*(column[inside] for column in vars(self).values()))
+        return replace(lines, rows=lines.rows - rows.start)
+
     def scaled(self, gain: Array | float) -> "Lines":
         return replace(self, power=self.power * gain, noise_power=self.noise_power * gain)
 
@@ -82,10 +88,6 @@ class Residual:
     samples: Array
     periodogram: Array
     precision: Array
-
-    @classmethod
-    def of(cls, samples: Array, white: Whitened) -> "Residual":
-        return cls(samples, white.periodogram(), white.precision)
 
 
 def _propose(
@@ -115,10 +117,10 @@ def _propose(
     return rows[keep], at[keep] / white.size, np.maximum(noise, floor[rows])[keep]
 
 
-def _search(x: Array, white: Whitened, rate: float) -> tuple[Tones, Array]:
-    """Fit every tone that might be a line; return them, and the signals that have any."""
-    tones, active = Tones.none(*x.shape[:2]), np.arange(len(x))
-    floor = _FAINTEST * x.shape[-1] * white.hann_power.mean(axis=1)
+def _search(x: Array, active: Array, rate: float) -> tuple[Tones, Array]:
+    """Fit every tone of the `active` signals that might be a line; also return who has any."""
+    tones, white, floor = Tones.none(*x.shape[:2]), whiten(x[active]), np.zeros(len(x))
+    floor[active] = _FAINTEST * x.shape[-1] * white.hann_power.mean(axis=1)
     residual = x
     for _ in range(_MAX_ROUNDS):
         rows, freqs, noise = _propose(white, tones, active, floor, rate)
@@ -226,15 +228,35 @@ def _p_values(
     return p_values
 
 
+def _screen(x: Array, rate: float | None, prewhiten: bool) -> tuple[Array, Array, Array]:
+    """Return the periodograms, their precision, and which signals have a peak worth fitting."""
+    white, suspect = whiten(x, prewhiten=prewhiten), np.zeros(len(x), bool)
+    if rate is not None and x.shape[-1] >= _MIN_LENGTH:
+        searched = white if prewhiten else whiten(x)
+        suspect[prominent_peaks(searched, searched.line_repeats)[0]] = True
+        suspect[whitened_peaks(searched, searched.line_repeats, rate)[0]] = True
+    return white.periodogram(), white.precision, suspect
+
+
 def remove_lines(
-    x: Array, false_alarm_rate: float | None, background: Background, *, prewhiten: bool
+    x: Array,
+    false_alarm_rate: float | None,
+    background: Background,
+    batches: Iterable[slice],
+    *,
+    prewhiten: bool,
 ) -> tuple[Lines, Residual]:
-    """Find and subtract the lines of `x`, of shape (n_signals, n_repeats, n_times)."""
-    if false_alarm_rate is None or x.shape[-1] < _MIN_LENGTH:
-        return Lines.none(), Residual.of(x, whiten(x, prewhiten=prewhiten))
-    white = whiten(x)
-    residual = Residual.of(x, white if prewhiten else whiten(x, prewhiten=False))
-    tones, signals = _search(x, white, false_alarm_rate)
+    """Find and subtract the lines of `x`, of shape (n_signals, n_repeats, n_times).
+
+    Signals are screened in `batches` that fit the cache. The suspects are often few, and are then
+    fitted all together.
+    """
+    screened = [_screen(x[rows], false_alarm_rate, prewhiten) for rows in batches]
+    periodogram, precision, suspect = map(np.concatenate, zip(*screened, strict=True))
+    residual, signals = Residual(x, periodogram, precision), np.flatnonzero(suspect)
+    if false_alarm_rate is None or not signals.size:
+        return Lines.none(), residual
+    tones, signals = _search(x, signals, false_alarm_rate)
     if not signals.size:
         return Lines.none(), residual
 

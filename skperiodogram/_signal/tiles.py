@@ -17,10 +17,11 @@ from .axis import Axis
 
 # Prior variances, over the noise's.
 _LEVELS = np.array([0, 0.5, 1.5, 4, 12, 40, 200, 2000])
-# Local energies are tabulated in steps of a quarter of an octave, from 2 ** -3 up.
-_STEPS_PER_OCTAVE = 4
-_LOWEST_OCTAVE = -3
-_ENERGIES = 2 ** (_LOWEST_OCTAVE + (np.arange(64) + 0.5) / _STEPS_PER_OCTAVE)
+# Local energies are tabulated in 64 steps from 1/8 up, four to the octave. The leading bits of a
+# single-precision number count just such steps.
+_SHIFT = 21
+_FIRST_STEP = np.float32(1 / 8).view(np.int32) >> _SHIFT
+_ENERGIES = ((_FIRST_STEP + np.arange(64) + 0.5) * 2**_SHIFT).astype(np.int32).view(np.float32)
 _EM_STEPS = 12
 # The levels' probabilities start from these counts, so that a small tile leans towards nothing.
 _PRIOR_COUNTS = np.array([1.0, *[0.05] * 7])
@@ -52,7 +53,7 @@ def noise_profile(n_lags: int, correlation: float) -> Array:
 
 @lru_cache(maxsize=16)
 def _bands(axis: Axis, correlation: float) -> list[_Band]:
-    kernel = np.ones(1)
+    kernel: Array = np.ones(1)
     for span in _SPANS:
         kernel = np.convolve(kernel, np.r_[0.5, np.zeros(span - 1), 0.5])
     overlap = np.correlate(kernel, kernel, "full")
@@ -89,11 +90,11 @@ def _pooled(values: Array, grid: Axis) -> Array:
 
 def _gains(energy: Array, degrees: float, n_values: float) -> tuple[Array, Array]:
     """Return the posterior mean of the window, and of the variance left, over the noise's."""
-    steps = (np.log2(energy + _TINY) - _LOWEST_OCTAVE) * _STEPS_PER_OCTAVE
-    steps = np.clip(steps, 0, len(_ENERGIES) - 1, out=steps).astype(np.intp)
-    counts = np.bincount(steps.ravel(), minlength=len(_ENERGIES)) * (
-        n_values / degrees / steps.size
-    )
+    steps = (energy.view(np.int32) >> _SHIFT) - _FIRST_STEP
+    np.clip(steps, 0, len(_ENERGIES) - 1, out=steps)
+    # Pooling makes neighbours alike, so every other one says as much.
+    some = steps[::2, ::2].ravel()
+    counts = np.bincount(some, minlength=len(_ENERGIES)) * (n_values / degrees / some.size)
     variances = 1 + _LEVELS[:, None]
     scores = -degrees / 2 * (np.log(variances) + _ENERGIES / variances)
     likelihood, prior = np.exp(scores - scores.max(axis=0)), _PRIOR_COUNTS
@@ -103,7 +104,8 @@ def _gains(energy: Array, degrees: float, n_values: float) -> tuple[Array, Array
     windows = _LEVELS / (1 + _LEVELS)
     gain = windows @ posterior
     left = gain + _ENERGIES * (windows**2 @ posterior - gain**2)
-    return gain.astype(np.float32).take(steps), left.astype(np.float32).take(steps)
+    # The variance left is smooth enough to be kept on the coarser grid.
+    return gain.astype(np.float32).take(steps), left.astype(np.float32).take(steps[::2, ::2])
 
 
 def _stretched(values: Array, n_times: int, n_bins: int) -> Array:
@@ -141,12 +143,12 @@ def smooth_locally(
                 strip[:size] * along.window[:, None], axis=0, norm="ortho", overwrite_x=True
             )
             energy = _pooled(tile * tile, across.grid)
-            energy /= noise * along.noise * across.noise
+            energy *= np.float32(1 / (noise * along.noise * across.noise))
             degrees, share = along.degrees * across.degrees, along.share * across.share
             gain, left = _gains(energy, degrees, image.size * share)
             if along is time_bands[-1] and across is frequency_bands[-1]:
                 # The overall level is never shrunk: that would depend on the units.
-                gain = left = np.ones_like(gain)
+                gain, left = np.ones_like(gain), np.ones_like(left)
             tile *= gain
             strip_total[:size] += (
                 fft.dct(tile, axis=0, norm="ortho", overwrite_x=True) / along.scale
@@ -161,7 +163,7 @@ def smooth_locally(
         float(kept.max(axis=0) @ [band.share for band in frequency_bands]),
     )
     smoothed = axis.synthesise(fft.idct(total, axis=0, norm="ortho", overwrite_x=True))
-    return Smoothed(smoothed, variance, shares)
+    return Smoothed(smoothed, _stretched(variance, *image.shape), shares)
 
 
 def smooth_evenly(
