@@ -1,4 +1,4 @@
-"""Known two-sided spectra at fs = 1. None of them was used to set the library's constants."""
+"""Known two-sided spectra at fs = 1."""
 
 import numpy as np
 from scipy import signal
