@@ -20,7 +20,7 @@ autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin",
-    "exclude-members": "set_fit_request,set_predict_request",
+    "exclude-members": "get_metadata_routing,set_output,set_fit_request,set_predict_request",
 }
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {

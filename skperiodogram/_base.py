@@ -161,7 +161,7 @@ class BasePeriodogram(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return signals
 
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
-        if self._candidates.alphas is None and (plain := self._model.fallback(evidence, choice)):
+        if self._candidates.select_alpha and (plain := self._model.fallback(evidence, choice)):
             choice = plain
             if len(evidence.profiles) and not self._per_signal:
                 warn_mismatch(self._model, evidence.n_rows, evidence.n_rows)

@@ -12,6 +12,8 @@ import numpy as np
 
 def is_number(value: Any) -> bool:
     """Tell whether `value` is a finite real number; booleans do not count."""
+    # Scalars come out of .npz files as arrays without axes.
+    value = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 

@@ -19,7 +19,7 @@ detrend : {"auto", "constant", "linear"} or False, default="auto"
     What to remove first. ``"auto"`` is the mean, except in the transient model and for complex
     signals in the sparse one, where it is nothing.
 origin : float or "auto", default=0
-    Transient model: the sample, rounded, at which the signal and the window start. ``"auto"``
+    Transient model: the sample, rounded up, at which the signal and the window start. ``"auto"``
     finds it for each signal.
 prewhiten : bool, default=True
     Stationary model: smooth about an autoregressive fit where that is more likely.

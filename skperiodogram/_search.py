@@ -200,6 +200,10 @@ class Candidates:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Candidates) and self._key == other._key
 
+    @property
+    def select_alpha(self) -> bool:
+        return self.alphas is None or len(self.alphas) > 1
+
     def fit_each(self, evidence: Evidence, n_fft: int) -> list[Choice]:
         """Fit every prior with every allowed `alpha`."""
         alphas = [None] if self.alphas is None else self.alphas.tolist()

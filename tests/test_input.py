@@ -25,7 +25,7 @@ def x(rng):
 @pytest.mark.parametrize("n", [2, 7, 9, 10007])
 def test_any_length(n, rng):
     x = rng.standard_normal(n)
-    result = skp.periodogram(x, 3)
+    result = skp.periodogram(x, np.array(3))
     assert_array_equal(result.freqs, np.fft.rfftfreq(n, 1 / 3))
     assert result.band_power(0, 1.5) == pytest.approx(x.var())
 

@@ -86,7 +86,8 @@ def test_a_signal_that_does_not_decay_gets_the_plain_periodogram(kind, rng):
     with pytest.warns(ModelMismatchWarning, match='model="stationary"') as record:
         assert_allclose(skp.periodogram(x, model="transient").psd, expected)
     assert record[0].filename == __file__
-    for model in (transient(), skp.WindowSelectionCV(model="transient")):
+    selections = [skp.WindowSelectionCV(alphas=grid, model="transient") for grid in (None, [1, 99])]
+    for model in (transient(), *selections):
         with pytest.warns(ModelMismatchWarning, match='model="stationary"'):
             assert_allclose(model.fit_transform(x[None])[0], expected)
         assert model.alpha_ == 0
@@ -104,7 +105,7 @@ def test_a_noiseless_decay_is_kept_whole():
     assert_allclose(transient("exponential").fit(x).denoise(x), x, atol=1e-4)
 
 
-@pytest.mark.parametrize("origin", [40, 40.2, "auto"])
+@pytest.mark.parametrize("origin", [40, np.array(39.2), "auto"])
 def test_the_window_starts_at_the_origin(origin, rng):
     X = decays(rng, snr=30)[0]
     late = np.hstack([complex_noise(rng, 4, 40), X])

@@ -1,5 +1,6 @@
 """The paper's model: the coefficients are the samples, and the window apodizes them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -65,7 +66,7 @@ def _shifted(values: Array, shifts: Array) -> Array:
 class Transient(Model):
     name = "transient"
     mismatch = (
-        "do not decay, so no window can be fitted and the plain periodogram is used. Use "
+        "do not decay as far as these windows can tell, so the plain periodogram is used. Use "
         'model="stationary" for a steady signal, or origin="auto" for one that starts late.'
     )
     default_windows = (
@@ -87,7 +88,7 @@ class Transient(Model):
     def _align(self, block: Block) -> _Aligned:
         values, observed = self._detrended(block.values, block.observed), block.observed
         origin = self.settings.origin
-        origins = onsets(values) if origin == "auto" else np.full(len(values), round(origin))
+        origins = onsets(values) if origin == "auto" else np.full(len(values), math.ceil(origin))
         if origins.any():
             observed = np.ones(values.shape, bool) if observed is None else observed
             values, observed = _shifted(values, origins), _shifted(observed, origins)
@@ -119,7 +120,7 @@ class Transient(Model):
         sums /= sums.sum(axis=1, keepdims=True) + SILENCE
         shapes, alphas = bank.best(law, sums, counts, refine=tuning.alphas is None)
         flat = np.zeros(len(shapes), bool)
-        if tuning.alphas is None:
+        if tuning.select_alpha:
             variance = marginal_variance(bank.penalties[shapes], alphas[:, None])
             flat = ~decay_is_real(sums, counts, variance, law.exponent)
         chosen, penalty = bank.windows[shapes], bank.full_penalties(shapes, n_fft)
