@@ -97,3 +97,14 @@ skperiodogram.periodogram([1, 3, 2, 5]).plot()
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "Plotting needs matplotlib: run `pip install matplotlib`" in result.stderr
+
+
+def test_many_lines_do_not_swell_the_memory(rng):
+    comb = sum(tone(0.0047 * k, 2048, rng) for k in range(3, 103))
+    X = comb + 0.1 * rng.standard_normal((200, 2048))
+    tracemalloc.start()
+    lines = skp.periodogram(X).lines
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(lines) >= 200 * 100
+    assert peak < 100e6

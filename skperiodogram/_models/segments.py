@@ -111,6 +111,7 @@ def _analyse(
     n_signals, n_repeats, n_times = x.shape
     axis = Axis(half_grid_size(n_times), settings.is_complex)
     batches = list(gen_batches(n_signals, max(_BATCH_SAMPLES // n_times, 1)))
+    decaying = [int(clearly_decays(x[batch]).sum()) for batch in batches]
     lines, residual = remove_lines(
         x,
         settings.false_alarm_rate,
@@ -121,7 +122,7 @@ def _analyse(
     parts = residual.samples.reshape(n_signals, -1).view(float)
     power = np.einsum("rn,rn->r", parts, parts) / (n_repeats * n_times)
     power += np.bincount(lines.rows, lines.noise_power, n_signals)
-    for batch in batches:
+    for batch, n_decaying in zip(batches, decaying, strict=True):
         yield Segments(
             rows[batch],
             n_times,
@@ -133,7 +134,7 @@ def _analyse(
             residual.precision[batch],
             power[batch, None],
             variance_inflation(share[batch]),
-            int(clearly_decays(x[batch]).sum()),
+            n_decaying,
         )
 
 

@@ -22,12 +22,22 @@ def squared_modulus(values: Array) -> Array:
     return power
 
 
+def _powers(base: Array, count: int) -> Array:
+    """Return the first powers of `base`, by doubling: far quicker than as many exponentials."""
+    powers, done = np.ones((*base.shape[:-1], count, base.shape[-1]), complex), 1
+    factor = base[..., None, :]
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(powers[..., :more, :], factor, out=powers[..., done : done + more, :])
+        done, factor = done + more, factor * factor
+    return powers
+
+
 def _phasors(freqs: Array, n_times: int, sign: int) -> tuple[Array, Array]:
     """Return the slow and the fast factor, of shapes (..., A, n_freqs) and (..., B, n_freqs)."""
     stride = isqrt(n_times - 1) + 1
-    angles = sign * 2j * np.pi * freqs[..., None, :]
-    slow, fast = np.arange(0, n_times, stride), np.arange(stride)
-    return np.exp(slow[:, None] * angles), np.exp(fast[:, None] * angles)
+    angles = sign * 2j * np.pi * freqs
+    return _powers(np.exp(stride * angles), -(-n_times // stride)), _powers(np.exp(angles), stride)
 
 
 def fourier_sums(x: Array, freqs: Array) -> Array:

@@ -122,7 +122,9 @@ def complete(x: Array, observed: Array) -> Array:
     An autoregression forgets a tone's phase across a long gap, so tones are carried over apart.
     """
     (filled, filters), times = _fit_through_gaps(x, observed), np.flatnonzero(observed)
-    if len(times) < _MIN_LENGTH_FOR_TONES or (tones := _strong_tones(x, times)) is None:
+    # The dense fit is costly on a long record, where the filter is long enough for short gaps.
+    needless = len(x) * _MAX_TONES > _TONE_BUDGET and np.diff(times).max() <= max_order(len(x))
+    if needless or len(times) < _MIN_LENGTH_FOR_TONES or (tones := _strong_tones(x, times)) is None:
         return filled
     periodic = tones.at(np.arange(len(x)))
     rest, rest_filters = _fit_through_gaps(x - periodic, observed)

@@ -29,6 +29,8 @@ MAX_LINES = 256
 # Shorter records have too few bins to tell a line from its background.
 _MIN_LENGTH = 32
 _MAX_ROUNDS = 5
+# Samples whose tones are fitted at once; the fit's memory goes as the square of their number.
+_FITTED_SAMPLES = 2**16
 # A new tone starts at least this many bins from the known ones.
 _NEW_SEPARATION = 0.75
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
@@ -117,10 +119,10 @@ def _propose(
     return rows[keep], at[keep] / white.size, np.maximum(noise, floor[rows])[keep]
 
 
-def _search(x: Array, active: Array, rate: float) -> tuple[Tones, Array]:
-    """Fit every tone of the `active` signals that might be a line; also return who has any."""
-    tones, white, floor = Tones.none(*x.shape[:2]), whiten(x[active]), np.zeros(len(x))
-    floor[active] = _FAINTEST * x.shape[-1] * white.hann_power.mean(axis=1)
+def _search(x: Array, rate: float) -> tuple[Tones, Array]:
+    """Fit every tone that might be a line; return them, and the signals that have any."""
+    tones, white, active = Tones.none(*x.shape[:2]), whiten(x), np.arange(len(x))
+    floor = _FAINTEST * x.shape[-1] * white.hann_power.mean(axis=1)
     residual = x
     for _ in range(_MAX_ROUNDS):
         rows, freqs, noise = _propose(white, tones, active, floor, rate)
@@ -238,46 +240,54 @@ def _screen(x: Array, rate: float | None, prewhiten: bool) -> tuple[Array, Array
     return white.periodogram(), white.precision, suspect
 
 
+def _extract(
+    residual: Residual, suspects: Array, rate: float, background: Background, prewhiten: bool
+) -> Lines:
+    """Find the lines of the `suspects`, and take them out of `residual`."""
+    x = residual.samples[suspects]
+    tones, signals = _search(x, rate)
+    if not signals.size:
+        return Lines.none()
+
+    white = whiten(tones.subtract_from(x, signals))
+    p_values = _p_values(white, tones, signals, rate, background)
+    passed = p_values < rate
+    untouched = ~np.isin(signals, np.nonzero(tones.used)[0][~passed])
+    tones.used[tones.used] = passed
+    tones.amplitudes *= tones.used[:, None]
+    kept = np.flatnonzero(tones.used[signals].any(axis=1))
+    if not kept.size:
+        return Lines.none()
+
+    signals = signals[kept]
+    samples = tones.subtract_from(x, signals)
+    reusable = prewhiten and untouched[kept].all()
+    white = white.take(kept) if reusable else whiten(samples, prewhiten=prewhiten)
+    lines, _, density, _ = _assess(white, tones, signals)
+    rows, changed = np.searchsorted(signals, lines.rows), suspects[signals]
+    residual.samples[changed], residual.precision[changed] = samples, white.precision
+    residual.periodogram[changed] = _refilled(white, rows, lines.freqs, density)
+    return replace(lines, rows=suspects[lines.rows], p_values=p_values[passed])
+
+
 def remove_lines(
     x: Array,
-    false_alarm_rate: float | None,
+    rate: float | None,
     background: Background,
     batches: Iterable[slice],
     *,
     prewhiten: bool,
 ) -> tuple[Lines, Residual]:
-    """Find and subtract the lines of `x`, of shape (n_signals, n_repeats, n_times).
+    """Find the lines of `x`, of shape (n_signals, n_repeats, n_times), and subtract them in place.
 
     Signals are screened in `batches` that fit the cache. The suspects are often few, and are then
-    fitted all together.
+    fitted all together. A false-alarm `rate` of None looks for no line.
     """
-    screened = [_screen(x[rows], false_alarm_rate, prewhiten) for rows in batches]
+    screened = [_screen(x[rows], rate, prewhiten) for rows in batches]
     periodogram, precision, suspect = map(np.concatenate, zip(*screened, strict=True))
-    residual, signals = Residual(x, periodogram, precision), np.flatnonzero(suspect)
-    if false_alarm_rate is None or not signals.size:
+    residual, suspects = Residual(x, periodogram, precision), np.flatnonzero(suspect)
+    if rate is None or not suspects.size:
         return Lines.none(), residual
-    tones, signals = _search(x, signals, false_alarm_rate)
-    if not signals.size:
-        return Lines.none(), residual
-
-    white = whiten(tones.subtract_from(x, signals))
-    p_values = _p_values(white, tones, signals, false_alarm_rate, background)
-    passed = p_values < false_alarm_rate
-    untouched = ~np.isin(signals, np.nonzero(tones.used)[0][~passed])
-    tones.used[tones.used] = passed
-    tones.amplitudes *= tones.used[:, None]
-    kept = tones.used[signals].any(axis=1)
-    if not kept.any():
-        return Lines.none(), residual
-
-    signals, residual.samples = signals[kept], x.copy()
-    residual.samples[signals] = tones.subtract_from(x, signals)
-    if prewhiten and untouched[kept].all():
-        white = white.take(np.flatnonzero(kept))
-    else:
-        white = whiten(residual.samples[signals], prewhiten=prewhiten)
-    lines, _, density, _ = _assess(white, tones, signals)
-    rows = np.searchsorted(signals, lines.rows)
-    residual.periodogram[signals] = _refilled(white, rows, lines.freqs, density)
-    residual.precision[signals] = white.precision
-    return replace(lines, p_values=p_values[passed]), residual
+    groups = np.array_split(suspects, -(-len(suspects) // max(_FITTED_SAMPLES // x[0].size, 1)))
+    found = [_extract(residual, group, rate, background, prewhiten) for group in groups]
+    return Lines.concatenate(found), residual
