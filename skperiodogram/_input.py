@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ._signal.fourier import energy
 from ._typing import Array
 
 MAX_MISSING_SHARE = 0.6
@@ -79,10 +80,9 @@ class Signals:
 
 
 def _checked(values: Array, indices: range) -> Block:
-    parts = values.view(float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        energy = np.einsum("rn,rn->r", parts, parts)
-    if ((energy > values.shape[1] * _SMALLEST**2) & (energy < _LARGEST**2)).all():
+    with np.errstate(all="ignore"):
+        total = energy(values)
+    if ((total > values.shape[1] * _SMALLEST**2) & (total < _LARGEST**2)).all():
         return Block(values)
 
     observed = ~np.isnan(values)

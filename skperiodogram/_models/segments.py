@@ -9,7 +9,7 @@ from sklearn.utils import gen_batches
 from .._input import Block
 from .._signal.axis import Axis, Sampler
 from .._signal.envelope import clearly_decays
-from .._signal.fourier import squared_modulus
+from .._signal.fourier import energy, squared_modulus
 from .._signal.gaps import complete, variance_inflation
 from .._signal.lines import Lines, remove_lines
 from .._signal.tones import MIN_SEPARATION
@@ -22,7 +22,7 @@ from .base import Settings
 _SHORTEST_MEAN_RUN = 2.5
 _FEW_RUNS = 8
 # Blocks are large so that their few lines are fitted together; the rest is done in smaller batches.
-_BATCH_SAMPLES = 2**18
+_BATCH_SAMPLES = 2**19
 
 Smoother = Callable[[Axis, int, Array, Array], tuple[Array, Array]]
 """Maps an axis, a number of repeats, periodograms and their precision to a log spectrum and its
@@ -84,7 +84,7 @@ def segments(
     """Analyse the rows, or with `repeats` their average; rows without power are left out."""
     for rows, part in _equal_lengths(block):
         x = detrended(part.values, part.observed, linear=settings.detrend == "linear")
-        unit = np.einsum("rn,rn->r", x.view(float), x.view(float))[:, None] / x.shape[1]
+        unit = energy(x)[:, None] / x.shape[1]
         live = unit[:, 0] > 0
         if not live.any():
             continue
@@ -119,8 +119,7 @@ def _analyse(
         batches,
         prewhiten=settings.prewhiten,
     )
-    parts = residual.samples.reshape(n_signals, -1).view(float)
-    power = np.einsum("rn,rn->r", parts, parts) / (n_repeats * n_times)
+    power = energy(residual.samples).mean(axis=1) / n_times
     power += np.bincount(lines.rows, lines.noise_power, n_signals)
     for batch, n_decaying in zip(batches, decaying, strict=True):
         yield Segments(

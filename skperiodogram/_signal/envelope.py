@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Array
-from .fourier import squared_modulus
+from .fourier import energy, squared_modulus
 
 # A transient starts at the first sample with half the peak amplitude, provided that the power
 # before is this much lower than the power after.
@@ -37,8 +37,11 @@ def clearly_decays(x: Array) -> Array:
     n_times = x.shape[-1]
     if n_times < _MIN_LENGTH:
         return np.zeros(x.shape[:-1], bool)
-    head, tail = x[..., : n_times // 8], x[..., n_times // 2 :]
-    return head.var(axis=-1) > _CLEAR_DECAY * tail.var(axis=-1)
+    head, tail = (
+        energy(part) / part.shape[-1] - squared_modulus(part.mean(axis=-1))
+        for part in (x[..., : n_times // 8], x[..., n_times // 2 :])
+    )
+    return head > _CLEAR_DECAY * np.abs(tail)
 
 
 def decay_is_real(sums: Array, counts: Array, variance: Array, exponent: float) -> Array:

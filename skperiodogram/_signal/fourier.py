@@ -22,6 +22,11 @@ def squared_modulus(values: Array) -> Array:
     return power
 
 
+def energy(x: Array) -> Array:
+    """Return the sum of squared moduli over the last axis, without any temporary array."""
+    return np.vecdot(x, x).real
+
+
 def _powers(base: Array, count: int) -> Array:
     """Return the first powers of `base`, by doubling: far quicker than as many exponentials."""
     powers, done = np.ones((*base.shape[:-1], count, base.shape[-1]), complex), 1

@@ -137,7 +137,7 @@ def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Arra
     degrees = np.minimum(trusted_degrees(at / size, white), wide_degrees(size, n_repeats)[1])
     threshold = 1 + _LENIENCY * (special.fdtri(2 * n_repeats, degrees, quantile) - 1)
     keep = power[rows, at] > threshold * np.maximum(level, bump / _BUMP_ALLOWANCE)
-    return rows[keep], at[keep], (level / white.gain[rows, at])[keep]
+    return rows[keep], at[keep], (level / white.gain[rows, at // OVERSAMPLING])[keep]
 
 
 def shoulder_level(white: Whitened, rows: Array, at: Array, wide: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._typing import Array
+from .fourier import energy
 
 # What is left of a perfect constant or ramp, relative to its size.
 _ROUNDING = 4 * np.finfo(float).eps
@@ -13,16 +14,17 @@ def detrended(x: Array, observed: Array | None, *, linear: bool) -> Array:
     n_times = x.shape[-1]
     count = n_times if observed is None else observed.sum(axis=-1, keepdims=True)
 
-    def centred(values: Array) -> Array:
-        values = values - values.sum(axis=-1, keepdims=True) / count
-        return values if observed is None else values * observed
+    def centred(values: Array, out: Array | None = None) -> Array:
+        values = np.subtract(values, values.sum(axis=-1, keepdims=True) / count, out=out)
+        return values if observed is None else np.multiply(values, observed, out=values)
 
+    residual = centred(x)
     # The second pass removes the rounding error of a large offset.
-    residual = centred(centred(x))
+    centred(residual, out=residual)
     if linear:
         time = centred(np.arange(n_times) * (1.0 if observed is None else observed))
         spread = np.maximum((time * time).sum(axis=-1, keepdims=True), np.finfo(float).tiny)
         for _ in range(2):
             residual -= time * ((residual * time).sum(axis=-1, keepdims=True) / spread)
-    residual[np.abs(residual).max(axis=-1) <= _ROUNDING * np.abs(x).max(axis=-1)] = 0
+    residual[energy(residual) <= _ROUNDING**2 * energy(x)] = 0
     return residual

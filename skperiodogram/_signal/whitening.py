@@ -13,7 +13,8 @@ from scipy import fft
 
 from .._typing import Array
 from .autoregression import levinson, max_order, prediction_filter
-from .fourier import squared_modulus
+from .axis import Axis
+from .fourier import energy, squared_modulus
 
 # Spectra are computed at this many points per Fourier bin: a tone loses at most 0.9 dB between.
 OVERSAMPLING = 2
@@ -92,6 +93,7 @@ class Whitened:
     power: Array
     """Their periodogram."""
     gain: Array
+    """The filter's, halfway between bins."""
     hann_power: Array
     """The Hann periodogram of the signal itself, without oversampling."""
 
@@ -120,7 +122,7 @@ class Whitened:
     def periodogram(self) -> Array:
         """Return the signal's periodogram halfway between bins, clear of 0 and of Nyquist."""
         halfway = np.s_[:, OVERSAMPLING // 2 :: OVERSAMPLING]
-        periodogram = self.power[halfway] / self.gain[halfway]
+        periodogram = self.power[halfway] / self.gain
         # Removing the mean took a known share out of the first bins.
         first = np.arange(min(4, self.size // (2 * OVERSAMPLING)))
         bins = (first + 0.5) * OVERSAMPLING / self.size * self.n_kept
@@ -180,9 +182,8 @@ def whiten(x: Array, *, prewhiten: bool = True) -> Whitened:
     covariance = _inverse(hann_power, n_bins, is_complex)[:, :n_lags]
     taps, order = _whitening_filter(covariance, n_times)
 
-    response = _transform(taps, size)
     filtered = _transform(x, n_bins)
-    filtered *= response[:, None, ::OVERSAMPLING]
+    filtered *= _transform(taps, n_bins)[:, None]
     innovations = _inverse(filtered, n_bins, is_complex)[..., :n_times]
     # The start-up is also all that the circular convolution gets wrong.
     start_up, started = innovations[..., :n_lags], (np.arange(n_lags) >= order)[:, None]
@@ -193,8 +194,8 @@ def whiten(x: Array, *, prewhiten: bool = True) -> Whitened:
     power = _total_power(_single(innovations), size)
     power /= (n_repeats * n_kept).astype(np.float32)
     shares = _taper_against_leakage(innovations, power, order, size)
-    gain, worth = squared_modulus(response), 1.0
+    gain, worth = Axis(n_bins // 2, is_complex).power_at_centres(taps), 1.0
     if n_repeats > 1:
-        energy = squared_modulus(innovations).sum(axis=2) + np.finfo(float).tiny
-        worth = float(1 / ((energy / energy.sum(axis=1, keepdims=True)) ** 2).sum(axis=1).max())
+        sizes = energy(innovations) + np.finfo(float).tiny
+        worth = float(1 / energy(sizes / sizes.sum(axis=1, keepdims=True)).max())
     return Whitened(size, worth, taps, n_kept, shares, innovations, power, gain, hann_power)
