@@ -12,6 +12,7 @@ from ._grid import Grid
 from ._input import Signals
 from ._labels import read_labelled
 from ._models.base import SILENCE
+from ._signal.fourier import energy
 from ._signal.frames import MIN_FRAME, choose_frame, frame_costs, time_frequency
 from ._signal.gaps import complete
 from ._signal.trend import detrended
@@ -105,7 +106,7 @@ def _standardised(signals: Signals, row: int, detrend: str) -> tuple[Array, floa
     """Return a complete row of unit power, that power, and which of its samples were observed."""
     block = signals.block(slice(row, row + 1))
     x = detrended(block.values, block.observed, linear=detrend == "linear")[0]
-    power = float(np.vdot(x, x).real) / len(x)
+    power = float(energy(x)) / len(x)
     x /= np.sqrt(power) or 1.0
     if block.observed is None:
         return x, power, None

@@ -13,6 +13,11 @@ from .._typing import Array
 from .fourier import squared_modulus
 
 
+def low_pass(n_lags: int, cutoff: float) -> Array:
+    """Return a window that is flat at the start, 1/2 at `cutoff`, and 0.4 % at twice that."""
+    return np.exp2(-(np.minimum(np.arange(n_lags) / cutoff, 3) ** 3))
+
+
 @dataclass(frozen=True)
 class Axis:
     """The frequency axis: half a circle, mirrored, for real signals; a whole one for complex."""
@@ -88,6 +93,10 @@ class Axis:
             values = values[..., span:] + values[..., :-span]
         values *= 0.5 ** len(spans)
         return values
+
+    def blur_image(self, image: Array, *spans: int) -> Array:
+        """Blur along time, which is the first axis, and along frequency."""
+        return self.blur(Axis(len(image), False).blur(image.T, *spans).T, *spans)
 
     def halve(self, values: Array) -> Array:
         """Move from this axis to the `coarser` one."""

@@ -10,6 +10,7 @@ from scipy import fft, special
 from .._typing import Array
 from .axis import Axis, Sampler
 from .cepstrum import autoregression
+from .fourier import energy
 from .power import tilt_strength
 from .tiles import smooth_evenly, smooth_locally
 
@@ -78,12 +79,8 @@ def _whitened_frames(x: Array, length: int) -> tuple[Axis, Array, Array]:
     return axis, power, np.log(level / axis.power_at_centres(taps)[0]).astype(np.float32)
 
 
-def _local_mean(axis: Axis, values: Array) -> Array:
-    return axis.blur(Axis(len(values), False).blur(values.T, 1, 1).T, 1, 1)
-
-
 def _working_data(axis: Axis, power: Array, log_level: Array) -> Array:
-    pilot = _local_mean(axis, power)
+    pilot = axis.blur_image(power, 1, 1)
     working = power / pilot
     working += np.log(pilot, out=pilot)
     working += log_level + np.float32(_PILOT_BIAS - 1)
@@ -101,7 +98,7 @@ def _ridge_gain(axis: Axis, ratio: Array, variance: Array) -> Array:
     A Gaussian treatment of the log spectrum underrates cells far above the estimate. Whittle's
     likelihood does not, and the estimate's own uncertainty says where to believe it.
     """
-    local = np.clip(_local_mean(axis, ratio), 1, 20)
+    local = np.clip(axis.blur_image(ratio, 1, 1), 1, 20)
     odds = np.exp(_LOCAL_VALUES * (local - 1 - np.log(local)))
     odds *= _RIDGE_ODDS * variance**2
     return 1 + odds / (1 + odds) * ((ratio + local) / 2 - 1)
@@ -180,15 +177,16 @@ def time_frequency(x: Array, length: int, freqs: Array, psd: Array, variance: Ar
         first, last = (
             (first, last + spare) if last + spare <= n_frames else (max(first - spare, 0), last)
         )
-        axis, power, log_level = _whitened_frames(x[first * hop : last * hop], length)
+        samples = x[first * hop : last * hop]
+        axis, power, log_level = _whitened_frames(samples, length)
         result = smooth_locally(_working_data(axis, power, log_level), axis, _NOISE, _CORRELATIONS)
         sampler, kept = Sampler(axis, freqs), slice(start - first, stop - first)
         ratio = _ratio(power, log_level, result.image)
         gain = _ridge_gain(axis, ratio, result.variance)
         gain *= np.mean(ratio / gain)
-        log_psd, samples = result.image + np.log(gain), x[first * hop : last * hop]
-        _match_power(log_psd, result.variance, np.vdot(samples, samples).real / len(samples))
+        log_psd = result.image + np.log(gain)
+        _match_power(log_psd, result.variance, float(energy(samples)) / len(samples))
         psd[start:stop] = np.exp(sampler.cubic(log_psd[kept]))
-        variance[start:stop] = sampler.linear(np.broadcast_to(result.variance, power.shape)[kept])
+        variance[start:stop] = sampler.linear(result.variance[kept])
         shares += np.array(result.shares) / n_chunks
     return shares

@@ -6,7 +6,7 @@ from scipy.sparse import linalg
 
 from .._typing import Array
 from .autoregression import burg, max_order
-from .fourier import squared_modulus
+from .fourier import energy, squared_modulus
 from .regression import Regression, fit_sinusoids
 
 # Rounds go on until the log of the innovations' variance shows no trend over this many of them.
@@ -37,7 +37,7 @@ def _innovation_filters(x: Array, n_observed: int) -> Array:
     for index in range(1, order + 1):
         previous = filters[index - 1, : index + 1]
         filters[index, : index + 1] = previous + reflections[index] * previous[::-1].conj()
-    power = np.vdot(x, x).real / len(x) + np.finfo(float).tiny
+    power = energy(x) / len(x) + np.finfo(float).tiny
     return filters / np.sqrt(power * np.exp(log_errors[: order + 1, None]))
 
 

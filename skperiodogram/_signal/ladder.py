@@ -17,7 +17,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._typing import Array
-from .axis import Axis
+from .axis import Axis, low_pass
 from .cepstrum import Baseline, Cepstrum
 from .whittle import Fit, levelled, rescore, residual_ratio
 
@@ -73,8 +73,7 @@ def _rungs(axis: Axis, from_bins: bool) -> list[_Rung]:
     grids: tuple[Axis, ...] = (axis,) if from_bins else (axis, axis.coarser)
     rungs, finer = [], np.ones(axis.n_lags, np.float32)
     while (cutoff := grids[-1].n_lags / 2) >= 1:
-        # This low-pass shape is flat at the start, and 0.4 % at twice its cutoff.
-        window = np.exp2(-(np.minimum(np.arange(len(finer)) / cutoff, 3) ** 3)).astype(np.float32)
+        window = low_pass(len(finer), cutoff).astype(np.float32)
         share, centres = float(axis.share(window)[0]), grids[-1].centres
         from_origin = np.minimum(centres, 1 - centres) * 2 * axis.n_lags * share
         prior = _COARSE_ODDS - _ORIGIN_SAY * np.exp(

@@ -96,11 +96,11 @@ def _propose(
     white: Whitened, tones: Tones, active: Array, floor: Array, rate: float
 ) -> tuple[Array, Array, Array]:
     """Return new peaks of the `active` signals, strongest first within each signal."""
-    n_repeats, n_times = white.line_repeats, white.innovations.shape[-1]
+    n_times = white.innovations.shape[-1]
     found: list[tuple[Array, Array, Array]] = []
     for rows, at, noise in (
-        prominent_peaks(white, n_repeats),
-        whitened_peaks(white, n_repeats, rate),
+        prominent_peaks(white),
+        whitened_peaks(white, rate),
     ):
         gaps = np.abs(tones.freqs[active[rows]] - at[:, None] / white.size) * n_times
         keep = ~(tones.used[active[rows]] & (gaps < _NEW_SEPARATION)).any(axis=1)
@@ -183,7 +183,7 @@ def _assess(white: Whitened, tones: Tones, signals: Array) -> _Assessment:
     at = np.rint(freqs * white.size).astype(int)
 
     gain = squared_modulus(fourier_sums(white.taps, tones.freqs[signals]))[rows, slots]
-    wide = wide_level(white.power, white.size, rows, at, n_repeats) + np.finfo(float).tiny
+    wide = wide_level(white, rows, at) + np.finfo(float).tiny
     height, shoulders = power / bandwidth, shoulder_level(white, rows, at, wide) / gain
     trusted = trusted_degrees(freqs, white)
     degrees = wide_degrees(white.size, n_repeats)
@@ -235,8 +235,8 @@ def _screen(x: Array, rate: float | None, prewhiten: bool) -> tuple[Array, Array
     white, suspect = whiten(x, prewhiten=prewhiten), np.zeros(len(x), bool)
     if rate is not None and x.shape[-1] >= _MIN_LENGTH:
         searched = white if prewhiten else whiten(x)
-        suspect[prominent_peaks(searched, searched.line_repeats)[0]] = True
-        suspect[whitened_peaks(searched, searched.line_repeats, rate)[0]] = True
+        suspect[prominent_peaks(searched)[0]] = True
+        suspect[whitened_peaks(searched, rate)[0]] = True
     return white.periodogram(), white.precision, suspect
 
 

@@ -55,9 +55,10 @@ def _wide_offsets(size: int) -> Array:
     return _WIDE[size // (4 * OVERSAMPLING) >= _WIDE]
 
 
-def wide_level(power: Array, size: int, rows: Array, at: Array, n_repeats: float) -> Array:
+def wide_level(white: Whitened, rows: Array, at: Array) -> Array:
     """Return a mean of the surrounding cells that other lines cannot pull up."""
-    cells = _cells(power, size, rows, at, OVERSAMPLING * _wide_offsets(size))
+    n_repeats, offsets = white.line_repeats, OVERSAMPLING * _wide_offsets(white.size)
+    cells = _cells(white.power, white.size, rows, at, offsets)
     median, limit = special.gammaincinv(n_repeats, [0.5, _CLIP_QUANTILE])
     sides = _median(cells)
     clip = sides.mean(axis=1)[:, None, None] * limit / median
@@ -101,11 +102,11 @@ def _peaks(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Arr
     return rows[keep], at[keep]
 
 
-def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Array]:
+def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
     """Find strong tones in the tapered periodogram, as the whitening filter cancels them."""
     spectra, size = white.hann_power, white.size // OVERSAMPLING
     # More bins give noise more tries, and repeats steady the flanks.
-    prominence = _PROMINENCE * (size / 1024) ** 0.25 * (1 + 3 / n_repeats) / 4
+    prominence = _PROMINENCE * (size / 1024) ** 0.25 * (1 + 3 / white.line_repeats) / 4
     # A quick first pass: on both sides, one of three flank cells must lie far enough below.
     first, middle, last = _FLANK[[1, 4, 7]]
     padding, width = ((0, 0), (last, last)), spectra.shape[1]
@@ -122,15 +123,15 @@ def prominent_peaks(white: Whitened, n_repeats: float) -> tuple[Array, Array, Ar
     return rows[keep], OVERSAMPLING * at[keep], flanks[keep] * _FLANK_NOISE_SHARE
 
 
-def whitened_peaks(white: Whitened, n_repeats: float, rate: float) -> tuple[Array, Array, Array]:
+def whitened_peaks(white: Whitened, rate: float) -> tuple[Array, Array, Array]:
     """Find weak tones in the untapered periodogram, which is 1.8 dB more sensitive."""
-    power, size = white.power, white.size
+    power, size, n_repeats = white.power, white.size, white.line_repeats
     quantile = 1 - rate / power.shape[1]
     threshold = special.fdtri(*wide_degrees(size, n_repeats), quantile)
     # Innovations are nearly white, so half the threshold over their mean loses no peak.
     screen = float(1 + threshold) / 2 * power.mean(axis=1, keepdims=True)
     rows, at = _peaks(power, power > screen, size, OVERSAMPLING * _EDGE_BINS)
-    level = wide_level(power, size, rows, at, n_repeats)
+    level = wide_level(white, rows, at)
     # The median of the closest cells clear of the peak's own lobe shows a bump under it.
     bump = _median(_cells(power, size, rows, at, OVERSAMPLING * (_NEAR + 1)).reshape(-1, 6))
     bump[may_wander(at / size, white)] = 0

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from .._typing import Array
-from .fourier import squared_modulus
+from .fourier import energy, squared_modulus
 
 # Grid points per Fourier bin; frequencies are refined off the grid afterwards.
 OVERSAMPLING = 4
@@ -65,7 +65,7 @@ def sparse_variances(x: Array, observed: Array) -> tuple[Array, float]:
     """Return the prior variance at each grid frequency, nearly all zero, and that of the noise."""
     n_observed, missing = observed.sum(), np.flatnonzero(~observed)
     size = fft.next_fast_len(OVERSAMPLING * len(x))
-    power = np.vdot(x, x).real / n_observed
+    power = float(energy(x)) / n_observed
     variances, noise = squared_modulus(fft.fft(x, size)) / (n_observed * size), power / 10
     # The heavy-tailed hyperprior, as the signal-to-noise ratio below which an amplitude vanishes:
     # about the height of the tallest noise peak.
@@ -74,7 +74,7 @@ def sparse_variances(x: Array, observed: Array) -> tuple[Array, float]:
         weighted, gain = whitened_statistics(x, missing, variances, noise)
         gain = np.maximum(gain, np.finfo(float).eps / power)
         unexplained = max(n_observed - variances @ gain, 1.0)
-        noise = max(noise**2 * np.vdot(weighted, weighted).real / unexplained, _NOISE_FLOOR * power)
+        noise = max(noise**2 * float(energy(weighted)) / unexplained, _NOISE_FLOOR * power)
         threshold = thresholds[min(index, _ANNEALING_PASSES - 1)]
         variances = variances * squared_modulus(fft.fft(weighted, size)) / (threshold * gain)
         variances /= max(variances.sum() / (_MAX_EXCESS * power), 1)

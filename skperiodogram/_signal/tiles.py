@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from .axis import Axis
+from .axis import Axis, low_pass
 
 # Prior variances, over the noise's.
 _LEVELS = np.array([0, 0.5, 1.5, 4, 12, 40, 200, 2000])
@@ -64,7 +64,7 @@ def _bands(axis: Axis, correlation: float) -> list[_Band]:
     while True:
         lags = np.arange(grid.n_lags)
         # The last band is the mean alone: what does not vary along this direction.
-        coarser = np.exp2(-(np.minimum(lags / (grid.n_lags / 4), 3) ** 3)) * (grid.n_lags > 4)
+        coarser = low_pass(grid.n_lags, grid.n_lags / 4) * (grid.n_lags > 4)
         coarser[0] = grid.n_lags > 1
         window = finer[: grid.n_lags] - coarser
         spectrum = window**2 * profile[: grid.n_lags]
@@ -80,12 +80,6 @@ def _bands(axis: Axis, correlation: float) -> list[_Band]:
         if grid.n_lags == 1:
             return bands
         finer, grid = coarser, grid.coarser if grid.n_lags > 4 else Axis(1, axis.is_complex)
-
-
-def _pooled(values: Array, grid: Axis) -> Array:
-    """Blur along time, which is the first axis, and along frequency."""
-    values = Axis(len(values), False).blur(values.T, *_SPANS).T
-    return grid.blur(values, *_SPANS)
 
 
 def _gains(energy: Array, degrees: float, n_values: float) -> tuple[Array, Array]:
@@ -142,7 +136,7 @@ def smooth_locally(
             tile = fft.idct(
                 strip[:size] * along.window[:, None], axis=0, norm="ortho", overwrite_x=True
             )
-            energy = _pooled(tile * tile, across.grid)
+            energy = across.grid.blur_image(tile * tile, *_SPANS)
             energy *= np.float32(1 / (noise * along.noise * across.noise))
             degrees, share = along.degrees * across.degrees, along.share * across.share
             gain, left = _gains(energy, degrees, image.size * share)
