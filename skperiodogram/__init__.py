@@ -1,13 +1,18 @@
 """Spectral estimators that choose their window and smoothing by marginal likelihood."""
 
-from . import exceptions, metrics, plotting, windows
-from ._periodogram import periodogram
-from ._rls import RLSPeriodogram
-from ._selection import WindowSelectionCV, marginal_likelihood_scorer
-from ._spectrogram import Spectrogram, spectrogram
-from ._spectrum import Spectrum
+import sys as _sys
 
-__version__ = "0.1.0"
+from . import exceptions, metrics, plotting, windows
+from ._api.periodogram import periodogram
+from ._api.rls import RLSPeriodogram
+from ._api.scorer import marginal_likelihood_scorer
+from ._api.selection import WindowSelectionCV
+from ._api.spectrogram import spectrogram
+from ._io.migrations import answer_to_old_names as _answer_to_old_names
+from ._results.spectrogram import Spectrogram
+from ._results.spectrum import Spectrum
+
+__version__ = "0.2.0"
 
 __all__ = [
     "RLSPeriodogram",
@@ -22,3 +27,10 @@ __all__ = [
     "spectrogram",
     "windows",
 ]
+
+# Pickles record where an object says that it lives, which must not be a private module.
+for _name in __all__:
+    if callable(_public := globals()[_name]):
+        _public.__module__ = __name__
+plotting.Display.__module__ = plotting.__name__
+_answer_to_old_names(_sys.modules[__name__])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._typing import Array
+from ._numerics.typing import Array
 
 __all__ = ["itakura_saito", "l1_distance", "l2_distance", "symmetric_itakura_saito"]
 

@@ -17,10 +17,10 @@ from scipy import signal
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import check_random_state
 
-from ._checks import check_count, check_positive, is_number
-from ._likelihood import window_weights
-from ._signal.fourier import fourier_sums
-from ._typing import Array
+from ._numerics.checks import check_count, check_positive, is_number
+from ._numerics.fourier import fourier_sums
+from ._numerics.shrinkage import window_weights
+from ._numerics.typing import Array
 
 __all__ = [
     "Cauchy",
@@ -167,6 +167,10 @@ class WindowPrior(BaseEstimator, metaclass=ABCMeta):
             setattr(shaped, name, float(value))
         return shaped
 
+    def _searched_names(self, bounds: dict[str, tuple[float, float]]) -> list[str]:
+        """Return the parameter that each of the `shape_bounds` belongs to."""
+        return list(bounds)
+
     def _first_penalties(self, n_times: int, n_fft: int | None) -> Array:
         lags = np.arange(check_count("n_times", n_times), dtype=float)
         if self.shape_bounds(n_times):
@@ -259,6 +263,9 @@ class Sobolev(WindowPrior):
             float(values.get(str(order), term)) for order, term in enumerate(self._terms())
         )
         return shaped
+
+    def _searched_names(self, bounds: dict[str, tuple[float, float]]) -> list[str]:
+        return ["weights"] * len(bounds)
 
     def _covariance(self, gaps: Array, n_fft: int) -> Array:
         terms = self._terms()

@@ -32,6 +32,10 @@ def complex_noise(rng, *shape):
     return rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
+def noise(rng, is_complex, *shape):
+    return complex_noise(rng, *shape) if is_complex else rng.standard_normal(shape)
+
+
 def tone(freq, n, rng, amplitude=1.0, rows=None):
     phase = rng.random() if rows is None else rng.random((rows, 1))
     return amplitude * np.cos(2 * np.pi * (freq * np.arange(n) + phase))

@@ -2,14 +2,12 @@
 Quick start
 ===========
 
-Three centuries of sunspot numbers and a phosphorus NMR signal, with nothing tuned by hand.
+Three centuries of sunspot numbers and a simulated ring-down, with nothing tuned by hand.
 """
 
 # %%
-from importlib.metadata import distribution
-
 import matplotlib.pyplot as plt
-import nmrglue
+import numpy as np
 from scipy import signal
 from statsmodels.datasets import sunspots
 
@@ -20,12 +18,13 @@ solar = skp.periodogram(counts.to_numpy())
 print(f"The solar cycle lasts {1 / solar.freqs[solar.psd.argmax()]:.1f} years.")
 
 # %%
-# An NMR signal decays, so it takes the transient model. ``alpha=0`` applies no window.
-folder = distribution("nmrpy").locate_file("nmrpy/tests/test_data/test1.fid")
-header, scans = nmrglue.varian.read(str(folder))
-fs = float(header["procpar"]["sw"]["values"][0])
-plain = skp.periodogram(scans[0], fs, model="transient", window="rectangular", alpha=0)
-apodized = skp.periodogram(scans[0], fs, model="transient")
+# A ring-down decays, so it takes the transient model. ``alpha=0`` applies no window.
+fs, time = 2000, np.arange(4000) / 2000
+modes = ((220, 3), (262, 1), (440, 2))
+ring = sum(size * np.exp(-time / 0.1) * np.sin(2 * np.pi * at * time) for at, size in modes)
+ring += 0.5 * np.random.default_rng(0).standard_normal(len(time))
+plain = skp.periodogram(ring, fs, model="transient", window="rectangular", alpha=0)
+apodized = skp.periodogram(ring, fs, model="transient")
 print(apodized)
 
 # %%
@@ -36,8 +35,7 @@ left.set(title="Sunspot number, 1700 to 2008", xlabel="Frequency (1/year)", ylab
 
 right.plot(*plain, color="0.65", linewidth=0.8, label="no window")
 apodized.plot(right, level=None, label="automatic apodization")
-peak = apodized.freqs[apodized.psd.argmax()]
-right.set(title="³¹P NMR", xlim=(peak - 200, peak + 800), ylim=(1e-2, 1e4))
+right.set(title="Three modes ringing down in noise", xlim=(100, 600), ylim=(1e-6, 0.1))
 figure.savefig("quickstart.png")
 print("Saved quickstart.png")
 plt.show()

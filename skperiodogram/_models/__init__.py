@@ -1,64 +1,28 @@
-"""The models, one to a file."""
+"""The table of models. Each has a folder, whose ``__init__`` reads as the method's steps."""
 
-from typing import Any
+from .._numerics.checks import check_option
+from .base import Model
+from .options import Options
+from .sparse import SparseModel
+from .stationary import StationaryModel
+from .transient import TransientModel
 
-from .._checks import check_option, check_probability, check_switch, is_number
-from .._grid import check_n_fft
-from .._input import Signals
-from .._typing import Detrend, Origin
-from .base import Model, Settings
-from .sparse import Sparse
-from .stationary import Stationary
-from .transient import Transient
-
-_MODELS: dict[str, type[Model]] = {model.name: model for model in (Stationary, Transient, Sparse)}
-
-
-def _check_detrend(detrend: Any, default: str | None) -> str | None:
-    if detrend is None or detrend is False:
-        return None
-    if not isinstance(detrend, str) or detrend not in ("auto", "constant", "linear"):
-        raise ValueError(f"detrend must be 'auto', 'constant', 'linear' or False; got {detrend!r}.")
-    return default if detrend == "auto" else detrend
+MODELS: dict[str, type[Model]] = {
+    "stationary": StationaryModel,
+    "transient": TransientModel,
+    "sparse": SparseModel,
+}
 
 
-def _check_origin(origin: Any, model: str, n_times: int) -> None:
-    automatic = isinstance(origin, str) and origin == "auto"
-    if not automatic and not (is_number(origin) and 0 <= origin <= n_times - 2):
-        raise ValueError(
-            f"origin must be 'auto' or a number of samples from 0 to {n_times - 2}; got {origin!r}."
-        )
-    if origin != 0 and model != "transient":
-        raise ValueError(
-            f"origin={origin!r} needs model='transient'; with model={model!r}, slice the signals."
-        )
-
-
-def make_model(
-    signals: Signals,
-    *,
-    model: str,
-    n_fft: int | None,
-    detrend: Detrend,
-    origin: Origin,
-    prewhiten: bool,
-    lines: bool,
-    adaptive: bool,
-    false_alarm_rate: float,
-) -> Model:
+def make_model(options: Options, n_times: int, is_complex: bool) -> Model:
     """Check the options against the signals, and return the model that they describe."""
-    check_option("model", model, _MODELS)
-    kind = _MODELS[model]
-    _check_origin(origin, model, signals.n_times)
-    rate = check_probability("false_alarm_rate", false_alarm_rate)
-    settings = Settings(
-        n_fft=check_n_fft(n_fft, signals),
-        is_complex=signals.is_complex,
-        detrend=_check_detrend(detrend, kind.default_detrend(signals.is_complex)),
-        origin=origin,
-        prewhiten=check_switch("prewhiten", prewhiten),
-        adaptive=check_switch("adaptive", adaptive),
-        false_alarm_rate=rate if check_switch("lines", lines) else None,
-    )
-    kind.check_length(signals.n_times)
-    return kind(settings)
+    check_option("model", options.model, MODELS)
+    kind = MODELS[options.model]
+    if options.origin != 0 and not kind.takes_origin:
+        raise ValueError(
+            f"origin={options.origin!r} needs model='transient'; with model={options.model!r}, "
+            "slice the signals."
+        )
+    model = kind(options.resolved(n_times, kind.default_detrend(is_complex)), is_complex)
+    model.check_length(n_times)
+    return model

@@ -1,0 +1,234 @@
+"""What both estimators do once they are fitted."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import TransformerMixin
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._inference.candidates import Choice, Tuning
+from .._io.arrays import Block, Signals
+from .._io.grid import Grid
+from .._models import MODELS
+from .._models.base import Model
+from .._models.estimate import Rows
+from .._numerics.typing import Array
+from .._results.spectrum import Spectrum
+from .engine import apply_all, estimate_all, warn_mismatch
+from .features import Features
+from .fitting import Fitting
+
+
+def _model_has(method: str) -> Callable[[Any], bool]:
+    def check(estimator: Any) -> bool:
+        names = [name for name, kind in MODELS.items() if hasattr(kind, method)]
+        if estimator.model not in names:
+            raise AttributeError(f"This needs model={names[0]!r}; got model={estimator.model!r}.")
+        return True
+
+    return check
+
+
+def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, block: Block) -> Rows:
+    estimate = model.estimate(block, tuning, grid, detailed=False)
+    return Rows(estimate.psd if features is None else features(estimate.psd), estimate.n_mismatched)
+
+
+def _scores(model: Model, tuning: Tuning, block: Block) -> Rows:
+    return Rows(model.scores(block, tuning)[:, None])
+
+
+class BasePeriodogram(TransformerMixin, Fitting):
+    """Base class of the estimators."""
+
+    @property
+    def _tuning(self) -> Tuning:
+        shared = Choice(self.window_, self.alpha_)
+        return self._setup.candidates if self._setup.per_signal else shared
+
+    def _apply(
+        self, method: Callable[[Block], Rows], signals: Signals, width: int, dtype: type = float
+    ) -> Any:
+        values, n_mismatched = apply_all(method, signals, self._runner, width, dtype)
+        # Where it chose one window for all signals, `fit` has already spoken.
+        if self._setup.per_signal or not self._setup.model.default_windows:
+            warn_mismatch(self._setup.model, n_mismatched, signals.n_rows)
+        return values
+
+    def predict(self, X: Any, freqs: ArrayLike | None = None) -> Any:
+        """Return the power spectral densities.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+        freqs : array-like, optional
+            Evaluate exactly at these frequencies instead of `freqs_`.
+
+        Returns
+        -------
+        ndarray of shape (..., n_freqs)
+            The leading axes are those of `X`. Lazy if `X` is a Dask array.
+        """
+        signals = self._read(X)
+        grid = self._setup.grid.at(freqs, signals)
+        if not grid.is_complex and (top := np.abs(grid.freqs).max()) > grid.fs / 2 * (1 + 1e-9):
+            warnings.warn(
+                f"freqs reach {top:g}, beyond fs / 2 = {grid.fs / 2:g}, where a real signal's "
+                "spectrum only mirrors itself. Check fs.",
+                stacklevel=2,
+            )
+        method = partial(_psd, self._setup.model, self._tuning, grid, None)
+        return self._apply(method, signals, grid.size)
+
+    def transform(self, X: Any) -> Any:
+        """Return the spectra as a feature matrix.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_features_out)
+            PSDs or band powers, channel after channel. Lazy if `X` is a Dask array.
+        """
+        signals, setup = self._read(X), self._setup
+        grid = setup.grid.at(None, signals)
+        method = partial(_psd, setup.model, self._tuning, grid, setup.features)
+        return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
+
+    def spectrum(self, X: Any) -> Spectrum:
+        """Return the spectra with their intervals and lines.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+
+        Returns
+        -------
+        Spectrum
+            Its ``psd`` is ``predict(X)``.
+        """
+        signals, model = self._read(X), self._setup.model
+        grid = self._setup.grid.at(None, signals)
+        estimate = estimate_all(model, signals, self._tuning, grid, self._runner)
+        return Spectrum(estimate, model, grid, signals.leading)
+
+    def score_samples(self, X: Any) -> Any:
+        """Return the log marginal likelihood of each signal; higher is better.
+
+        Scores compare across windows and ``alpha``, but not across the other parameters, which
+        change what is scored. A signal without any power scores 0.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+
+        Returns
+        -------
+        ndarray
+            In the shape of the leading axes of `X`.
+        """
+        signals = self._read(X)
+        return self._apply(partial(_scores, self._setup.model, self._tuning), signals, 1)[..., 0]
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the mean of ``score_samples(X)``.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The mean log marginal likelihood.
+        """
+        return float(self.score_samples(X).mean())
+
+    @available_if(_model_has("denoise"))
+    def denoise(self, X: Any) -> Any:
+        """Return the posterior mean of the signals, gaps filled; transient and sparse models only.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `X`: the windowed samples, or the sum of the lines and the trend.
+        """
+        signals, model = self._read(X), self._setup.model
+        method = partial(model.denoise, tuning=self._tuning)  # type: ignore[attr-defined]
+        return self._apply(
+            method, signals, signals.n_times, complex if signals.is_complex else float
+        )
+
+    @available_if(_model_has("amplitude"))
+    def amplitude(self, X: Any, freqs: ArrayLike | None = None) -> Any:
+        """Return the Fourier transform of the windowed samples; transient model only.
+
+        Parameters
+        ----------
+        X : array-like
+            Signals shaped like those of ``fit``.
+        freqs : array-like, optional
+            Evaluate exactly at these frequencies instead of `freqs_`.
+
+        Returns
+        -------
+        complex ndarray of shape (..., n_freqs)
+            ``sum(w[n] * x[n] * exp(-2j * pi * f * n / fs))``, with ``n`` counted from the origin.
+        """
+        signals, model = self._read(X), self._setup.model
+        grid = self._setup.grid.at(freqs, signals)
+        method = partial(model.amplitude, tuning=self._tuning, grid=grid)  # type: ignore[attr-defined]
+        return self._apply(method, signals, grid.size, complex)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the columns of ``transform``, such as ``psd_10.5`` or ``ch0_alpha``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            For 3-D input, the names of the channels. Otherwise they are only checked.
+
+        Returns
+        -------
+        ndarray of str
+            One name for each column.
+        """
+        check_is_fitted(self)
+        layout, seen = self._setup.layout, getattr(self, "feature_names_in_", None)
+        channels = layout.shape[:-1]
+        given = seen if input_features is None else np.asarray(input_features, dtype=object)
+        if given is not None:
+            if seen is not None and not np.array_equal(seen, given):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            # A table's column of signals has one name, however long they are.
+            if len(given) != self.n_features_in_ and not (layout.separate and len(given) == 1):
+                raise ValueError(
+                    "input_features should have length equal to number of features "
+                    f"({self.n_features_in_}), got {len(given)}."
+                )
+        names = self._setup.features.names()
+        if channels:
+            labels = [f"ch{index}" for index in range(math.prod(channels))]
+            labels = list(given) if given is not None and channels == given.shape else labels
+            names = [f"{label}_{name}" for label in labels for name in names]
+        return np.array(names, dtype=object)

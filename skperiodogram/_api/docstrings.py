@@ -1,0 +1,72 @@
+"""Parameter descriptions that the function and both estimators share."""
+
+from collections.abc import Callable
+from dataclasses import Field, fields
+from inspect import cleandoc
+from textwrap import indent
+from typing import Any, TypeVar
+
+from .._models.options import Options
+
+Documented = TypeVar("Documented", bound=Callable[..., Any])
+
+
+def _describe(option: Field[Any]) -> str:
+    default = repr(option.default).replace("'", '"')
+    text = indent(cleandoc(option.metadata["text"]), "    ")
+    return f"{option.name} : {option.metadata['kind']}, default={default}\n{text}\n"
+
+
+_MODEL, *_OTHERS = map(_describe, fields(Options))
+_SECTIONS = {
+    "model": _MODEL.rstrip(),
+    "options": "".join(_OTHERS)
+    + """\
+n_jobs : int, optional
+    Number of processes that share the signals, as in scikit-learn.
+progress : bool, default=False
+    Show a progress bar; needs tqdm.""",
+    "features": """\
+tune : {"shared", "per_signal"}, default="shared"
+    Use the window learnt by ``fit`` for all signals, or let each signal choose its own.
+fmin, fmax : float, optional
+    The range of frequencies that ``transform`` keeps.
+bands : dict, optional
+    Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``.
+relative : bool, default=False
+    Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
+db : bool, default=False
+    Make ``transform`` return decibels.""",
+    "attributes": """\
+window_ : WindowPrior
+    The prior, with all its shape parameters set.
+alpha_ : float
+    Its regularisation; 0 for a transient that does not decay.
+on_bound_ : tuple of str
+    The fitted parameters, such as ``"alpha"`` or ``"width"``, that are as likely at an end of their
+    range as anywhere. Their values are then limits, not estimates.
+weights_ : ndarray
+    The window: over the samples in the transient model, over the cepstrum in the stationary one.
+freqs_ : ndarray
+    The frequencies of ``predict``.
+log_marginal_likelihood_ : float
+    Of `window_` and `alpha_`, as a mean over the training signals. NaN in the sparse model, where
+    signals share nothing.
+noise_variance_ : float
+    Transient model only: the mean over the training signals.
+n_features_in_ : int
+    Size of the input's second axis: the samples, or the channels of 3-D input.
+feature_names_in_ : ndarray of str
+    The input's column names, if they are all strings.""",
+}
+
+
+def shared_docs(target: Documented) -> Documented:
+    """Replace each line ``%(section)s`` of a docstring."""
+    lines = []
+    for line in (target.__doc__ or "").split("\n"):
+        text = line.lstrip()
+        is_marker = text.startswith("%(") and text.endswith(")s")
+        lines.append(indent(_SECTIONS[text[2:-2]], line[: -len(text)]) if is_marker else line)
+    target.__doc__ = "\n".join(lines)
+    return target

@@ -1,0 +1,153 @@
+"""A model run over all the rows of an input: what the function and the estimators share."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from sys import _getframe
+from typing import Any
+
+import numpy as np
+
+from .._inference.candidates import Candidates, Tuning, no_window
+from .._inference.likelihood import Evidence
+from .._io.arrays import Block, Signals, is_dask
+from .._io.blocks import Runner
+from .._io.grid import Grid
+from .._models.base import Model
+from .._models.estimate import Estimate, Rows
+from .._models.lines import Lines
+from .._numerics.checks import check_positive
+from .._numerics.typing import Array
+from ..exceptions import ModelMismatchWarning
+from ..windows import _as_prior
+
+# Repeats analysed together when averaging: the more there are, the weaker the lines found.
+_AVERAGE_SAMPLES = 2**20
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
+    """Check the `window` and `alpha` of the function and of `RLSPeriodogram`."""
+    automatic = window is None or (isinstance(window, str) and window == "auto")
+    defaults = model.default_windows or (no_window().window,)
+    windows = defaults if automatic else [_as_prior(window)]
+    if isinstance(alpha, str) and alpha == "ml":
+        return Candidates(windows, None)
+    alpha = check_positive("alpha", alpha, or_zero=True, hint=", or 'ml' to fit it")
+    return Candidates(windows, np.array([alpha]))
+
+
+def warn_mismatch(model: Model, count: int, total: int) -> None:
+    if count <= model.tolerated_share * total:
+        return
+    level, frame = 1, _getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    subject = "The samples" if total == 1 else f"{count} of {total} signals"
+    warnings.warn(f"{subject} {model.mismatch}", ModelMismatchWarning, stacklevel=level)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The evidence of all rows, then that of each requested subset."""
+
+    evidence: list[Evidence]
+    n_mismatched: int
+
+    def __add__(self, other: "Tally") -> "Tally":
+        sums = [mine + theirs for mine, theirs in zip(self.evidence, other.evidence, strict=True)]
+        return Tally(sums, self.n_mismatched + other.n_mismatched)
+
+
+def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
+    coefficients, n_mismatched = model.coefficients(block)
+    parts = [coefficients, *(coefficients.take(subset[rows]) for subset in subsets)]
+    return Tally([Evidence.of(part) for part in parts], n_mismatched)
+
+
+def gather_evidence(
+    model: Model, signals: Signals, runner: Runner, subsets: Sequence[Array] = ()
+) -> list[Evidence]:
+    """Read the signals once; return the evidence of all, then of each mask in `subsets`."""
+    work = partial(_tally, model, subsets)
+    if subsets:
+        # Masks need each row's number, which Dask's chunks do not know.
+        tallies = (tally for _, tally in runner.map(work, signals))
+        tally = sum(tallies, next(tallies))
+    else:
+        tally = runner.sum(work, signals)
+    warn_mismatch(model, tally.n_mismatched, signals.n_rows)
+    return tally.evidence
+
+
+def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slice) -> Estimate:
+    return model.estimate(block, tuning, grid, detailed=True)
+
+
+def _collect(results: Any, n_rows: int) -> Estimate:
+    """Copy each block's estimate into arrays made once, so that none is held twice."""
+    columns: dict[str, Array] = {}
+    lines, n_mismatched = [], 0
+    for rows, part in results:
+        for name, values in {"psd": part.psd, **part.details}.items():
+            if name not in columns:
+                columns[name] = np.empty((n_rows, *values.shape[1:]), values.dtype)
+            columns[name][rows] = values
+        if part.details:
+            lines.append(replace(part.lines, rows=part.lines.rows + rows.start))
+        n_mismatched += part.n_mismatched
+    return Estimate(columns.pop("psd"), n_mismatched, columns, Lines.concatenate(lines))
+
+
+def estimate_all(
+    model: Model, signals: Signals, tuning: Tuning, grid: Grid, runner: Runner
+) -> Estimate:
+    """Return the spectra of all rows, in full detail."""
+    work = partial(_estimate, model, tuning, grid)
+    estimate = _collect(runner.map(work, signals, grid.size), signals.n_rows)
+    warn_mismatch(model, estimate.n_mismatched, signals.n_rows)
+    return estimate
+
+
+def _on_block(method: Callable[[Block], Rows], block: Block, rows: slice) -> Rows:
+    return method(block)
+
+
+def _values_only(method: Callable[[Block], Rows], block: Block, rows: slice) -> Array:
+    return method(block).values
+
+
+def apply_all(
+    method: Callable[[Block], Rows], signals: Signals, runner: Runner, width: int, dtype: type
+) -> Rows:
+    """Gather `width` values per row, under the input's leading axes; lazily for Dask."""
+    if is_dask(signals.source):
+        return Rows(runner.lazily(partial(_values_only, method), signals, width, dtype))
+    stacked: Array = np.empty((signals.n_rows, width), dtype)
+    n_mismatched = 0
+    for rows, part in runner.map(partial(_on_block, method), signals, width):
+        stacked[rows] = part.values
+        n_mismatched += part.n_mismatched
+    return Rows(stacked.reshape(*signals.leading, width), n_mismatched)
+
+
+def _unchanged(block: Block, rows: slice) -> Block:
+    return block
+
+
+def average_all(
+    model: Model, signals: Signals, tuning: Tuning, grid: Grid, runner: Runner
+) -> Estimate:
+    """Return one spectrum of the repeats along the first axis, for each of the other rows."""
+    shape, reader = signals.leading[1:], Runner(_AVERAGE_SAMPLES, progress=runner.progress)
+
+    def average(index: tuple[int, ...]) -> Estimate:
+        blocks = (block for _, block in reader.map(_unchanged, signals.repeats(index)))
+        return model.average(blocks, tuning, grid)
+
+    results = ((slice(row, row + 1), average(at)) for row, at in enumerate(np.ndindex(shape)))
+    estimate = _collect(results, int(np.prod(shape)))
+    warn_mismatch(model, estimate.n_mismatched, signals.n_rows)
+    return estimate

@@ -1,0 +1,185 @@
+"""How both estimators learn, and store what they have learnt."""
+
+import warnings
+from abc import ABCMeta, abstractmethod
+from copy import deepcopy
+from dataclasses import asdict
+from inspect import signature
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._inference.candidates import Candidates, Choice
+from .._inference.likelihood import Evidence
+from .._io.arrays import Signals, as_signals
+from .._io.blocks import Runner
+from .._io.stored import current, stamped
+from .._models import make_model
+from .._models.base import Model
+from .._models.options import Options
+from .engine import gather_evidence, warn_mismatch
+from .setup import Layout, Setup
+
+
+class Fitting(BaseEstimator, metaclass=ABCMeta):
+    """Everything about `fit` but how the window is chosen."""
+
+    n_jobs: int | None
+    progress: bool
+
+    @abstractmethod
+    def _make_candidates(self, model: Model) -> Candidates: ...
+
+    @abstractmethod
+    def _select(self, evidence: Evidence) -> Choice: ...
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "alpha_")
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        for name in state.keys() & {"_setup", "_evidence"}:
+            state[name] = state[name].to_plain()
+        return stamped(state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = current(state, "estimator")
+        for name, kind in (("_setup", Setup), ("_evidence", Evidence)):
+            if name in state:
+                state[name] = kind.from_plain(state[name])
+        # Parameters that are newer than the stored object take their defaults.
+        for name, parameter in signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
+        super().__setstate__(state)
+
+    @property
+    def _runner(self) -> Runner:
+        return Runner(self._setup.model.block_samples, self.n_jobs, self.progress)
+
+    def _as_signals(self, X: Any, *, reset: bool) -> Signals:
+        signals = as_signals(X, min_times=2 if reset else 1)
+        if not signals.leading:
+            raise ValueError(
+                "Expected signals in shape (n_signals, n_times); got a 1-D array of "
+                f"{signals.n_times} samples. Reshape your data with x[None], or call "
+                "skperiodogram.periodogram(x)."
+            )
+        # Only for the column names: scikit-learn refuses complex data, and drops masks.
+        validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
+        return signals
+
+    def _model_for(self, layout: Layout) -> Model:
+        return make_model(Options.of(vars(self)), layout.shape[-1], layout.is_complex)
+
+    def _set_up(self, layout: Layout, model: Model) -> None:
+        self._setup = Setup.of(layout, model, self._make_candidates(model), vars(self))
+        self.n_features_in_, self.freqs_ = layout.shape[0], self._setup.grid.freqs.copy()
+
+    def _start(self, X: Any) -> Signals:
+        """Check the parameters against `X`, and forget any earlier fit."""
+        for name in ("alpha_", "noise_variance_"):
+            self.__dict__.pop(name, None)
+        signals = self._as_signals(X, reset=True)
+        layout = Layout.of(signals)
+        self._set_up(layout, self._model_for(layout))
+        return signals
+
+    def _read(self, X: Any) -> Signals:
+        """Check that `X` is like the training signals."""
+        check_is_fitted(self)
+        signals = self._as_signals(X, reset=False)
+        self._setup.layout.check(signals, type(self).__name__)
+        self._setup.model.check_length(signals.n_times)
+        return signals
+
+    def _fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
+        """Return what replaces a degenerate maximum, and tell the user."""
+        setup = self._setup
+        plain = setup.model.fallback(evidence, choice) if setup.candidates.select_alpha else None
+        if plain and len(evidence.profiles) and not setup.per_signal:
+            warn_mismatch(setup.model, evidence.n_rows, evidence.n_rows)
+        return plain
+
+    def _finish(self, evidence: Evidence, choice: Choice) -> Self:
+        model, n_lags = self._setup.model, evidence.n_lags
+        self._evidence, self.weights_ = evidence, model.weights(choice, n_lags)
+        self.window_, self.alpha_ = deepcopy(choice.window), choice.alpha
+        self.on_bound_ = choice.on_bound
+        self.log_marginal_likelihood_ = self._mean_score(evidence, choice)
+        if not evidence.law.known_noise:
+            variance = choice.variance(n_lags, model.options.n_fft)
+            self.noise_variance_ = evidence.noise_variance(variance) if choice.alpha else 0.0
+        return self
+
+    def _mean_score(self, evidence: Evidence, choice: Choice) -> float:
+        if not self._setup.model.default_windows:
+            return np.nan
+        variance = choice.variance(evidence.n_lags, self._setup.grid.n_fft)
+        return evidence.log_likelihood(variance) / evidence.n_rows
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn one window and one ``alpha`` for all the signals.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_signals, n_times) or (n_epochs, n_channels, n_times)
+            Real or complex signals, a list of them of unequal length, or a Dask array. NaN marks
+            missing samples.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        signals = self._start(X)
+        (evidence,) = gather_evidence(self._setup.model, signals, self._runner)
+        return self._finish(evidence, self._select(evidence))
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add a batch of signals: the result is that of ``fit`` on all those seen so far.
+
+        Parameters set since the last batch take effect, except for ``model`` and its options, with
+        which the earlier batches were read.
+
+        Parameters
+        ----------
+        X : array-like
+            As for ``fit``. No signal may be longer than the longest of the first batch.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The updated estimator.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X)
+        signals, layout, model = self._read(X), self._setup.layout, self._setup.model
+        if signals.n_times > (n_times := layout.shape[-1]):
+            raise ValueError(
+                f"partial_fit got a signal of {signals.n_times} samples, but the first batch's "
+                f"longest had {n_times}. Put the longest signal in the first batch."
+            )
+        asked = asdict(self._model_for(layout).options)
+        if changed := [name for name in asked if asked[name] != getattr(model.options, name)]:
+            warnings.warn(
+                f"partial_fit keeps the first batch's {', '.join(changed)}, since the earlier "
+                "signals were read that way. Call fit to start afresh.",
+                stacklevel=2,
+            )
+        self._set_up(layout, model)
+        (batch,) = gather_evidence(model, signals.padded(n_times), self._runner)
+        evidence = self._evidence + batch
+        return self._finish(evidence, self._select(evidence))

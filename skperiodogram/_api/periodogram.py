@@ -1,0 +1,99 @@
+"""The function."""
+
+from typing import Any
+
+from .._inference.candidates import Choice, Tuning
+from .._io.blocks import Runner
+from .._io.grid import Grid
+from .._io.labels import read_labelled
+from .._models import make_model
+from .._models.options import Options
+from .._numerics.checks import check_switch
+from .._numerics.typing import Alpha, Detrend, Origin
+from .._results.spectrum import Spectrum
+from ..windows import WindowPrior
+from .docstrings import shared_docs
+from .engine import average_all, estimate_all, make_candidates
+
+
+@shared_docs
+def periodogram(
+    x: Any,
+    fs: float | None = None,
+    *,
+    window: str | WindowPrior = "auto",
+    alpha: Alpha = "ml",
+    model: str = "stationary",
+    axis: int | None = None,
+    average: bool = False,
+    n_fft: int | None = None,
+    detrend: Detrend = "auto",
+    origin: Origin = 0,
+    prewhiten: bool = True,
+    lines: bool = True,
+    adaptive: bool = True,
+    false_alarm_rate: float = 0.02,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Spectrum:
+    """Estimate power spectral densities, tuning each on its own by marginal likelihood.
+
+    Parameters
+    ----------
+    x : array-like, Series or DataFrame
+        Real or complex signals, or a list of them of unequal length. NaN, pandas' ``NA``, masked
+        values and stamps absent from a time index are missing samples.
+    fs : float, optional
+        The sampling rate. By default it comes from a time index, or else is 1.
+    window : str or WindowPrior, default="auto"
+        The prior, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
+    alpha : float or "ml", default="ml"
+        The regularisation, at least 0: larger is smoother. ``"ml"`` fits it.
+    %(model)s
+    axis : int, optional
+        The time axis: by default the last, but the index of a DataFrame.
+    average : bool, default=False
+        Take the first of the other axes as repeats, such as epochs, and return their common
+        spectrum. The transient model averages the signals, which must be in phase.
+    %(options)s
+
+    Returns
+    -------
+    Spectrum
+        Unpacks as ``freqs, psd``.
+
+    See Also
+    --------
+    RLSPeriodogram : The same as a scikit-learn transformer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skperiodogram as skp
+    >>> time = np.arange(2000) / 250
+    >>> x = np.sin(2 * np.pi * 50 * time) + np.random.default_rng(0).standard_normal(2000)
+    >>> spectrum = skp.periodogram(x, fs=250)
+    >>> spectrum.lines.frequency.round(1).tolist()
+    [50.0]
+    """
+    options = Options.of(locals())
+    data = read_labelled(x, fs, axis)
+    signals = data.signals
+    chosen = make_model(options, signals.n_times, signals.is_complex)
+    runner = Runner(chosen.block_samples, n_jobs, progress)
+    candidates = make_candidates(chosen, window, alpha)
+    grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
+    grid = grid.at(None, signals)
+    tuning: Tuning = candidates
+    if candidates.alphas is not None and len(candidates.windows) == 1:
+        (prior,) = candidates.windows
+        if not prior.shape_bounds(signals.n_times):
+            tuning = Choice(prior, candidates.alphas.item())
+
+    shape, axis, names = signals.leading, data.axis, data.names
+    if check_switch("average", average) and shape:
+        estimate = average_all(chosen, signals, tuning, grid, runner)
+        shape, axis, names = shape[1:], max(axis - 1, 0), None
+    else:
+        estimate = estimate_all(chosen, signals, tuning, grid, runner)
+    return Spectrum(estimate, chosen, grid, shape, axis=axis, unit=data.unit, names=names)

@@ -1,0 +1,145 @@
+"""Candidates laid out so that each row can pick its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from sklearn.utils import gen_batches
+
+from .._numerics.shrinkage import marginal_variance
+from .._numerics.typing import Array
+from ..windows import WindowPrior
+from .candidates import Candidates
+from .grids import HEADROOM, alpha_grid, shape_grid
+from .likelihood import LagGroups, Law, lag_groups
+
+_SCORES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Fineness:
+    """How finely a bank covers its candidates."""
+
+    growth: float
+    """Of the groups of lags."""
+    shapes: float
+    alphas: float
+    """Grid points per doubling of a width, and of the half-power lag."""
+    headroom: float = HEADROOM
+    both_ends: bool = False
+
+
+@dataclass(frozen=True)
+class Bank:
+    """A grid of candidates, laid out so that one matrix product scores them all on all rows."""
+
+    groups: LagGroups
+    windows: Array
+    """The distinct shaped priors."""
+    penalties: Array
+    """Their penalties at the groups' centres."""
+    shape_index: Array
+    alphas: Array
+    log_prior: Array
+    precision: Array
+    log_det: Array
+    """These five have one row for each candidate."""
+
+    @classmethod
+    def build(
+        cls,
+        windows: Sequence[WindowPrior],
+        alphas: Array | None,
+        n_lags: int,
+        n_fft: int,
+        fineness: Fineness,
+    ) -> "Bank":
+        groups = lag_groups(n_lags, fineness.growth, fineness.both_ends)
+        shaped, family = [], []
+        for index, window in enumerate(windows):
+            shapes = shape_grid(window.shape_bounds(n_lags), fineness.shapes)
+            shaped += [window._with_shape(shape) for shape in shapes]
+            family += [index] * len(shapes)
+        penalties = np.array([each._checked_penalty(groups.centres, n_fft) for each in shaped])
+        grids = [
+            alpha_grid(penalty, fineness.alphas, fineness.headroom) if alphas is None else alphas
+            for penalty in penalties
+        ]
+        shape_index = np.repeat(np.arange(len(shaped)), [len(grid) for grid in grids])
+        all_alphas, families = np.concatenate(grids), np.array(family)[shape_index]
+        variance = marginal_variance(penalties[shape_index], all_alphas[:, None])
+        return cls(
+            groups,
+            np.array(shaped, dtype=object),
+            penalties,
+            shape_index,
+            all_alphas,
+            # Every family is equally likely, however many candidates it needs.
+            log_prior=-np.log(np.bincount(families)[families] * len(windows)),
+            precision=1 / variance,
+            log_det=np.log(variance) @ groups.sizes,
+        )
+
+    def log_likelihood(self, law: Law, sums: Array, counts: Array) -> Array:
+        """Score each candidate (columns) on each row of grouped `sums`.
+
+        `counts` has rows only if some coefficients are missing.
+        """
+        complete = counts.ndim == 1
+        log_det = self.log_det if complete else -counts @ np.log(self.precision).T
+        count = counts.sum(axis=-1, keepdims=True)
+        return law.log_likelihood(sums @ self.precision.T, log_det, count)
+
+    def mean_window(self, log_posterior: Array) -> Array:
+        """Return each row's posterior mean of the window, at every lag; lag 0 is kept whole."""
+        # The floor keeps denormal numbers, which are slow, out of the product.
+        odds = log_posterior - log_posterior.max(axis=1, keepdims=True)
+        np.exp(np.maximum(odds, -60, out=odds), out=odds)
+        window = np.ones((len(odds), 1 + len(self.groups.sizes)), np.float32)
+        kept = 1 - odds @ self.precision / odds.sum(axis=1, keepdims=True)
+        # Rounding makes it exactly zero far out, whatever the order of the sums.
+        window[:, 1:] = kept.round(7)
+        return np.repeat(window, np.append(1, self.groups.sizes), axis=1)
+
+    def best(self, law: Law, sums: Array, counts: Array, *, refine: bool) -> tuple[Array, Array]:
+        """Return each row's most likely shape, and its `alpha`: off the grid if `refine`."""
+        scores = (
+            self.log_likelihood(law, sums[rows], counts if counts.ndim == 1 else counts[rows])
+            for rows in gen_batches(len(sums), 1 + _SCORES_AT_ONCE // len(self.alphas))
+        )
+        best = np.concatenate([each.argmax(axis=1) for each in scores])
+        shapes, alphas = self.shape_index[best], self.alphas[best]
+        if refine:
+            alphas = _refine_alphas(law, sums, counts, self.penalties[shapes], alphas)
+        return shapes, alphas
+
+    def full_penalties(self, shapes: Array, n_fft: int) -> Array:
+        """Return the penalty of each of `shapes` at every lag."""
+        distinct, which = np.unique(shapes, return_inverse=True)
+        lags = np.arange(1.0 + self.groups.sizes.sum())
+        return np.array([each._checked_penalty(lags, n_fft) for each in self.windows[distinct]])[
+            which
+        ]
+
+
+@lru_cache(maxsize=8)
+def bank_of(candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness) -> Bank:
+    return Bank.build(candidates.windows, candidates.alphas, n_lags, n_fft, fineness)
+
+
+def _refine_alphas(law: Law, sums: Array, counts: Array, penalty: Array, alphas: Array) -> Array:
+    """Move each row's `alpha` from a grid point to the nearby maximum of its likelihood."""
+    count, log_alpha = counts.sum(axis=-1), np.log(alphas)
+
+    def score(at: Array) -> Array:
+        variance = marginal_variance(penalty, np.exp(at)[:, None])
+        log_det = (counts * np.log(variance)).sum(axis=1)
+        return law.log_likelihood((sums / variance).sum(axis=1), log_det, count)
+
+    for step in (1.0, 0.5, 0.1, 0.01):
+        below, here, above = (score(log_alpha + offset) for offset in (-step, 0, step))
+        bend = 2 * here - below - above
+        vertex = np.divide(above - below, 2 * bend, out=np.zeros_like(bend), where=bend > 1e-9)
+        log_alpha = log_alpha + step * np.clip(vertex, -2, 2)
+    return np.exp(log_alpha)

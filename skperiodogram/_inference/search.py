@@ -1,0 +1,90 @@
+"""Choice of the window, its shape and `alpha` by marginal likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from .._numerics.shrinkage import marginal_variance
+from .._numerics.typing import Array
+from ..windows import WindowPrior
+from .candidates import Candidates, Choice
+from .grids import HIGHEST_LOG_SNR, LOWEST_LOG_SNR, alpha_grid, finite_range, shape_grid
+from .likelihood import Evidence
+
+# Grid points per doubling of a width or of the window's half-power lag.
+_SEARCH_DENSITY = 2
+# The global search only has to find the right basin, for which a few pooled rows are enough.
+_SEARCH_PROFILES = 16
+# Odds within 1 % are a tie: the search stops short of a bound where the likelihood levels off.
+_TIE = 0.01
+
+
+def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_fft: int) -> Choice:
+    """Maximise the likelihood over the free shape parameters, and over `alpha` if it is None.
+
+    A grid over the whole range picks the start, so the result owes nothing to luck.
+    """
+    bounds = window.shape_bounds(evidence.n_lags)
+    if alpha is not None and not bounds:
+        return Choice(window._with_shape({}), alpha)
+    centres, n_scored = evidence.groups.centres, max(evidence.counts.sum(), 1.0)
+
+    def shaped(point: Array) -> tuple[WindowPrior, Array]:
+        prior = window._with_shape(dict(zip(bounds, np.exp(point), strict=False)))
+        return prior, prior._checked_penalty(centres, n_fft)
+
+    def alpha_at(point: Array, penalty: Array) -> float:
+        return float(np.exp(-finite_range(penalty)[0] - point[-1])) if alpha is None else alpha
+
+    def loss(point: Array) -> float:
+        penalty = shaped(point)[1]
+        variance = marginal_variance(penalty, alpha_at(point, penalty))
+        return -float(evidence.grouped_log_likelihood(variance)) / n_scored
+
+    sketch, starts = evidence.pooled(_SEARCH_PROFILES), []
+    for shape in shape_grid(bounds, _SEARCH_DENSITY):
+        point = np.log(list(shape.values()))
+        penalty = shaped(point)[1]
+        grid = alpha_grid(penalty, _SEARCH_DENSITY) if alpha is None else np.array([alpha])
+        scores = sketch.grouped_log_likelihood(marginal_variance(penalty, grid[:, None]))
+        if alpha is None:
+            point = np.append(point, -np.log(grid[scores.argmax()]) - finite_range(penalty)[0])
+        starts.append((scores.max(), point))
+    point = max(starts, key=lambda start: start[0])[1]
+
+    limits = [np.log(pair) for pair in bounds.values()]
+    box = np.array(limits + [[LOWEST_LOG_SNR, HIGHEST_LOG_SNR]] * (alpha is None))
+    point = np.clip(point, *box.T)
+    if bounds:
+        # A taper's end makes the likelihood jump with its width, which traps gradients.
+        inward = np.where(point > box.mean(axis=1), -1, 1) * np.log(2) / _SEARCH_DENSITY
+        simplex = np.vstack([point, point + np.diag(inward)])
+        options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7}
+        point = optimize.minimize(loss, point, method="Nelder-Mead", bounds=box, options=options).x
+    options = {"ftol": 1e-14, "gtol": 1e-10, "maxiter": 30, "maxls": 10}
+    polished = optimize.minimize(loss, point, jac="3-point", bounds=box, options=options)
+    point = min(polished.x, point, key=loss)
+    prior, penalty = shaped(point)
+    names, moved = [*window._searched_names(bounds), "alpha"], np.eye(len(point), dtype=bool)
+    on_bound = {
+        name
+        for name, one in zip(names, moved, strict=False)
+        if n_scored * (min(loss(np.where(one, end, point)) for end in box.T) - loss(point)) < _TIE
+    }
+    return Choice(prior, alpha_at(point, penalty), tuple(sorted(on_bound)))
+
+
+def fit_each(candidates: Candidates, evidence: Evidence, n_fft: int) -> list[Choice]:
+    """Fit every prior with every allowed `alpha`."""
+    alphas = [None] if candidates.alphas is None else candidates.alphas.tolist()
+    ends = (min(alphas), max(alphas)) if len(alphas) > 1 else ()  # type: ignore[type-var]
+    choices = (
+        best_choice(evidence, window, alpha, n_fft)
+        for window in candidates.windows
+        for alpha in alphas
+    )
+    return [
+        replace(each, on_bound=("alpha", *each.on_bound)) if each.alpha in ends else each
+        for each in choices
+    ]

@@ -1,0 +1,216 @@
+"""The one input layer: whatever users hold becomes blocks of double-precision rows.
+
+Arrays are never converted whole, so a memory-mapped one stays on disk.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._numerics.fourier import energy
+from .._numerics.typing import Array
+
+MAX_MISSING_SHARE = 0.6
+# Squares of samples, and their sums, must stay within double precision.
+_SMALLEST, _LARGEST = 1e-135, 1e135
+# Without neighbouring samples, a frequency cannot be told from its aliases.
+_MIN_PAIRED_SHARE = 0.1
+_MIN_SPAN_FOR_PAIRS = 16
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows. `values` may be the caller's own memory, and must never be written to."""
+
+    values: Array
+    observed: Array | None = None
+    """None when nothing is missing; otherwise `values` is zero wherever this is False."""
+
+    def spans(self) -> tuple[Array, Array]:
+        """Return where each row's samples start and stop."""
+        n_rows, n_times = self.values.shape
+        if self.observed is None:
+            return np.zeros(n_rows, int), np.full(n_rows, n_times)
+        return self.observed.argmax(axis=1), n_times - self.observed[:, ::-1].argmax(axis=1)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """An array-like whose last axis is time, read as a flat list of rows."""
+
+    source: Any
+    n_times: int
+    """Rows shorter than this are padded with missing samples."""
+    ragged: bool = False
+    separate: bool = False
+    """Whether the rows came one by one, so that their lengths were free to differ."""
+    numbers: Array | None = None
+    """Where the rows are in the user's input, if these are only some of them."""
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        return tuple(self.source.shape[:-1])
+
+    @property
+    def n_rows(self) -> int:
+        return math.prod(self.leading)
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.source.dtype.kind == "c")
+
+    def padded(self, n_times: int) -> "Signals":
+        return replace(self, n_times=n_times)
+
+    def repeats(self, at: tuple[int, ...]) -> "Signals":
+        """Return the rows along the first axis, `at` one place on the other leading axes."""
+        index: Any = (slice(None), *at)
+        numbers = np.arange(self.n_rows).reshape(self.leading)[index]
+        return Signals(self.source[index], self.n_times, numbers=numbers)
+
+    def block(self, rows: slice) -> Block:
+        indices = range(self.n_rows)[rows]
+        if len(self.leading) <= 1:
+            raw = self.source[rows] if self.leading else self.source[None]
+        elif is_dask(self.source):
+            raw = self.source.reshape(self.n_rows, -1)[rows]
+        else:
+            raw = self.source[np.unravel_index(np.array(indices), self.leading)]
+        raw = raw.compute() if is_dask(raw) else raw
+        values = np.ascontiguousarray(raw, dtype=complex if self.is_complex else float)
+        if np.ma.is_masked(raw):
+            values = np.where(np.ma.getmaskarray(raw), np.nan, values)
+        if values.shape[1] < self.n_times:
+            padding = (0, 0), (0, self.n_times - values.shape[1])
+            values = np.pad(values, padding, constant_values=np.nan)
+        return _checked(values, indices if self.numbers is None else self.numbers[rows])
+
+
+def _checked(values: Array, indices: range | Array) -> Block:
+    with np.errstate(all="ignore"):
+        total = energy(values)
+    if ((total > values.shape[1] * _SMALLEST**2) & (total < _LARGEST**2)).all():
+        return Block(values)
+
+    observed = ~np.isnan(values)
+    block = Block(np.where(observed, values, 0), None if observed.all() else observed)
+    peaks = np.abs(block.values).max(axis=1)
+    starts, stops = block.spans()
+    spans, counts = stops - starts, observed.sum(axis=1)
+    missing, pairs = 1 - counts / spans, (observed[:, 1:] & observed[:, :-1]).sum(axis=1)
+    problems = {
+        "contains infinity. Replace it with NaN to mark it as missing": np.isinf(peaks),
+        "is all NaN, so it has no spectrum. Drop it": counts == 0,
+        f"peaks at {{peak:.3g}}, outside [{_SMALLEST:g}, {_LARGEST:g}], where its power cannot be "
+        "represented. Rescale it": (peaks > _LARGEST) | ((peaks > 0) & (peaks < _SMALLEST)),
+        f"has {{missing:.0%}} of its samples missing (NaN); the limit is {MAX_MISSING_SHARE:.0%}. "
+        "Analyse its complete stretches instead": missing > MAX_MISSING_SHARE,
+        "has almost no two neighbouring samples that are not missing (NaN), so frequencies cannot "
+        "be told from their aliases. Keep the samples that exist, and lower fs to match": (
+            (spans >= _MIN_SPAN_FOR_PAIRS) & (pairs < _MIN_PAIRED_SHARE * counts)
+        ),
+    }
+    for problem, found in problems.items():
+        for row in np.flatnonzero(found)[:1]:
+            details = problem.format(peak=peaks[row], missing=missing[row])
+            raise ValueError(f"Signal {indices[row]} {details}.")
+    return block
+
+
+def is_dask(data: Any) -> bool:
+    return type(data).__module__.startswith("dask.array")
+
+
+def _from_objects(array: Array) -> Array:
+    """Convert Python objects, among which None and pandas' NA are missing samples."""
+    items = [
+        np.nan if item is None or type(item).__name__ == "NAType" else item for item in array.flat
+    ]
+    for item in items:
+        if isinstance(item, str | bytes):
+            raise ValueError(f"Signals must be numbers; got the text {item!r}. Convert or drop it.")
+    is_complex = any(isinstance(item, complex | np.complexfloating) for item in items)
+    try:
+        numbers = np.array([*map(complex if is_complex else float, items)])
+    except TypeError as error:
+        raise TypeError(f"Signals must be numbers, but {error}. Convert or drop it.") from error
+    return numbers.reshape(array.shape)
+
+
+def _as_array(data: Any) -> Any:
+    if is_dask(data):
+        if np.isnan(data.shape).any():
+            raise ValueError("The Dask array has an unknown shape: call compute_chunk_sizes().")
+        array = data
+    else:
+        array = data if np.ma.isMaskedArray(data) else np.asarray(data)
+    if array.dtype.kind == "O":
+        array = _from_objects(np.ma.filled(array, np.nan))
+    if array.dtype.kind not in "biufc":
+        kind = "text" if array.dtype.kind in "UST" else "values"
+        raise ValueError(f"Signals must be numbers; got {kind} of dtype {array.dtype}.")
+    return array
+
+
+def unboxed(data: Any) -> Any:
+    """Turn a pandas or polars column or table, whose cells are whole signals, into lists."""
+    if type(data).__name__ not in ("Series", "DataFrame") or not all(data.shape):
+        return data
+    if len(data.shape) == 1:
+        return list(data) if _holds_rows(list(data.head(1))) else data
+    rows = data.iter_rows() if hasattr(data, "iter_rows") else data.itertuples(False, None)
+    first = next(rows)
+    return [first, *rows] if _holds_rows(first) else data
+
+
+def _holds_rows(data: Any) -> bool:
+    """Tell whether `data` is a sequence of separate signals, whose lengths or masks may differ."""
+    boxed = getattr(data, "dtype", None) == np.dtype(object) and data.ndim == 1
+    if not (boxed or isinstance(data, list | tuple)) or not len(data):
+        return False
+    return all(np.iterable(row) and not isinstance(row, str | bytes) for row in data)
+
+
+def _stack_rows(data: Any) -> tuple[Array, bool]:
+    parts = [_stack_rows(row) if _holds_rows(row) else (_as_array(row), False) for row in data]
+    rows = [row for row, _ in parts]
+    shapes = sorted({row.shape[:-1] for row in rows})
+    if len(shapes) > 1:
+        raise ValueError(
+            f"Signals may differ in length only; got leading shapes {shapes[0]} and {shapes[1]}."
+        )
+    lengths = {row.shape[-1] for row in rows}
+    dtype = complex if any(row.dtype.kind == "c" for row in rows) else float
+    stacked = np.full((len(rows), *shapes[0], max(lengths)), np.nan, dtype=dtype)
+    for target, row in zip(stacked, rows, strict=True):
+        target[..., : row.shape[-1]] = np.ma.filled(row.astype(dtype), np.nan)
+    return stacked, len(lengths) > 1 or any(ragged for _, ragged in parts)
+
+
+def as_signals(data: Any, axis: int = -1, min_times: int = 2) -> Signals:
+    """Check everything that can be known without reading the samples."""
+    if sparse.issparse(data):
+        raise TypeError("Sparse input is not supported: pass dense signals, from X.toarray().")
+    data = unboxed(data)
+    separate = _holds_rows(data)
+    array, ragged = _stack_rows(data) if separate else (_as_array(data), False)
+    if array.ndim == 0:
+        raise ValueError(f"Expected an array of samples; got the scalar {data!r}.")
+    if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
+        raise ValueError(f"axis must be one of the input's {array.ndim} axes; got {axis!r}.")
+    if axis % array.ndim != array.ndim - 1:
+        if ragged:
+            raise ValueError(f"Rows of unequal length need time on the last axis; got {axis=}.")
+        array = np.moveaxis(array, axis, -1)
+    if array.shape[-1] < min_times:
+        raise ValueError(
+            f"The signals are empty or too short: found {array.shape[-1]} feature(s) "
+            f"(shape={array.shape}) while a minimum of {min_times} is required. Check which axis "
+            "is time."
+        )
+    if array.size == 0:
+        raise ValueError(f"The input is empty (shape={array.shape}): pass at least one signal.")
+    return Signals(array, array.shape[-1], ragged, separate)

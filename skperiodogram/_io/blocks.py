@@ -1,0 +1,149 @@
+"""Work on blocks of rows: in turn, on several cores, or lazily on a Dask array."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial, reduce
+from numbers import Integral
+from operator import add
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils import gen_batches
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._numerics.checks import check_switch, import_optional
+from .._numerics.typing import Array
+from .arrays import Block, Signals, is_dask
+
+Result = TypeVar("Result")
+Work = Callable[[Block, slice], Result]
+"""Gets a block, and which rows of the input it holds."""
+
+# Samples sent to a worker at once, to hide the cost of sending them.
+_TASK_SAMPLES = 2**20
+# Tasks for each worker in a wave: enough that they seldom wait for each other.
+_WAVE = 4
+_DASK_FAN_IN = 8
+
+
+def _keep_freed_memory() -> None:
+    """Spare each block the page faults of memory that the last one has just given back.
+
+    glibc returns freed memory to the system beyond twice the largest allocation that it has seen
+    freed, up to 32 MB. This one is never touched, so it costs nothing, with any allocator.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
+def _work_through(work: Work[Result], blocks: list[tuple[Block, slice]]) -> list[Result]:
+    _keep_freed_memory()
+    return [work(*block) for block in blocks]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Applies a function to all blocks. They are cut the same way whatever `n_jobs` is."""
+
+    block_samples: int
+    n_jobs: int | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        check_switch("progress", self.progress)
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise ValueError(
+                f"n_jobs must be None, a number of cores, or -1 for all; got {self.n_jobs!r}."
+            )
+
+    def map(
+        self, work: Work[Result], signals: Signals, width: int = 0
+    ) -> Iterator[tuple[slice, Result]]:
+        """Yield the rows and the result of each block, in order; `width` is that of a result."""
+        _keep_freed_memory()
+        size = max(self.block_samples // max(signals.n_times, width), 1)
+        slices = list(gen_batches(signals.n_rows, size))
+        n_workers = min(effective_n_jobs(self.n_jobs), len(slices))
+        results: Iterator[Result] = (work(signals.block(rows), rows) for rows in slices)
+        if n_workers > 1:
+            results = self._in_parallel(work, signals, slices, n_workers)
+        with ExitStack() as stack:
+            if self.progress:
+                tqdm = import_optional("tqdm.auto", "progress=True").tqdm
+                bar = stack.enter_context(tqdm(total=signals.n_rows, unit="signal"))
+            for result, rows in zip(results, slices, strict=True):
+                if self.progress:
+                    bar.update(rows.stop - rows.start)
+                yield rows, result
+
+    def _in_parallel(
+        self, work: Work[Result], signals: Signals, slices: list[slice], n_workers: int
+    ) -> Iterator[Result]:
+        """Work in waves, which bound the memory: not every joblib backend can stream results."""
+        step = min(max(_TASK_SAMPLES // self.block_samples, 1), len(slices) // n_workers)
+        tasks = [slices[batch] for batch in gen_batches(len(slices), step)]
+        with Parallel(self.n_jobs, max_nbytes=None, batch_size=1) as parallel:
+            for wave in gen_batches(len(tasks), _WAVE * n_workers):
+                for results in parallel(
+                    delayed(_work_through)(work, [(signals.block(rows), rows) for rows in task])
+                    for task in tasks[wave]
+                ):
+                    yield from results
+
+    def sum(self, work: Work[Result], signals: Signals) -> Result:
+        """Add up the results of all blocks. On a Dask array, rows count from each chunk's first."""
+        if not is_dask(signals.source):
+            return reduce(add, (result for _, result in self.map(work, signals)))
+        dask, source = import_optional("dask", "A Dask array"), _whole_rows(signals)
+        on_chunk = dask.delayed(partial(_sum_chunk, Runner(self.block_samples), work))
+        chunks = source.to_delayed().ravel()
+        sums = [
+            on_chunk(chunk, signals.n_times, numbers)
+            for chunk, numbers in zip(
+                chunks, _row_numbers(source).to_delayed().ravel(), strict=True
+            )
+        ]
+        while len(sums) > 1:
+            batches = gen_batches(len(sums), _DASK_FAN_IN)
+            sums = [dask.delayed(partial(reduce, add))(sums[batch]) for batch in batches]
+        return sums[0].compute()
+
+    def lazily(self, work: Work[Array], signals: Signals, width: int, dtype: type) -> Any:
+        """Return a Dask array with `width` values for each row of a Dask input."""
+        source = _whole_rows(signals)
+        return source.map_blocks(
+            partial(_stack_chunk, Runner(self.block_samples), work, signals.n_times, width),
+            _row_numbers(source),
+            chunks=(*source.chunks[:-1], (width,)),
+            meta=np.empty((0,) * source.ndim, dtype),
+        )
+
+
+def _whole_rows(signals: Signals) -> Any:
+    source = signals.source
+    if source.numblocks[-1] > 1:
+        source = source.rechunk({**dict.fromkeys(range(source.ndim - 1), "auto"), -1: -1})
+    # Filtering can leave chunks without rows.
+    return source.rechunk(tuple(tuple(filter(None, sizes)) for sizes in source.chunks))
+
+
+def _row_numbers(source: Any) -> Any:
+    """Return the flat index of each row, chunked like `source`, so that errors can name it."""
+    dask_array = import_optional("dask.array", "A Dask array")
+    numbers = np.arange(math.prod(source.shape[:-1])).reshape(*source.shape[:-1], 1)
+    return dask_array.from_array(numbers, (*source.chunks[:-1], (1,)))
+
+
+def _sum_chunk(
+    runner: Runner, work: Work[Result], chunk: Array, n_times: int, numbers: Array
+) -> Result:
+    return runner.sum(work, Signals(chunk, n_times, numbers=numbers.ravel()))
+
+
+def _stack_chunk(
+    runner: Runner, work: Work[Array], n_times: int, width: int, chunk: Array, numbers: Array
+) -> Array:
+    results = runner.map(work, Signals(chunk, n_times, numbers=numbers.ravel()), width)
+    return np.concatenate([result for _, result in results]).reshape(*chunk.shape[:-1], width)

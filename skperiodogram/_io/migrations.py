@@ -1,0 +1,72 @@
+"""Objects stored in format 1, by version 0.1: pickles that name that version's private modules."""
+
+import sys
+from types import ModuleType
+from typing import Any
+
+_PUBLIC_OBJECTS = {
+    "_periodogram": ["periodogram"],
+    "_rls": ["RLSPeriodogram"],
+    "_selection": ["WindowSelectionCV", "marginal_likelihood_scorer"],
+    "_spectrogram": ["Spectrogram", "spectrogram"],
+    "_spectrum": ["Spectrum"],
+}
+_PRIVATE_CLASSES = {
+    "_features": ["Features"],
+    "_grid": ["Grid"],
+    "_likelihood": ["Evidence", "Law"],
+    "_models.base": ["Settings"],
+    "_models.sparse": ["Sparse"],
+    "_models.stationary": ["Stationary"],
+    "_models.transient": ["Transient"],
+    "_search": ["Candidates"],
+}
+
+
+def answer_to_old_names(package: ModuleType) -> None:
+    """Let pickle find every old name. A private class becomes a bare holder of attributes."""
+    for path, names in (_PUBLIC_OBJECTS | _PRIVATE_CLASSES).items():
+        full_path = f"{package.__name__}.{path}"
+        module = sys.modules.setdefault(full_path, ModuleType(full_path))
+        for name in names:
+            target = getattr(package, name) if path in _PUBLIC_OBJECTS else type(name, (), {})
+            setattr(module, name, target)
+
+
+def _grid(grid: Any) -> dict[str, Any]:
+    return {name: getattr(grid, name) for name in ("n_fft", "fs", "is_complex", "chosen")}
+
+
+def _setup(old: dict[str, Any], false_alarm_rate: float) -> dict[str, Any]:
+    settings, features = dict(vars(old["_model"].settings)), vars(old["_features"])
+    is_complex, rate = settings.pop("is_complex"), settings["false_alarm_rate"]
+    return {
+        "layout": {"shape": old["_shape"], "is_complex": is_complex, "ragged": old["_ragged"]},
+        "options": {
+            **settings,
+            "model": type(old["_model"]).__name__.lower(),
+            "lines": rate is not None,
+            "false_alarm_rate": rate or false_alarm_rate,
+        },
+        "windows": list(old["_candidates"].windows),
+        "alphas": old["_candidates"].alphas,
+        "per_signal": old["_per_signal"],
+        "grid": _grid(old["_grid"]),
+        "features": {**features, "columns": [features["columns"].start, features["columns"].stop]},
+    }
+
+
+def from_version_1(state: dict[str, Any], kind: str) -> dict[str, Any]:
+    """Return the state that format 2 would have stored."""
+    if kind == "spectrum":
+        # There, `psd` was a copy of `_rows`, and stays one, since users may have edited it.
+        return {**state, "_grid": _grid(state["_grid"]), "_has_window": state["model"] != "sparse"}
+    if kind == "estimator":
+        names = "_model", "_candidates", "_per_signal", "_grid", "_features", "_shape", "_ragged"
+        old = {name: state.pop(name) for name in names if name in state}
+        evidence = state.pop("_evidence", None)
+        # A fit that failed halfway left only some of them.
+        if "alpha_" in state:
+            state["_setup"] = _setup(old, state["false_alarm_rate"])
+            state["_evidence"] = {**vars(evidence), "law": vars(evidence.law)}
+    return state

@@ -1,0 +1,69 @@
+"""What a model gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._io.grid import Grid
+from .._numerics.typing import Array
+from .lines import Lines, draw_lines
+
+
+class Rows(NamedTuple):
+    """One result for each row, and the number of rows that the model does not suit."""
+
+    values: Array
+    n_mismatched: int = 0
+
+
+@dataclass
+class Estimate:
+    """The spectra of some rows, in the user's units; all but `psd` come only when asked for."""
+
+    psd: Array
+    n_mismatched: int = 0
+    """Number of rows that the model does not suit."""
+    details: dict[str, Array] = field(default_factory=dict)
+    """Arrays with one entry per row: those that `blank_details` lists."""
+    lines: Lines = field(default_factory=Lines.none)
+
+
+def blank_details(n_rows: int, n_freqs: int, dtype: Any = np.float32) -> dict[str, Array]:
+    return {
+        "window": np.full(n_rows, None),
+        "alpha": np.zeros(n_rows),
+        "ar_order": np.zeros(n_rows),
+        "noise_variance": np.full(n_rows, np.nan),
+        # Of the log PSD, or of the amplitude for a model with `rice_errors`.
+        "variance": np.zeros((n_rows, n_freqs), dtype),
+        # In cycles per sample.
+        "resolution": np.full((n_rows, n_freqs), 0.5, dtype),
+        "background_share": np.ones((n_rows, n_freqs), dtype),
+    }
+
+
+def add_lines(
+    estimate: Estimate, lines: Lines, half_widths: Array, grid: Grid, n_repeats: float = 1
+) -> None:
+    """Put `lines` on top of the background that `estimate` holds."""
+    estimate.lines = lines
+    if not lines.rows.size:
+        return
+    rows, columns, density = draw_lines(
+        lines.rows, lines.freqs, lines.power, half_widths, grid.cycles, real=not grid.is_complex
+    )
+    cells = rows, columns
+    background = estimate.psd[cells]
+    np.add.at(estimate.psd, cells, density * grid.density_scale)
+    if details := estimate.details:
+        share = background / estimate.psd[cells]
+        details["background_share"][cells] = share
+        # A tone's power is uncertain through its cross term with the noise.
+        variance = share**2 * details["variance"][cells] + share * (1 - share) / n_repeats
+        details["variance"][cells] = variance
+        width = np.zeros(len(estimate.psd))
+        width[lines.rows] = half_widths
+        details["resolution"][cells] = np.where(
+            share < 0.5, width[rows], details["resolution"][cells]
+        )

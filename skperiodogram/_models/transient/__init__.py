@@ -1,0 +1,204 @@
+"""The paper's model: the coefficients are the samples, and the window apodizes them.
+
+Rows, of shape (n_rows, n_times), are aligned on their origin (`_align`), given a window (`_tune`),
+bridged over their gaps (`_filled`), and transformed (`_estimate`).
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ... import windows
+from ..._inference.bank import Fineness, bank_of
+from ..._inference.candidates import Choice, Tuning, no_window
+from ..._inference.likelihood import FINE_GROUPS, Coefficients, Evidence, Law
+from ..._io.arrays import Block
+from ..._io.grid import Grid
+from ..._numerics.fourier import SILENCE, fourier_sums, squared_modulus
+from ..._numerics.gaps import predict_gaps
+from ..._numerics.shrinkage import marginal_variance, window_weights
+from ..._numerics.trend import detrended
+from ..._numerics.typing import Array
+from ..base import Model
+from ..estimate import Estimate, Rows, blank_details
+from .envelope import decay_is_real, onsets
+
+# For rows that each pick their own window; `alpha` is then refined exactly.
+_BANK = Fineness(2 * FINE_GROUPS, shapes=3, alphas=3, both_ends=True)
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    """Rows shifted so that each starts at its origin."""
+
+    block: Block
+    origins: Array
+
+
+@dataclass(frozen=True)
+class _Tuned:
+    """A window for each row, or arrays without the row axis if they share one."""
+
+    windows: Array | windows.WindowPrior
+    alphas: Array | float
+    penalty: Array
+    n_flat: int = 0
+
+    @property
+    def weights(self) -> Array:
+        return window_weights(self.penalty, np.asarray(self.alphas)[..., None])
+
+    @property
+    def variance(self) -> Array:
+        return marginal_variance(self.penalty, np.asarray(self.alphas)[..., None])
+
+
+def _shifted(values: Array, shifts: Array) -> Array:
+    """Move each row left by its shift, bringing in zeros."""
+    index = np.arange(values.shape[1]) + shifts[:, None]
+    inside = (index >= 0) & (index < values.shape[1])
+    return np.take_along_axis(values, index * inside, axis=1) * inside
+
+
+class TransientModel(Model):
+    mismatch = (
+        "do not decay as far as these windows can tell, so the plain periodogram is used. Use "
+        'model="stationary" for a steady signal, or origin="auto" for one that starts late.'
+    )
+    default_windows = (
+        windows.Cauchy(),
+        windows.InverseCosine(),
+        windows.Hann(),
+        windows.Hamming(),
+        windows.Triangular(),
+        windows.Exponential(),
+        windows.Gaussian(),
+        windows.Sobolev(),
+    )
+    rice_errors = True
+    takes_origin = True
+
+    @staticmethod
+    def default_detrend(is_complex: bool) -> str | None:
+        return None
+
+    def _align(self, block: Block) -> _Aligned:
+        values, observed = block.values, block.observed
+        if self.options.detrend is not None:
+            values = detrended(values, observed, linear=self.options.detrend == "linear")
+        origin = self.options.origin
+        origins = (
+            onsets(values) if isinstance(origin, str) else np.full(len(values), math.ceil(origin))
+        )
+        if origins.any():
+            observed = np.ones(values.shape, bool) if observed is None else observed
+            values, observed = _shifted(values, origins), _shifted(observed, origins)
+            if not observed.any(axis=1).all():
+                raise ValueError(f"A signal has no sample from {origin=} on. Lower the origin.")
+        return _Aligned(Block(values, observed), origins)
+
+    def _coefficients(self, block: Block) -> Coefficients:
+        law = Law(self.is_complex, known_noise=False)
+        return Coefficients(law, squared_modulus(block.values), block.observed)
+
+    def coefficients(self, block: Block) -> tuple[Coefficients, int]:
+        return self._coefficients(self._align(block).block), 0
+
+    def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
+        groups = evidence.groups
+        penalty = choice.window._checked_penalty(groups.centres, self.options.n_fft)
+        sums, counts = groups.sum(evidence.lag_power[None]), groups.sum(evidence.lag_counts)
+        variance = marginal_variance(penalty, choice.alpha)
+        return (
+            None if decay_is_real(sums, counts, variance, evidence.law.exponent)[0] else no_window()
+        )
+
+    def _tune(self, block: Block, tuning: Tuning) -> _Tuned:
+        n_times, n_fft = block.values.shape[1], self.options.n_fft
+        if isinstance(tuning, Choice):
+            return _Tuned(tuning.window, tuning.alpha, tuning.penalty(n_times, n_fft))
+        bank = bank_of(tuning, n_times, n_fft, _BANK)
+        coefficients = self._coefficients(block)
+        law, (sums, counts) = coefficients.law, coefficients.grouped(bank.groups)
+        sums /= sums.sum(axis=1, keepdims=True) + SILENCE
+        shapes, alphas = bank.best(law, sums, counts, refine=tuning.alphas is None)
+        flat = np.zeros(len(shapes), bool)
+        if tuning.select_alpha:
+            variance = marginal_variance(bank.penalties[shapes], alphas[:, None])
+            flat = ~decay_is_real(sums, counts, variance, law.exponent)
+        chosen, penalty = bank.windows[shapes], bank.full_penalties(shapes, n_fft)
+        chosen[flat], alphas[flat], penalty[flat] = windows.Rectangular(), 0.0, 1.0
+        return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
+
+    def scores(self, block: Block, tuning: Tuning) -> Array:
+        block = self._align(block).block
+        return self._coefficients(block).log_likelihood(self._tune(block, tuning).variance)
+
+    def _filled(self, block: Block) -> Array:
+        """Bridge gaps by linear prediction: zeros there would spread each line's power."""
+        if block.observed is None:
+            return block.values
+        values, stops = block.values.copy(), block.spans()[1]
+        for row in np.flatnonzero(block.observed.sum(axis=1) < stops):
+            span = row, slice(stops[row])
+            values[span] = predict_gaps(values[span], block.observed[span])
+        return values
+
+    def denoise(self, block: Block, tuning: Tuning) -> Rows:
+        aligned = self._align(block)
+        tuned, origins = self._tune(aligned.block, tuning), aligned.origins
+        signal = self._filled(aligned.block) * tuned.weights
+        return Rows(_shifted(signal, -origins) if origins.any() else signal, tuned.n_flat)
+
+    def _transform(self, windowed: Array, grid: Grid) -> Array:
+        if grid.chosen is not None or windowed.shape[1] > grid.n_fft:
+            return fourier_sums(windowed, grid.cycles)
+        if grid.is_complex:
+            return fft.fftshift(fft.fft(windowed, grid.n_fft, overwrite_x=True), axes=1)
+        return fft.rfft(windowed, grid.n_fft, overwrite_x=True)
+
+    def amplitude(self, block: Block, tuning: Tuning, grid: Grid) -> Rows:
+        block = self._align(block).block
+        tuned = self._tune(block, tuning)
+        return Rows(self._transform(self._filled(block) * tuned.weights, grid), tuned.n_flat)
+
+    def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
+        return self._estimate(self._align(block).block, tuning, grid, detailed)
+
+    def _estimate(self, block: Block, tuning: Tuning, grid: Grid, detailed: bool) -> Estimate:
+        tuned, lengths = self._tune(block, tuning), block.spans()[1][:, None]
+        weights, filled = tuned.weights, self._filled(block)
+        psd = squared_modulus(self._transform(filled * weights, grid))
+        psd *= grid.density_scale / lengths
+        estimate = Estimate(np.maximum(psd, SILENCE, out=psd), tuned.n_flat)
+        if not detailed:
+            return estimate
+
+        coefficients, variance = self._coefficients(block), tuned.variance
+        noise = coefficients.misfit(variance) / np.maximum(coefficients.count, 1)
+        weights = weights * (np.arange(filled.shape[1]) < lengths)
+        # A missing sample keeps its prior variance, which the first sample borrows from the next.
+        prior = variance[..., np.maximum(np.arange(filled.shape[1]), 1)] - 1
+        unknown = weights if block.observed is None else np.where(block.observed, weights, prior)
+        spread = noise * np.sum(unknown, axis=1, where=np.arange(filled.shape[1]) < lengths)
+        # With no window fitted, nothing says that the whole signal is not noise.
+        spread = np.where(np.equal(tuned.alphas, 0), coefficients.power.sum(axis=1), spread)
+        details = estimate.details = blank_details(len(psd), 1, float)
+        details["window"][:], details["alpha"][:] = tuned.windows, tuned.alphas
+        details["noise_variance"] = noise * np.not_equal(tuned.alphas, 0)
+        details["variance"] = spread[:, None] * grid.density_scale / lengths
+        weights /= weights.max(axis=1, keepdims=True) + SILENCE
+        details["resolution"][:, 0] = (weights**2).sum(axis=1) / weights.sum(axis=1).clip(1) ** 2
+        return estimate
+
+    def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
+        """Average the signals themselves, as a spectrometer adds its scans."""
+        total, count = np.zeros(1), np.zeros(1)
+        for block in (self._align(block).block for block in blocks):
+            total = total + block.values.sum(axis=0)
+            count = count + (len(block.values) if block.observed is None else block.observed.sum(0))
+        observed = None if count.all() else count[None] > 0
+        return self._estimate(Block((total / count.clip(1))[None], observed), tuning, grid, True)

@@ -1,0 +1,91 @@
+"""Autoregressive fits, through their reflection coefficients."""
+
+import numpy as np
+from scipy import fft
+
+from .axis import Axis
+from .typing import Array
+
+# Higher orders cost time, and the smoother finds what they would. The recursion's cost does not
+# grow with the record, so long records can afford more.
+_MAX_ORDER = 32
+_MAX_LONG_ORDER = 48
+_LONG_RECORD = 2048
+_SAMPLES_PER_COEFFICIENT = 8
+# White noise at -140 dB keeps the recursion stable in double precision.
+_LOADING = 1e-14
+# Minus the log prior of an order p is these times p and log(1 + p). So the first coefficients must
+# gain as much as under BIC, and later ones, which no exact autoregression explains, about AIC's.
+_ORDER_COST = 1.25
+_LOG_ORDER_COST = 8.0
+
+
+def max_order(n_times: int) -> int:
+    return min(
+        n_times // _SAMPLES_PER_COEFFICIENT,
+        _MAX_ORDER if n_times < _LONG_RECORD else _MAX_LONG_ORDER,
+    )
+
+
+def levinson(autocovariance: Array) -> tuple[Array, Array]:
+    """Return the reflection coefficients and the log prediction errors of each order, by row.
+
+    Column 0 stands for order 0. The errors are relative to the signal's power.
+    """
+    # Schur's form of the recursion, with orders on the first axis so that slices are contiguous.
+    forward = np.ascontiguousarray((autocovariance / autocovariance[:, :1].real).T)
+    forward[0] = 1 + _LOADING
+    backward = forward.copy()
+    reflections = np.zeros_like(forward)
+    with np.errstate(all="ignore"):
+        for order in range(1, len(forward)):
+            forward, backward = forward[1:], backward[:-1]
+            reflections[order] = k = -forward[0] / backward[0]
+            forward, backward = forward + k * backward, backward + k.conj() * forward
+        # Rounding ends the recursion for a perfectly predictable signal.
+        reflections[~np.logical_and.accumulate(np.abs(reflections) < 1)] = 0
+    return reflections.T, np.cumsum(np.log1p(-(np.abs(reflections.T) ** 2)), axis=1)
+
+
+def burg(x: Array, order: int) -> tuple[Array, Array]:
+    """Return what `levinson` does for one signal, by Burg's method, which needs no taper."""
+    forward = backward = x
+    reflections = np.zeros(order + 1, dtype=x.dtype)
+    loading = _LOADING * np.vdot(x, x).real + np.finfo(float).tiny
+    for index in range(1, order + 1):
+        forward, backward = forward[1:], backward[:-1]
+        energy = (np.vdot(forward, forward) + np.vdot(backward, backward)).real + loading
+        reflections[index] = k = -2 * np.vdot(backward, forward) / energy
+        forward, backward = forward + k * backward, backward + k.conj() * forward
+    return reflections, np.cumsum(np.log1p(-(np.abs(reflections) ** 2)))
+
+
+def prediction_filter(reflections: Array) -> Array:
+    """Return each row's filter ``1, a_1, ... a_p`` that turns the signal into its innovations."""
+    order = np.flatnonzero(reflections.any(axis=0)).max(initial=0)
+    taps = np.zeros((order + 1, len(reflections)), dtype=reflections.dtype)
+    taps[0] = 1
+    for index in range(1, order + 1):
+        taps[1 : index + 1] += reflections[:, index] * taps[index - 1 :: -1].conj()
+    return taps.T
+
+
+def order_cost(order: Array, axis: Axis) -> Array:
+    return axis.sides * (_ORDER_COST * order + _LOG_ORDER_COST * np.log1p(order))
+
+
+def autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[Array, Array]:
+    """Return the filter of an autoregression averaged over its order, and that order."""
+    size = 2 * axis.n_lags
+    orders = np.arange(1 + max_order(size))
+    if axis.is_complex:
+        covariance = fft.ifft(periodogram)[:, : len(orders)] * np.exp(1j * np.pi * orders / size)
+    else:
+        covariance = fft.dct(periodogram)[:, : len(orders)]
+    reflections, log_errors = levinson(covariance)
+    scores = -axis.n_bins * precision * log_errors - order_cost(orders, axis)
+    odds = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
+    # Each coefficient is shrunk by the probability that the order reaches it.
+    inclusion = np.cumsum(odds[:, ::-1], axis=1)[:, ::-1] / odds.sum(axis=1, keepdims=True)
+    inclusion[inclusion < 1e-3] = 0
+    return prediction_filter(reflections * inclusion), inclusion[:, 1:].sum(axis=1, keepdims=True)

@@ -1,0 +1,151 @@
+"""Functions of frequency, sampled at the centres of equal cells.
+
+Nothing here goes through BLAS, whose rounding depends on a row's place in its block: in single
+precision that would make a row's result depend, slightly, on the other rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .fourier import squared_modulus
+from .typing import Array
+
+
+def low_pass(n_lags: int, cutoff: float) -> Array:
+    """Return a window that is flat at the start, 1/2 at `cutoff`, and 0.4 % at twice that."""
+    return np.exp2(-(np.minimum(np.arange(n_lags) / cutoff, 3) ** 3))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The frequency axis: half a circle, mirrored, for real signals; a whole one for complex."""
+
+    n_lags: int
+    """Number of Fourier coefficients, which is also that of the cells on [0, 1/2]."""
+    is_complex: bool
+
+    @property
+    def sides(self) -> int:
+        return 1 + self.is_complex
+
+    @property
+    def n_bins(self) -> int:
+        return self.sides * self.n_lags
+
+    @property
+    def centres(self) -> Array:
+        return (np.arange(self.n_bins) + 0.5) / (2 * self.n_lags)
+
+    @property
+    def coarser(self) -> "Axis":
+        return Axis((self.n_lags + 1) // 2, self.is_complex)
+
+    def _half_cell(self, sign: int, dtype: np.dtype) -> Array:
+        return np.exp(sign * 1j * np.pi / self.n_bins * np.arange(self.n_lags)).astype(dtype)
+
+    def analyse(self, values: Array) -> Array:
+        """Return the orthonormal Fourier coefficients."""
+        if not self.is_complex:
+            return fft.dct(values, norm="ortho")
+        coefficients = fft.rfft(values, norm="ortho")[..., :-1]
+        return coefficients * self._half_cell(-1, coefficients.dtype)
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """Invert `analyse`; `coefficients` may be overwritten."""
+        if not self.is_complex:
+            return fft.idct(coefficients, norm="ortho", overwrite_x=True)
+        shifted = coefficients * self._half_cell(1, coefficients.dtype)
+        return fft.irfft(shifted, self.n_bins, norm="ortho")
+
+    def power_at_centres(self, x: Array) -> Array:
+        """Return the squared Fourier transform of up to ``2 * n_lags`` samples, in each cell."""
+        size, dtype = self.n_lags, np.result_type(x, np.complex64)
+        shift = np.exp(-0.5j * np.pi / size * np.arange(x.shape[-1])).astype(dtype)
+        if self.is_complex:
+            return squared_modulus(fft.fft(x * shift, 2 * size))
+        folded = x[..., :size] * shift[:size]
+        folded[..., : len(shift[size:])] += x[..., size:] * shift[size:]
+        # This gives every other centre around the circle, whose far half mirrors the missing ones.
+        half = squared_modulus(fft.fft(folded, size, overwrite_x=True))
+        power, middle = np.empty_like(half), (size + 1) // 2
+        power[..., ::2], power[..., 1::2] = half[..., :middle], half[..., : middle - 1 : -1]
+        return power
+
+    def share(self, weights: Array) -> Array:
+        """Return a window's number of effective parameters per bin."""
+        return (self.sides * weights.sum(axis=-1, keepdims=True) - self.is_complex) / self.n_bins
+
+    def pad(self, values: Array, width: int) -> Array:
+        """Continue `values` beyond both ends."""
+        if width > values.shape[-1]:
+            widths = [(0, 0)] * (values.ndim - 1) + [(width, width)]
+            return np.pad(values, widths, "wrap" if self.is_complex else "symmetric")
+        first, last = values[..., :width], values[..., -width:]
+        before, after = (last, first) if self.is_complex else (first[..., ::-1], last[..., ::-1])
+        return np.concatenate([before, values, after], axis=-1)
+
+    def blur(self, values: Array, *spans: int) -> Array:
+        """Average each value with the one `span` cells away, for each span; their sum is even."""
+        values = self.pad(values, sum(spans) // 2)
+        for span in spans:
+            values = values[..., span:] + values[..., :-span]
+        values *= 0.5 ** len(spans)
+        return values
+
+    def blur_image(self, image: Array, *spans: int) -> Array:
+        """Blur along time, which is the first axis, and along frequency."""
+        return self.blur(Axis(len(image), False).blur(image.T, *spans).T, *spans)
+
+    def halve(self, values: Array) -> Array:
+        """Move from this axis to the `coarser` one."""
+        if self.n_lags % 2:
+            return Sampler(self, self.coarser.centres).linear(values)
+        pairs = values[..., ::2] + values[..., 1::2]
+        pairs *= 0.5
+        return pairs
+
+    def double(self, values: Array) -> Array:
+        """Move from the `coarser` axis to this one, by linear interpolation."""
+        if self.n_lags % 2:
+            return Sampler(self.coarser, self.centres).linear(values)
+        # One run over all rows is much quicker than many short ones; their ends are mended after.
+        flat = values.reshape(-1)
+        steps = flat[1:] - flat[:-1]
+        steps *= 0.25
+        doubled = np.empty(2 * flat.size, values.dtype)
+        np.add(flat[:-1], steps, out=doubled[1:-1:2])
+        np.subtract(flat[1:], steps, out=doubled[2::2])
+        doubled = doubled.reshape(*values.shape[:-1], -1)
+        first, last = values[..., 0], values[..., -1]
+        across = (first - last) / 4 if self.is_complex else 0
+        doubled[..., 0], doubled[..., -1] = first - across, last + across
+        return doubled
+
+
+class Sampler:
+    """Interpolates functions on an axis at given frequencies, in cycles per sample."""
+
+    def __init__(self, axis: Axis, freqs: Array) -> None:
+        folded = freqs - np.floor(freqs) if axis.is_complex else np.abs(freqs - np.rint(freqs))
+        position = folded * (2 * axis.n_lags) + 0.5
+        left = position.astype(int)
+        self._axis, self._fraction = axis, position - left
+        # The FFT's own grid usually takes every cell in turn, and slices are quicker than indices.
+        in_turn = left[-1] == len(left) - 1 and (np.diff(left) == 1).all()
+        self._left: slice | Array = slice(len(left)) if in_turn else left
+
+    def _neighbours(self, values: Array, *shifts: int) -> list[Array]:
+        padded = self._axis.pad(values, 2)
+        return [padded[..., 1 + shift :][..., self._left] for shift in shifts]
+
+    def linear(self, values: Array) -> Array:
+        left, right = self._neighbours(values, 0, 1)
+        return left + (right - left) * self._fraction.astype(values.dtype)
+
+    def cubic(self, values: Array) -> Array:
+        before, left, right, after = self._neighbours(values, -1, 0, 1, 2)
+        t, step = self._fraction.astype(values.dtype), right - left
+        bend = (left - before - step) * (1 - t) + (step - after + right) * t
+        return left + step * t + bend * (t * (1 - t) / 2)

@@ -1,0 +1,48 @@
+"""Credible intervals of spectra and of their integrals; frequency is on the last axis."""
+
+import numpy as np
+from scipy import special, stats
+
+from .._numerics.checks import check_probability
+from .._numerics.typing import Array
+
+# Amplitude-to-noise ratios at which Rice quantiles are tabulated; beyond, they follow the ratio.
+_RICE_RATIOS = np.sinh(np.linspace(0, 6, 400))
+
+
+def _tails(level: float) -> tuple[float, float]:
+    level = check_probability("level", level)
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def log_normal_interval(value: Array, log_variance: Array, level: float) -> tuple[Array, Array]:
+    factor = np.exp(special.ndtri(_tails(level)[1]) * np.sqrt(log_variance, dtype=float))
+    return value / factor, value * factor
+
+
+def rice_interval(psd: Array, variance: Array, level: float) -> tuple[Array, Array]:
+    """Bound ``|a|^2``, where ``a`` is circular Gaussian with ``|mean|^2 = psd``.
+
+    Where noise dominates, the squared mean lies below the lower quantile, and replaces it.
+    """
+    amplitude, deviation = np.sqrt(psd), np.sqrt(variance / 2)
+    ratio = amplitude / np.maximum(deviation, amplitude * np.finfo(float).eps)
+    low, high = (
+        np.interp(
+            ratio, _RICE_RATIOS, np.sqrt(stats.ncx2.ppf(tail, 2, _RICE_RATIOS**2)) - _RICE_RATIOS
+        )
+        for tail in _tails(level)
+    )
+    low, high = ((amplitude + deviation * offset) ** 2 for offset in (low, high))
+    return np.minimum(low, psd), np.maximum(high, psd)
+
+
+def band_interval(
+    psd: Array, log_variance: Array, bins_per_cell: Array, weights: Array, level: float
+) -> tuple[Array, Array]:
+    """Bound ``psd @ weights``, given errors that are alike over `bins_per_cell` neighbours."""
+    power = psd @ weights
+    deviations = psd * weights / power[..., None] * np.sqrt(log_variance)
+    # A band narrower than one cell has a single error, not a share of many.
+    variance = np.minimum((deviations**2 * bins_per_cell).sum(-1), deviations.sum(-1) ** 2)
+    return log_normal_interval(power, variance, level)

@@ -1,1 +1,0 @@
-"""Numerical building blocks: plain functions on arrays whose last axis is time or frequency."""

@@ -1,0 +1,83 @@
+"""Write the pickles of format 1. Run it with version 0.1.0, commit 614c008, on the path.
+
+Each file holds an object, and what that version made of it.
+"""
+
+import gzip
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+from sklearn.model_selection import GridSearchCV
+from sklearn.preprocessing import FunctionTransformer
+
+import skperiodogram as skp
+
+
+def save(name, **contents):
+    path = Path(__file__).parent / "version_1" / f"{name}.pickle.gz"
+    path.write_bytes(gzip.compress(pickle.dumps(contents, protocol=4), mtime=0))
+
+
+def save_estimator(name, estimator, X):
+    first, second = X[:3], X[3:]
+    answers = {"transform": estimator.fit(first).transform(first), "score": estimator.score(first)}
+    if hasattr(estimator, "partial_fit"):
+        answers["later_weights"] = (
+            pickle.loads(pickle.dumps(estimator)).partial_fit(second).weights_
+        )
+    public = {key: value for key, value in vars(estimator).items() if not key.startswith("_")}
+    plain = {key: value for key, value in public.items() if isinstance(value, float | np.ndarray)}
+    save(name, estimator=estimator, X=X, names=sorted(public), plain=plain, **answers)
+
+
+def save_spectrum(name, spectrum):
+    save(
+        name,
+        spectrum=spectrum,
+        text=repr(spectrum),
+        interval=spectrum.interval(0.9),
+        band=spectrum.band_power_interval(0.1, 0.3),
+        **{key: getattr(spectrum, key) for key in ("psd", "lines", "background", "resolution")},
+    )
+
+
+if __name__ == "__main__":
+    assert skp.__version__ == "0.1.0"
+    warnings.simplefilter("error")
+    rng, time = np.random.default_rng(0), np.arange(64)
+    noise = rng.standard_normal((6, 2, 65))
+    steady = noise[..., 1:] + 0.8 * noise[..., :-1]
+    tones = noise[:, 0, 1:] + 6 * np.cos(2 * time)
+    decays = noise[:, 0, 1:] + 1j * noise[:, 1, 1:] + 9 * np.exp((0.5j - 0.1) * time)
+    bands = {"low": (5, 20), "high": (20, 40)}
+    RLS, Selection = skp.RLSPeriodogram, skp.WindowSelectionCV
+
+    save_estimator("bands", RLS(fs=100, bands=bands, relative=True, db=True), steady)
+    save_estimator(
+        "ragged", RLS("auto", lines=False, fmax=0.3), [steady[k, 0, k:] for k in range(6)]
+    )
+    save_estimator("per_signal", RLS("hann", model="transient", tune="per_signal"), decays)
+    save_estimator("sparse", RLS(model="sparse", n_fft=128), tones)
+    save_estimator("selection", Selection(["cauchy", "exponential"], model="transient"), decays)
+    save_estimator("folds", Selection(["cauchy"], [1e-3, 1], 3, detrend="linear"), steady)
+    save_spectrum("stationary_result", skp.periodogram(tones.T, axis=0))
+    save_spectrum("transient_result", skp.periodogram(decays[0], 2, model="transient"))
+    save_spectrum("sparse_result", skp.periodogram(tones[0], model="sparse"))
+    image = skp.spectrogram(tones[0])
+    save("spectrogram", spectrogram=image, psd=image.psd, interval=image.interval(0.9))
+    # scikit-learn's own objects are tied to its version, so only our part of them is kept.
+    search = GridSearchCV(RLS(), {}, scoring=skp.marginal_likelihood_scorer)
+    functions = [search.scoring, FunctionTransformer(skp.periodogram).func, skp.spectrogram]
+    changed = RLS(fs=100, fmin=10, fmax=30).fit(steady)
+    expected = changed.transform(steady)
+    changed.set_params(fs=7, fmin=None, db=True, lines=False)
+    save(
+        "others",
+        functions=functions,
+        unfitted=Selection(cv=2),
+        changed=changed,
+        X=steady,
+        shape=expected.shape,
+    )

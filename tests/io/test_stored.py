@@ -1,0 +1,124 @@
+import copy
+import gzip
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import pytest
+import skops.io
+from numpy.testing import assert_allclose, assert_array_equal
+from simulate import RED, decays, draw, tone
+
+import skperiodogram as skp
+from skperiodogram._io import stored
+
+OLD = Path(__file__).parent / "version_1"
+
+
+def old(name):
+    return pickle.loads(gzip.decompress((OLD / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", ["bands", "ragged", "per_signal", "sparse", "selection", "folds"])
+def test_estimators_of_version_1(name):
+    saved = old(name)
+    first, second = saved["X"][:3], saved["X"][3:]
+    for estimator in (saved["estimator"], pickle.loads(pickle.dumps(saved["estimator"]))):
+        assert set(saved["names"]) <= set(vars(estimator))
+        assert estimator.get_params().keys() >= type(estimator)().get_params().keys()
+        for key, value in saved["plain"].items():
+            assert_array_equal(getattr(estimator, key), value)
+        assert_allclose(estimator.transform(first), saved["transform"], rtol=1e-3)
+        assert estimator.score(first) == pytest.approx(saved["score"], rel=1e-3)
+        if best := getattr(estimator, "best_estimator_", None):
+            assert_array_equal(best.transform(first), estimator.transform(first))
+        if "later_weights" in saved:
+            later = copy.deepcopy(estimator).partial_fit(second)
+            assert_allclose(later.weights_, saved["later_weights"], atol=1e-3)
+            assert later._evidence.n_rows == 2 * estimator._evidence.n_rows
+
+
+@pytest.mark.parametrize("model", ["stationary", "transient", "sparse"])
+def test_spectra_of_version_1(model):
+    saved = old(f"{model}_result")
+    for spectrum in (saved["spectrum"], pickle.loads(pickle.dumps(saved["spectrum"]))):
+        assert repr(spectrum) == saved["text"]
+        for key in ("psd", "background", "resolution"):
+            assert_allclose(getattr(spectrum, key), saved[key])
+        assert_array_equal(spectrum.lines.frequency, saved["lines"].frequency)
+        assert_allclose(spectrum.interval(0.9), saved["interval"], rtol=1e-5)
+        assert_allclose(spectrum.band_power_interval(0.1, 0.3), saved["band"], rtol=1e-5)
+
+
+def test_other_objects_of_version_1():
+    saved = old("spectrogram")
+    assert_allclose(saved["spectrogram"].interval(0.9), saved["interval"])
+    saved = old("others")
+    assert saved["functions"] == [skp.marginal_likelihood_scorer, skp.periodogram, skp.spectrogram]
+    assert saved["unfitted"].fit(saved["X"]).cv_results_["split1_test_score"].size
+    # Parameters set after the fit are kept, and still wait for the next one.
+    assert (saved["changed"].fs, saved["changed"].spectrum(saved["X"]).fs) == (7, 100)
+    assert saved["changed"].transform(saved["X"]).shape == saved["shape"]
+
+
+def test_version_1_loads_before_the_package_is_imported():
+    program = "import gzip, pickle, sys; print(pickle.load(gzip.open(sys.argv[1]))['estimator'])"
+    command = [sys.executable, "-c", program, OLD / "sparse.pickle.gz"]
+    assert b"RLSPeriodogram(model='sparse'" in subprocess.check_output(command)
+
+
+@pytest.fixture(params=["estimator", "selection", "spectrum", "spectra", "spectrogram"])
+def case(request, rng):
+    """Return an object, and how to read something that needs all of it."""
+    X, fids = draw(RED, 128, 3, rng) + tone(0.3, 128, rng, 5), decays(rng)[0]
+    return {
+        "estimator": lambda: (
+            skp.RLSPeriodogram(bands={"all": (0, 1)}).fit(X),
+            lambda model: copy.deepcopy(model).partial_fit(X[:1]).transform(X),
+        ),
+        "selection": lambda: (
+            skp.WindowSelectionCV(model="transient").fit(fids),
+            lambda model: model.best_estimator_.denoise(fids),
+        ),
+        "spectrum": lambda: (
+            skp.periodogram(X[0]),
+            lambda s: (s.psd * s.lines.power, s.background),
+        ),
+        "spectra": lambda: (skp.periodogram(X.T, axis=0), lambda s: (s.psd, *s.interval())),
+        "spectrogram": lambda: (skp.spectrogram(X), lambda s: s.interval()),
+    }[request.param]()
+
+
+def test_round_trips(case, tmp_path):
+    thing, read = case
+    joblib.dump(thing, tmp_path / "thing")
+    archive = skops.io.dumps(thing)
+    trusted = skops.io.get_untrusted_types(data=archive)
+    assert not [name for name in trusted if name.startswith("skperiodogram._")]
+    for restored in (
+        pickle.loads(pickle.dumps(thing)),
+        joblib.load(tmp_path / "thing"),
+        joblib.load(tmp_path / "thing", mmap_mode="r"),
+        skops.io.loads(archive, trusted=trusted),
+    ):
+        assert vars(restored).keys() == vars(thing).keys()
+        assert_array_equal(read(restored), read(thing))
+
+
+def test_only_public_names_are_stored(case):
+    things = case[0], skp.marginal_likelihood_scorer, skp.periodogram
+    words = {str(word) for _, word, _ in pickletools.genops(pickle.dumps(things))}
+    modules = {word for word in words if word.startswith("skperiodogram")}
+    assert "skperiodogram" in modules
+    assert modules <= {"skperiodogram", "skperiodogram.windows"}
+
+
+def test_a_newer_format_is_refused(case, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(stored, "FORMAT_VERSION", 99)
+        data = pickle.dumps(case[0])
+    with pytest.raises(ValueError, match=r"format 99 by a newer skperiodogram.*Upgrade"):
+        pickle.loads(data)

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+from simulate import AR4, RED, complex_noise, db_error, draw, humps
+
+import skperiodogram as skp
+from skperiodogram._models.time_frequency import frames
+
+
+def test_an_abrupt_switch_stays_abrupt_and_each_side_is_smooth(rng):
+    x = np.r_[draw(RED, 5000, 1, rng)[0], draw(humps, 7000, 1, rng)[0]]
+    result = skp.spectrogram(x)
+    freqs, times, psd = result
+    truth = 2 * np.where(times < 5000, RED(freqs)[:, None], humps(freqs)[:, None])
+    near = (np.abs(times - 5000) > result.frame_length) & (np.abs(times - 5000) < 700)
+    low, high = result.interval()
+    assert db_error(psd, truth) < 1.1
+    assert db_error(psd[:, near], truth[:, near]) < 1.6
+    assert 0.88 < np.mean((low < truth) & (truth < high)) < 0.995
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_swept_tone_is_a_sharp_ridge(is_complex, rng):
+    sweep = np.linspace(-0.3 if is_complex else 0.05, 0.4, 8000)
+    x = np.exp(2j * np.pi * sweep.cumsum()) + complex_noise(rng, 8000)
+    result = skp.spectrogram(x if is_complex else x.real)
+    freqs, times, psd = result
+    miss = freqs[psd.argmax(axis=0)] - np.interp(times, np.arange(8000), sweep)
+    assert np.percentile(np.abs(miss), 90) < 1 / result.frame_length
+    assert (psd > psd.max(axis=0) / 2).sum(axis=0).mean() < 3.5
+    assert np.trapezoid(psd, freqs, axis=0).mean() == pytest.approx(1 + is_complex, rel=0.1)
+
+
+def test_a_steady_signal_gives_scipys_mean_spectrum_without_leaking(rng):
+    x = draw(AR4, 20000, 1, rng)[0]
+    _, times, psd = skp.spectrogram(x, 50, frame_length=256)
+    assert_allclose(np.diff(times), 128 / 50)
+    assert db_error(psd.T[:, 2:-1], signal.welch(x, 50)[1][2:-1]) < 0.6
+
+
+def test_the_frame_follows_the_signal(rng):
+    noise = rng.standard_normal(16384)
+    clicks = noise * (1 + 5 * (np.arange(16384) % 300 < 40))
+    chord = noise + np.cos(np.outer(np.arange(16384), [1, 1.02, 1.05])).sum(axis=1)
+    assert skp.spectrogram(clicks).frame_length <= 64
+    assert skp.spectrogram(chord).frame_length >= 1024
+
+
+def test_chunks_leave_no_seam(rng, monkeypatch):
+    x = draw(RED, 20000, 1, rng)[0] * np.linspace(1, 5, 20000)
+    whole = skp.spectrogram(x, frame_length=64).psd
+    monkeypatch.setattr(frames, "_CHUNK_SAMPLES", 4096)
+    assert np.abs(np.log(skp.spectrogram(x, frame_length=64).psd / whole).mean(axis=0)).max() < 0.15
+
+
+def test_it_shares_the_input_layer(rng):
+    x = draw(RED, 3000, 1, rng)[0]
+    table = pd.DataFrame(
+        {"a": x, "b": 1e-50 * x, "c": 0.0}, pd.timedelta_range(0, periods=3000, freq="ms")
+    )
+    result = skp.spectrogram(table.drop(table.index[1000:1500]), frame_length=64)
+    low, high = result.interval()
+    assert (result.psd.shape, result.freqs[-1]) == ((3, 33, 94), 500)
+    assert_allclose(result.psd[1], 1e-100 * result.psd[0], rtol=1e-3)
+    assert db_error(result.psd[0].T, RED(result.freqs / 1000) / 500) < 1
+    assert (high / low)[0, :, 39].mean() > (high / low)[0, :, 70].mean()
+    assert np.isfinite(np.log(result.psd[2])).all()
+
+
+@pytest.mark.parametrize("n", [32, 33, 77, 1001])
+def test_short_and_odd_lengths(n, rng):
+    x = rng.standard_normal(n)
+    assert skp.spectrogram(x).psd.mean() == pytest.approx(2 * x.var(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "message"),
+    [
+        (20, {}, "at least 32"),
+        (100, {"frame_length": 30}, "multiple of 4"),
+        (100, {"detrend": "x"}, "got 'x'"),
+    ],
+)
+def test_bad_input(n, options, message):
+    with pytest.raises(ValueError, match=message):
+        skp.spectrogram(np.ones(n), **options)
+
+
+def test_resolutions_are_in_seconds_and_hertz(rng):
+    noise, time = rng.standard_normal(16384), np.arange(16384)
+    flicker = skp.spectrogram(noise * np.exp(np.sin(time / 40)), 1000, frame_length=64)
+    comb = skp.spectrogram(noise + np.roll(noise, 20), 1000, frame_length=64)
+    assert flicker.time_resolution < 0.1 and flicker.frequency_resolution > 100
+    assert comb.time_resolution > 0.3 and comb.frequency_resolution < 40

@@ -1,0 +1,71 @@
+"""Fast building blocks against plain reference versions."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import linalg, signal
+from simulate import complex_noise, noise
+
+from skperiodogram._numerics import autoregression, gaps
+from skperiodogram._numerics.axis import Axis, Sampler
+from skperiodogram._numerics.fourier import fourier_sums, sinusoids
+
+both = pytest.mark.parametrize("is_complex", [False, True])
+
+
+@given(st.integers(1, 200), st.integers(0, 40), st.booleans())
+def test_factored_fourier_sums(n, count, is_complex):
+    rng = np.random.default_rng(n)
+    x, freqs = noise(rng, is_complex, 3, n), rng.uniform(-1, 1, (3, count))
+    waves = np.exp(2j * np.pi * freqs[..., None] * np.arange(n))
+    assert_allclose(fourier_sums(x, freqs), np.einsum("rn,rfn->rf", x, waves.conj()), atol=1e-10)
+    amplitudes = complex_noise(rng, 3, count)
+    expected = np.einsum("rf,rfn->rn", amplitudes, waves)
+    result = sinusoids(amplitudes, freqs, n, real=not is_complex)
+    assert_allclose(result, expected if is_complex else expected.real, atol=1e-10)
+
+
+@both
+def test_levinson_solves_the_yule_walker_equations(is_complex, rng):
+    x = signal.lfilter([1, 0.7], [1, -0.5], noise(rng, is_complex, 400))
+    covariance = signal.correlate(x, x)[399:406]
+    reflections, log_errors = autoregression.levinson(covariance[None])
+    taps = np.r_[1, -linalg.solve_toeplitz(covariance[:-1], covariance[1:])]
+    assert_allclose(autoregression.prediction_filter(reflections)[0], taps, atol=1e-10)
+    assert_allclose(np.exp(log_errors[0, -1]), np.vdot(covariance, taps).real / covariance[0].real)
+    burg = autoregression.prediction_filter(autoregression.burg(x, 6)[0][None])[0]
+    assert_allclose(burg, taps, atol=0.1)
+
+
+@both
+@pytest.mark.parametrize("n_lags", [7, 12])
+def test_axis_operations_on_a_smooth_function(is_complex, n_lags):
+    def function(freqs):
+        return (np.cos(2 * np.pi * freqs) + is_complex * np.sin(2 * np.pi * freqs))[None]
+
+    axis, freqs = Axis(n_lags, is_complex), np.linspace(-1, 1, 41)
+    values, coarse = function(axis.centres), function(axis.coarser.centres)
+    assert_allclose(axis.synthesise(axis.analyse(values)), values, atol=1e-12)
+    assert_allclose(axis.halve(values), coarse, atol=0.04)
+    assert_allclose(axis.double(coarse), values, atol=0.11)
+    assert_allclose(Sampler(axis, freqs).cubic(values), function(freqs), atol=3e-3)
+    x = noise(np.random.default_rng(0), is_complex, 2 * n_lags - 1)
+    assert_allclose(
+        axis.power_at_centres(x), np.abs(signal.freqz(x, worN=axis.centres, fs=1)[1]) ** 2
+    )
+
+
+@both
+def test_gap_filling_is_the_gaussian_conditional_mean(is_complex, rng):
+    pole, n = 0.8 * np.exp(1j) if is_complex else 0.8, 30
+    filters = np.array([[np.sqrt(1 - 0.64), 0], [1, -pole]])
+    missing = np.array([0, 4, 5, 6, 17, 29])
+    present, x = np.setdiff1d(np.arange(n), missing), noise(rng, is_complex, n)
+    x[missing] = 0
+    covariance = linalg.toeplitz(pole ** np.arange(n))
+    expected = covariance[np.ix_(missing, present)] @ linalg.solve(
+        covariance[np.ix_(present, present)], x[present]
+    )
+    assert_allclose(gaps.conditional_fill(x, missing, filters, 0.0), expected)

@@ -1,0 +1,86 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from simulate import RED, decays, draw, tone
+
+import skperiodogram as skp
+from skperiodogram import plotting, windows
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def spectrum(rng):
+    return skp.periodogram(draw(RED, 500, 1, rng)[0] + tone(0.3, 500, rng, 2), 200)
+
+
+def test_spectrum_unpacks_prints_and_tabulates(spectrum):
+    freqs, psd = spectrum
+    assert freqs is spectrum[0] and psd is spectrum.psd
+    assert "251 frequencies from 0 to 100 Hz" in repr(spectrum)
+    assert "1 line" in repr(spectrum)
+    assert_array_equal(spectrum.to_frame(0.9)[["low", "high"]].T, spectrum.interval(0.9))
+    assert pd.DataFrame(spectrum.lines).columns.tolist() == [
+        "signal",
+        "frequency",
+        "power",
+        "p_value",
+    ]
+    with pytest.raises(ValueError, match="between 0 and 1; got 95"):
+        spectrum.interval(95)
+
+
+def test_spectrum_plot(spectrum):
+    ax = plt.subplots()[1]
+    display = spectrum.plot(ax, db=True, color="red")
+    assert display.ax_ is ax
+    assert_allclose(display.artists_["curves"][0].get_ydata(), 10 * np.log10(spectrum.psd))
+    assert_allclose(display.artists_["markers"][0].get_xdata(), [60], atol=0.1)
+    band = display.artists_["bands"][0].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx(10 * np.log10(spectrum.interval()[1].max()))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Frequency (Hz)", "PSD (dB re 1 units²/Hz)")
+
+
+def test_names_stay_text(rng):
+    display = skp.periodogram(
+        pd.DataFrame(rng.standard_normal((64, 2)), columns=[r"$\oops$", "_b"])
+    ).plot()
+    display.figure_.canvas.draw()
+    assert len(display.ax_.get_legend().get_texts()) == 2
+
+
+def test_likelihood_curves_peak_at_the_fitted_alphas(rng):
+    model = skp.WindowSelectionCV(["cauchy", "hann"], model="transient").fit(decays(rng)[0])
+    markers = plotting.plot_likelihood(model).artists_["markers"]
+    points, results = np.array([marker.get_xydata()[0] for marker in markers]), model.cv_results_
+    assert_allclose(points[:, 0], results["param_alpha"])
+    assert_allclose(points[:, 1], results["mean_test_score"] - model.best_score_, atol=0.1)
+
+
+def test_window_plot():
+    weights, correlation = plotting.plot_window(windows.Triangular(8), n_times=9).artists_["curves"]
+    assert_allclose(weights.get_ydata(), np.linspace(1, 0, 9))
+    assert correlation.get_ydata().max() == pytest.approx(1)
+
+
+def test_spectrogram_plot(rng):
+    result = skp.spectrogram(rng.standard_normal(500), 100)
+    display = result.plot()
+    assert_allclose(display.artists_["image"][0].get_array(), 10 * np.log10(result.psd))
+    assert display.ax_.get_xlabel() == "Time (s)"
+    with pytest.raises(ValueError, match="draws one signal"):
+        skp.spectrogram(rng.standard_normal((2, 500))).plot()
+
+
+def test_matplotlibs_aliases_override_our_defaults(spectrum, rng):
+    (curve,) = spectrum.plot(lw=3, c="k", ls="--").artists_["curves"]
+    assert (curve.get_linewidth(), curve.get_color(), curve.get_linestyle()) == (3, "k", "--")
+    image = skp.spectrogram(rng.standard_normal(256))
+    for style in ({"norm": plt.Normalize(-9, 9)}, {"clim": (-9, 9)}, {"vmin": -9, "vmax": 9}):
+        assert image.plot(**style).artists_["image"][0].get_clim() == (-9, 9)
