@@ -179,6 +179,8 @@ def test_features(rng):
     shares = model.set_params(relative=True).set_output(transform="polars").fit_transform(X)
     assert isinstance(shares, pl.DataFrame)
     assert_allclose(shares.to_numpy(), powers / powers.sum(axis=1, keepdims=True))
+    model = skp.RLSPeriodogram(fs=100, fmax=30, bands={"slow": bands["slow"]}, relative=True)
+    assert_allclose(model.fit_transform(X)[:, 0], powers[:, 0] / spectrum.band_power(0, 30))
     model = skp.RLSPeriodogram(fs=100, fmin=8, fmax=9, db=True).fit(X)
     assert model.get_feature_names_out().tolist() == ["psd_8", "psd_8.5", "psd_9"]
     assert_allclose(model.transform(X), 10 * np.log10(spectrum.psd[:, 16:19]))

@@ -29,6 +29,7 @@ def test_estimators_of_version_1(name):
     for estimator in (saved["estimator"], pickle.loads(pickle.dumps(saved["estimator"]))):
         assert set(saved["names"]) <= set(vars(estimator))
         assert estimator.get_params().keys() >= type(estimator)().get_params().keys()
+        assert estimator._setup.model.options.lines == estimator.lines
         for key, value in saved["plain"].items():
             assert_array_equal(getattr(estimator, key), value)
         assert_allclose(estimator.transform(first), saved["transform"], rtol=1e-3)

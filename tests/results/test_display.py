@@ -84,3 +84,9 @@ def test_matplotlibs_aliases_override_our_defaults(spectrum, rng):
     image = skp.spectrogram(rng.standard_normal(256))
     for style in ({"norm": plt.Normalize(-9, 9)}, {"clim": (-9, 9)}, {"vmin": -9, "vmax": 9}):
         assert image.plot(**style).artists_["image"][0].get_clim() == (-9, 9)
+
+
+def test_a_dropout_does_not_flatten_the_colours(rng):
+    result = skp.spectrogram(rng.standard_normal(4000) * (np.arange(4000) > 800), frame_length=64)
+    low, high = result.plot().artists_["image"][0].get_clim()
+    assert high - low < 40 < np.ptp(10 * np.log10(result.psd))

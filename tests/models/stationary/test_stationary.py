@@ -139,3 +139,9 @@ def test_averaging_keeps_channels_apart_and_takes_unequal_epochs(rng):
     ragged = [draw(RED, n, 1, rng)[0] for n in (300, 500, 700) * 5]
     freqs, psd = skp.periodogram(ragged, average=True)
     assert db_error(psd, 2 * RED(freqs)) < 0.4
+
+
+def test_averaging_keeps_frequency_where_time_was(rng):
+    X = rng.standard_normal((5, 64, 3))
+    expected = skp.periodogram(X.transpose(0, 2, 1), average=True).psd.T
+    assert_allclose(skp.periodogram(X, axis=1, average=True).psd, expected)

@@ -121,3 +121,9 @@ def test_band_interval_covers_draws_of_the_prior(rng):
     )
     truth = skp.periodogram(clean, model="transient", window=prior, alpha=0).band_power(0, 0.2)
     assert 0.9 < np.mean((low < truth) & (truth < high)) < 0.995
+
+
+def test_resolution_is_the_windows_noise_bandwidth(rng):
+    x = decays(rng)[0][0]
+    result = skp.periodogram(x, 100, model="transient", window=windows.Hann(200), alpha=1)
+    assert_allclose(result.resolution, 1.5 * 100 / 200, rtol=0.01)
