@@ -20,7 +20,7 @@ from .._models.base import Model
 from .._models.estimate import Rows
 from .._numerics.typing import Array
 from .._results.spectrum import Spectrum
-from .engine import apply_all, estimate_all, warn_mismatch
+from .engine import apply_all, estimate_all, warn_mismatches
 from .features import Features
 from .fitting import Fitting
 
@@ -37,7 +37,7 @@ def _model_has(method: str) -> Callable[[Any], bool]:
 
 def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, block: Block) -> Rows:
     estimate = model.estimate(block, tuning, grid, detailed=False)
-    return Rows(estimate.psd if features is None else features(estimate.psd), estimate.n_mismatched)
+    return Rows(estimate.psd if features is None else features(estimate.psd), estimate.mismatches)
 
 
 def _scores(model: Model, tuning: Tuning, block: Block) -> Rows:
@@ -55,11 +55,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
     def _apply(
         self, method: Callable[[Block], Rows], signals: Signals, width: int, dtype: type = float
     ) -> Any:
-        values, n_mismatched = apply_all(method, signals, self._runner, width, dtype)
-        # Where it chose one window for all signals, `fit` has already spoken.
-        if self._setup.per_signal or not self._setup.model.default_windows:
-            warn_mismatch(self._setup.model, n_mismatched, signals.n_rows)
-        return values
+        result = apply_all(method, signals, self._runner, width, dtype)
+        warn_mismatches(result.mismatches, signals.n_rows)
+        return result.values
 
     def predict(self, X: Any, freqs: ArrayLike | None = None) -> Any:
         """Return the power spectral densities.

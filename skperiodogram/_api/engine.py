@@ -1,5 +1,6 @@
 """A model run over all the rows of an input: what the function and the estimators share."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from .._io.arrays import Block, Signals, is_dask
 from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._models.base import Model
-from .._models.estimate import Estimate, Rows
+from .._models.estimate import Estimate, Mismatches, Rows
 from .._models.lines import Lines
 from .._numerics.checks import check_positive
 from .._numerics.typing import Array
@@ -39,14 +40,14 @@ def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
     return Candidates(windows, np.array([alpha]))
 
 
-def warn_mismatch(model: Model, count: int, total: int) -> None:
-    if count <= model.tolerated_share * total:
-        return
+def warn_mismatches(mismatches: Mismatches, total: int) -> None:
     level, frame = 1, _getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    subject = "The samples" if total == 1 else f"{count} of {total} signals"
-    warnings.warn(f"{subject} {model.mismatch}", ModelMismatchWarning, stacklevel=level)
+    for mismatch, count in mismatches.items():
+        if count > mismatch.tolerated_share * total:
+            subject = "The samples" if total == 1 else f"{count} of {total} signals"
+            warnings.warn(f"{subject} {mismatch.advice}", ModelMismatchWarning, stacklevel=level)
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,17 @@ class Tally:
     """The evidence of all rows, then that of each requested subset."""
 
     evidence: list[Evidence]
-    n_mismatched: int
+    mismatches: Mismatches
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = [mine + theirs for mine, theirs in zip(self.evidence, other.evidence, strict=True)]
-        return Tally(sums, self.n_mismatched + other.n_mismatched)
+        return Tally(sums, self.mismatches + other.mismatches)
 
 
 def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
-    coefficients, n_mismatched = model.coefficients(block)
+    coefficients, mismatches = model.coefficients(block)
     parts = [coefficients, *(coefficients.take(subset[rows]) for subset in subsets)]
-    return Tally([Evidence.of(part) for part in parts], n_mismatched)
+    return Tally([Evidence.of(part) for part in parts], mismatches)
 
 
 def gather_evidence(
@@ -78,7 +79,7 @@ def gather_evidence(
         tally = sum(tallies, next(tallies))
     else:
         tally = runner.sum(work, signals)
-    warn_mismatch(model, tally.n_mismatched, signals.n_rows)
+    warn_mismatches(tally.mismatches, signals.n_rows)
     return tally.evidence
 
 
@@ -89,16 +90,18 @@ def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slic
 def _collect(results: Any, n_rows: int) -> Estimate:
     """Copy each block's estimate into arrays made once, so that none is held twice."""
     columns: dict[str, Array] = {}
-    lines, n_mismatched = [], 0
+    lines, set_aside, mismatches = [], [], Mismatches()
     for rows, part in results:
         for name, values in {"psd": part.psd, **part.details}.items():
             if name not in columns:
                 columns[name] = np.empty((n_rows, *values.shape[1:]), values.dtype)
             columns[name][rows] = values
-        if part.details:
-            lines.append(replace(part.lines, rows=part.lines.rows + rows.start))
-        n_mismatched += part.n_mismatched
-    return Estimate(columns.pop("psd"), n_mismatched, columns, Lines.concatenate(lines))
+        lines.append(replace(part.lines, rows=part.lines.rows + rows.start))
+        set_aside.append(part.set_aside + np.array([rows.start, 0, 0]))
+        mismatches += part.mismatches
+    return Estimate(
+        columns.pop("psd"), mismatches, columns, Lines.concatenate(lines), np.vstack(set_aside)
+    )
 
 
 def estimate_all(
@@ -107,7 +110,7 @@ def estimate_all(
     """Return the spectra of all rows, in full detail."""
     work = partial(_estimate, model, tuning, grid)
     estimate = _collect(runner.map(work, signals, grid.size), signals.n_rows)
-    warn_mismatch(model, estimate.n_mismatched, signals.n_rows)
+    warn_mismatches(estimate.mismatches, signals.n_rows)
     return estimate
 
 
@@ -126,11 +129,11 @@ def apply_all(
     if is_dask(signals.source):
         return Rows(runner.lazily(partial(_values_only, method), signals, width, dtype))
     stacked: Array = np.empty((signals.n_rows, width), dtype)
-    n_mismatched = 0
+    mismatches = Mismatches()
     for rows, part in runner.map(partial(_on_block, method), signals, width):
         stacked[rows] = part.values
-        n_mismatched += part.n_mismatched
-    return Rows(stacked.reshape(*signals.leading, width), n_mismatched)
+        mismatches += part.mismatches
+    return Rows(stacked.reshape(*signals.leading, width), mismatches)
 
 
 def _unchanged(block: Block, rows: slice) -> Block:
@@ -145,9 +148,12 @@ def average_all(
 
     def average(index: tuple[int, ...]) -> Estimate:
         blocks = (block for _, block in reader.map(_unchanged, signals.repeats(index)))
-        return model.average(blocks, tuning, grid)
+        estimate = model.average(blocks, tuning, grid)
+        # Stretches belong to rows of the input, and `_collect` adds the place among the others.
+        estimate.set_aside[:, 0] *= math.prod(shape)
+        return estimate
 
     results = ((slice(row, row + 1), average(at)) for row, at in enumerate(np.ndindex(shape)))
-    estimate = _collect(results, int(np.prod(shape)))
-    warn_mismatch(model, estimate.n_mismatched, signals.n_rows)
+    estimate = _collect(results, math.prod(shape))
+    warn_mismatches(estimate.mismatches, signals.n_rows)
     return estimate

@@ -20,7 +20,7 @@ from .._io.stored import current, stamped
 from .._models import make_model
 from .._models.base import Model
 from .._models.options import Options
-from .engine import gather_evidence, warn_mismatch
+from .engine import gather_evidence, warn_mismatches
 from .setup import Layout, Setup
 
 
@@ -106,7 +106,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         setup = self._setup
         plain = setup.model.fallback(evidence, choice) if setup.candidates.select_alpha else None
         if plain and len(evidence.profiles) and not setup.per_signal:
-            warn_mismatch(setup.model, evidence.n_rows, evidence.n_rows)
+            warn_mismatches(setup.model.mismatch.times(evidence.n_rows), evidence.n_rows)
         return plain
 
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:

@@ -33,6 +33,7 @@ def periodogram(
     lines: bool = True,
     adaptive: bool = True,
     false_alarm_rate: float = 0.02,
+    robust: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Spectrum:

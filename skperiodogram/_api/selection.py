@@ -103,6 +103,7 @@ class WindowSelectionCV(BasePeriodogram):
         lines: bool = True,
         adaptive: bool = True,
         false_alarm_rate: float = 0.02,
+        robust: bool = False,
         n_jobs: int | None = None,
         progress: bool = False,
         tune: Tune = "shared",
@@ -124,6 +125,7 @@ class WindowSelectionCV(BasePeriodogram):
         self.lines = lines
         self.adaptive = adaptive
         self.false_alarm_rate = false_alarm_rate
+        self.robust = robust
         self.n_jobs = n_jobs
         self.progress = progress
         self.tune = tune

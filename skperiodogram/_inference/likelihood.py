@@ -80,6 +80,8 @@ class Coefficients:
     power: Array
     observed: Array | None = None
     """None when all are observed."""
+    shares: Array | None = None
+    """By row, how much of the noise's scatter the powers still have; None for all of it."""
 
     def total(self, per_lag: Array) -> Array:
         """Sum `per_lag` over the scored lags of each row."""
@@ -98,7 +100,8 @@ class Coefficients:
 
     def take(self, rows: Array) -> "Coefficients":
         observed = None if self.observed is None else self.observed[rows]
-        return Coefficients(self.law, self.power[rows], observed)
+        shares = None if self.shares is None else self.shares[rows]
+        return Coefficients(self.law, self.power[rows], observed, shares)
 
     def misfit(self, variance: Array) -> Array:
         precision = np.broadcast_to(1 / variance, self.power.shape)
@@ -133,6 +136,8 @@ class Evidence:
     offset: float
     """What scaling the rows took out of the log-likelihood."""
     n_rows: int
+    scatter_removed: float = 0.0
+    """The sum over the rows of one minus their `shares`."""
 
     @classmethod
     def of(cls, coefficients: Coefficients) -> "Evidence":
@@ -156,6 +161,9 @@ class Evidence:
             ),
             offset=-law.exponent * float(counts[live] @ np.log(units)),
             n_rows=len(power),
+            scatter_removed=0.0
+            if coefficients.shares is None
+            else float(np.sum(1 - coefficients.shares)),
         )
         return evidence.pooled(MAX_PROFILES)
 
@@ -169,6 +177,7 @@ class Evidence:
             lag_counts=self.lag_counts + other.lag_counts,
             offset=self.offset + other.offset,
             n_rows=self.n_rows + other.n_rows,
+            scatter_removed=self.scatter_removed + other.scatter_removed,
         ).pooled(MAX_PROFILES)
 
     def to_plain(self) -> dict[str, Any]:

@@ -18,11 +18,13 @@ def make_model(options: Options, n_times: int, is_complex: bool) -> Model:
     """Check the options against the signals, and return the model that they describe."""
     check_option("model", options.model, MODELS)
     kind = MODELS[options.model]
-    if options.origin != 0 and not kind.takes_origin:
-        raise ValueError(
-            f"origin={options.origin!r} needs model='transient'; with model={options.model!r}, "
-            "slice the signals."
-        )
+    for owner, other in MODELS.items():
+        for name in set(other.own_options) - set(kind.own_options):
+            if (value := getattr(options, name)) != getattr(Options, name):
+                raise ValueError(
+                    f"{name}={value!r} needs model={owner!r}. With model={options.model!r}, leave "
+                    "it out, and slice the signals or mark the samples to skip with NaN."
+                )
     model = kind(options.resolved(n_times, kind.default_detrend(is_complex)), is_complex)
     model.check_length(n_times)
     return model

@@ -12,7 +12,7 @@ from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.typing import Array
 from ..windows import WindowPrior
-from .estimate import Estimate
+from .estimate import Estimate, Mismatch, Mismatches
 from .options import Options
 
 
@@ -24,15 +24,14 @@ class Model(ABC):
     the estimators offer them.
     """
 
-    mismatch: ClassVar[str] = "do not suit this model."
-    """What to tell the user about rows that the model does not suit."""
-    tolerated_share: ClassVar[float] = 0.0
-    """Share of such rows that is passed over in silence."""
+    mismatch: ClassVar[Mismatch] = Mismatch("do not suit this model.")
+    """What to tell the user when `fallback` replaces their window."""
     default_windows: ClassVar[tuple[WindowPrior, ...]] = ()
     block_samples: ClassVar[int] = 2**18
     """Enough to hide Python's overhead, and few enough to stay in the cache."""
     rice_errors: ClassVar[bool] = False
-    takes_origin: ClassVar[bool] = False
+    own_options: ClassVar[tuple[str, ...]] = ()
+    """Options that other models refuse, unless they are left at their defaults."""
     max_times: ClassVar[float] = np.inf
 
     def __init__(self, options: Options, is_complex: bool) -> None:
@@ -55,9 +54,11 @@ class Model(ABC):
             f"average=True is not available with model={self.options.model!r}. Drop either."
         )
 
-    def coefficients(self, block: Block) -> tuple[Coefficients, int]:
-        """Return what the likelihood sees, and the number of rows that the model does not suit."""
-        return Coefficients(Law(self.is_complex, True), np.zeros((len(block.values), 1))), 0
+    def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
+        """Return what the likelihood sees, and how many rows do not suit the model."""
+        return Coefficients(
+            Law(self.is_complex, True), np.zeros((len(block.values), 1))
+        ), Mismatches()
 
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         """Return what to use instead of a maximum-likelihood `choice` that is degenerate."""

@@ -1,5 +1,6 @@
 """What a model gives back."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,11 +11,27 @@ from .._numerics.typing import Array
 from .lines import Lines, draw_lines
 
 
-class Rows(NamedTuple):
-    """One result for each row, and the number of rows that the model does not suit."""
+class Mismatch(NamedTuple):
+    """A way in which rows may not suit a model."""
+
+    advice: str
+    """Completes "The samples ..." or "3 of 10 signals ..."."""
+    tolerated_share: float = 0.0
+    """Share of such rows that is passed over in silence."""
+
+    def times(self, count: Any) -> "Mismatches":
+        return Counter({self: int(count)})
+
+
+Mismatches = Counter[Mismatch]
+
+
+@dataclass
+class Rows:
+    """One result for each row, and how many rows do not suit the model."""
 
     values: Array
-    n_mismatched: int = 0
+    mismatches: Mismatches = field(default_factory=Counter)
 
 
 @dataclass
@@ -22,11 +39,12 @@ class Estimate:
     """The spectra of some rows, in the user's units; all but `psd` come only when asked for."""
 
     psd: Array
-    n_mismatched: int = 0
-    """Number of rows that the model does not suit."""
+    mismatches: Mismatches = field(default_factory=Counter)
     details: dict[str, Array] = field(default_factory=dict)
     """Arrays with one entry per row: those that `blank_details` lists."""
     lines: Lines = field(default_factory=Lines.none)
+    set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
+    """The row, start and stop of each stretch that was left out as an artefact."""
 
 
 def blank_details(n_rows: int, n_freqs: int, dtype: Any = np.float32) -> dict[str, Array]:
@@ -47,7 +65,7 @@ def add_lines(
     estimate: Estimate, lines: Lines, half_widths: Array, grid: Grid, n_repeats: float = 1
 ) -> None:
     """Put `lines` on top of the background that `estimate` holds."""
-    estimate.lines = lines
+    estimate.lines = lines.listed()
     if not lines.rows.size:
         return
     rows, columns, density = draw_lines(

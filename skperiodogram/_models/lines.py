@@ -17,33 +17,56 @@ class Lines:
     freqs: Array
     """In cycles per sample, on [0, 1)."""
     power: Array
-    noise_power: Array
-    """Power of the background that was fitted along with each line; `power` is net of it."""
     p_values: Array
+    leads: Array
+    """A line that wanders is drawn as several parts in a row; this marks the first of each."""
+
+    @classmethod
+    def steady(cls, rows: Array, freqs: Array, power: Array, p_values: Array) -> "Lines":
+        return cls(rows, freqs, power, p_values, np.ones(len(rows), bool))
 
     @classmethod
     def none(cls) -> "Lines":
-        return cls(np.zeros(0, int), *np.zeros((4, 0)))
+        return cls.steady(np.zeros(0, int), *np.zeros((3, 0)))
 
     @classmethod
     def offsets(cls, rows: Array, power: Array) -> "Lines":
         """Return lines at 0 Hz for the means that the user keeps; they are not tested."""
         rows, power = rows[power > 0], power[power > 0]
-        return cls(rows, 0 * power, power, 0 * power, np.full(len(rows), np.nan))
+        return cls.steady(rows, 0 * power, power, np.full(len(rows), np.nan))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Lines"]) -> "Lines":
         columns = zip(*(vars(part).values() for part in [cls.none(), *parts]), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def of_rows(self, rows: slice) -> "Lines":
-        """Return the lines of these rows, counted from the first of them."""
-        inside = (self.rows >= rows.start) & (self.rows < rows.stop)
-        lines = Lines(*(column[inside] for column in vars(self).values()))
-        return replace(lines, rows=lines.rows - rows.start)
+    def __getitem__(self, which: Array) -> "Lines":
+        return Lines(*(column[which] for column in vars(self).values()))
+
+    def listed(self) -> "Lines":
+        """Return one record for each line, at the centre of its power."""
+        if self.leads.all():
+            return self
+        first = np.flatnonzero(self.leads)
+        power = np.add.reduceat(self.power, first)
+        freqs = np.add.reduceat(self.freqs * self.power, first) / power
+        return Lines.steady(self.rows[first], freqs, power, np.fmin.reduceat(self.p_values, first))
 
     def scaled(self, gain: Array | float) -> "Lines":
-        return replace(self, power=self.power * gain, noise_power=self.noise_power * gain)
+        return replace(self, power=self.power * gain)
+
+
+def joined(lines: Lines, margins: Array) -> Lines:
+    """Make one line of all those whose frequencies, widened by each part's margin, overlap."""
+    if not lines.rows.size:
+        return lines
+    first, line = np.flatnonzero(lines.leads), np.cumsum(lines.leads) - 1
+    # Frequencies lie within a few units, so this keeps the rows apart.
+    places = 4 * lines.rows + lines.freqs
+    low = np.minimum.reduceat(places - margins, first)[line]
+    order = np.argsort(low, kind="stable")
+    high = np.maximum.accumulate(np.maximum.reduceat(places + margins, first)[line][order])
+    return replace(lines[order], leads=np.r_[True, low[order][1:] > high[:-1]])
 
 
 def false_alarm_probability(

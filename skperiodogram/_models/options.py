@@ -86,6 +86,13 @@ class Options:
         "float",
         "The probability that a signal without any line is given one.",
     )
+    robust: bool = _option(
+        False,
+        check_switch,
+        "bool",
+        """Stationary model: leave out spikes, bursts, blinks, dropouts and bad epochs.
+        ``Spectrum.set_aside`` lists them.""",
+    )
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Options":

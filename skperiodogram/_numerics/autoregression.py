@@ -1,30 +1,22 @@
 """Autoregressive fits, through their reflection coefficients."""
 
 import numpy as np
-from scipy import fft
 
 from .axis import Axis
 from .typing import Array
 
-# Higher orders cost time, and the smoother finds what they would. The recursion's cost does not
-# grow with the record, so long records can afford more.
-_MAX_ORDER = 32
-_MAX_LONG_ORDER = 48
-_LONG_RECORD = 2048
+# Higher orders cost time, and the smoother finds what they would.
+_MAX_ORDER = 48
 _SAMPLES_PER_COEFFICIENT = 8
 # White noise at -140 dB keeps the recursion stable in double precision.
 _LOADING = 1e-14
-# Minus the log prior of an order p is these times p and log(1 + p). So the first coefficients must
-# gain as much as under BIC, and later ones, which no exact autoregression explains, about AIC's.
-_ORDER_COST = 1.25
+# Minus the log prior of an order p is AIC's p, plus this times log(1 + p). So the first
+# coefficients must gain as much as under BIC, and later ones about as much as under AIC.
 _LOG_ORDER_COST = 8.0
 
 
 def max_order(n_times: int) -> int:
-    return min(
-        n_times // _SAMPLES_PER_COEFFICIENT,
-        _MAX_ORDER if n_times < _LONG_RECORD else _MAX_LONG_ORDER,
-    )
+    return min(n_times // _SAMPLES_PER_COEFFICIENT, _MAX_ORDER)
 
 
 def levinson(autocovariance: Array) -> tuple[Array, Array]:
@@ -71,18 +63,13 @@ def prediction_filter(reflections: Array) -> Array:
 
 
 def order_cost(order: Array, axis: Axis) -> Array:
-    return axis.sides * (_ORDER_COST * order + _LOG_ORDER_COST * np.log1p(order))
+    return axis.sides * (order + _LOG_ORDER_COST * np.log1p(order))
 
 
 def autoregression(axis: Axis, periodogram: Array, precision: Array) -> tuple[Array, Array]:
     """Return the filter of an autoregression averaged over its order, and that order."""
-    size = 2 * axis.n_lags
-    orders = np.arange(1 + max_order(size))
-    if axis.is_complex:
-        covariance = fft.ifft(periodogram)[:, : len(orders)] * np.exp(1j * np.pi * orders / size)
-    else:
-        covariance = fft.dct(periodogram)[:, : len(orders)]
-    reflections, log_errors = levinson(covariance)
+    orders = np.arange(1 + max_order(2 * axis.n_lags))
+    reflections, log_errors = levinson(axis.autocovariance(periodogram, len(orders)))
     scores = -axis.n_bins * precision * log_errors - order_cost(orders, axis)
     odds = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
     # Each coefficient is shrunk by the probability that the order reaches it.

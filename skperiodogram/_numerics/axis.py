@@ -13,6 +13,13 @@ from .fourier import squared_modulus
 from .typing import Array
 
 
+def half_grid_size(n_times: int) -> int:
+    """Return the number of bins on [0, 1/2]: about ``n_times / 2``, and easy to halve."""
+    half = (n_times + 1) // 2
+    unit = 1 << max(half.bit_length() - 4, 0)
+    return -(-half // unit) * unit
+
+
 def low_pass(n_lags: int, cutoff: float) -> Array:
     """Return a window that is flat at the start, 1/2 at `cutoff`, and 0.4 % at twice that."""
     return np.exp2(-(np.minimum(np.arange(n_lags) / cutoff, 3) ** 3))
@@ -41,6 +48,10 @@ class Axis:
     @property
     def coarser(self) -> "Axis":
         return Axis((self.n_lags + 1) // 2, self.is_complex)
+
+    def folded(self, freqs: Array) -> Array:
+        """Return where on the axis any frequencies, in cycles per sample, fall."""
+        return freqs - np.floor(freqs) if self.is_complex else np.abs(freqs - np.rint(freqs))
 
     def _half_cell(self, sign: int, dtype: np.dtype) -> Array:
         return np.exp(sign * 1j * np.pi / self.n_bins * np.arange(self.n_lags)).astype(dtype)
@@ -73,6 +84,14 @@ class Axis:
         power[..., ::2], power[..., 1::2] = half[..., :middle], half[..., : middle - 1 : -1]
         return power
 
+    def autocovariance(self, periodogram: Array, count: int) -> Array:
+        """Return the first lags, up to a factor."""
+        if not self.is_complex:
+            return fft.dct(periodogram)[..., :count]
+        return fft.ifft(periodogram)[..., :count] * np.exp(
+            1j * np.pi * np.arange(count) / self.n_bins
+        )
+
     def share(self, weights: Array) -> Array:
         """Return a window's number of effective parameters per bin."""
         return (self.sides * weights.sum(axis=-1, keepdims=True) - self.is_complex) / self.n_bins
@@ -85,6 +104,11 @@ class Axis:
         first, last = values[..., :width], values[..., -width:]
         before, after = (last, first) if self.is_complex else (first[..., ::-1], last[..., ::-1])
         return np.concatenate([before, values, after], axis=-1)
+
+    def neighbours(self, values: Array, reach: int) -> list[Array]:
+        """Return each value's neighbours, from `reach` cells below to as many above."""
+        padded = self.pad(values, reach)
+        return [padded[..., at : at + values.shape[-1]] for at in range(2 * reach + 1)]
 
     def blur(self, values: Array, *spans: int) -> Array:
         """Average each value with the one `span` cells away, for each span; their sum is even."""
@@ -128,8 +152,7 @@ class Sampler:
     """Interpolates functions on an axis at given frequencies, in cycles per sample."""
 
     def __init__(self, axis: Axis, freqs: Array) -> None:
-        folded = freqs - np.floor(freqs) if axis.is_complex else np.abs(freqs - np.rint(freqs))
-        position = folded * (2 * axis.n_lags) + 0.5
+        position = axis.folded(freqs) * (2 * axis.n_lags) + 0.5
         left = position.astype(int)
         self._axis, self._fraction = axis, position - left
         # The FFT's own grid usually takes every cell in turn, and slices are quicker than indices.

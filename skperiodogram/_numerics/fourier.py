@@ -12,6 +12,8 @@ from .typing import Array
 
 # The PSD of a row without any power: zero for every purpose, and still finite in dB.
 SILENCE = np.finfo(float).tiny
+# Below this share of a signal's power there is only the rounding of its samples.
+FAINTEST = np.finfo(float).eps ** 2
 # Phasors held at once: a few megabytes.
 _PHASORS_AT_ONCE = 2**18
 
@@ -66,7 +68,7 @@ def fourier_sums(x: Array, freqs: Array) -> Array:
 def sinusoids(amplitudes: Array, freqs: Array, n_times: int, *, real: bool) -> Array:
     """Return ``sum_l a_l exp(2i pi f_l n)``, or its real part."""
     slow, fast = _phasors(freqs, n_times, 1)
-    slow = slow * amplitudes[..., None, :]
+    slow = np.multiply(slow, amplitudes[..., None, :], order="C")
     if real:
         slow, fast = slow.view(float), fast.conj().view(float)
     folded = slow @ fast.swapaxes(-1, -2)

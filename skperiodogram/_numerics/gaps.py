@@ -7,6 +7,7 @@ from scipy.sparse import linalg
 from .autoregression import burg, max_order
 from .fourier import energy, squared_modulus
 from .regression import Regression, fit_sinusoids
+from .runs import count_runs, run_lengths, typical_run
 from .typing import Array
 
 # Rounds go on until the log of the innovations' variance shows no trend over this many of them.
@@ -15,6 +16,8 @@ _MAX_ROUNDS = 200
 _PROGRESS = 0.01
 # Deviance that each coefficient must gain; above AIC's 2, as filled samples echo the last fit.
 _ORDER_COST = 3.0
+# Noise at -120 dB keeps the equations of a gap solvable in double precision.
+_DITHER = 1e-6
 # Draws are seeded: the same signal always gives the same spectrum.
 _SEED = 0
 # Deviance that each tone must gain to be carried across the gaps: far beyond any noise peak.
@@ -26,6 +29,11 @@ _MAX_TONES = 16
 # Bounds the dense fit of the tones, in samples times tones.
 _TONE_BUDGET = 2**21
 _MIN_LENGTH_FOR_TONES = 64
+_SHORT_GAP = 8
+# So many gaps count as few.
+_FEW_GAPS = 3
+# So do as many as cost this share of the samples.
+_CHEAP = 0.2
 
 
 def _innovation_filters(x: Array, n_observed: int) -> Array:
@@ -69,8 +77,9 @@ def _fit_through_gaps(x: Array, observed: Array) -> tuple[Array, Array]:
     known, rng = np.where(observed, x, 0), np.random.default_rng(_SEED)
     filled, history = known.copy(), []
     filled[missing] = np.interp(missing, present, x[present])
+    dither = _DITHER * np.sqrt(energy(known) / len(present)) * rng.standard_normal(len(x))
     for _ in range(_MAX_ROUNDS):
-        filters = _innovation_filters(filled, len(present))
+        filters = _innovation_filters(filled + dither, len(present))
         noise = rng.standard_normal(len(x))
         if np.iscomplexobj(x):
             noise = (noise + 1j * rng.standard_normal(len(x))) / np.sqrt(2)
@@ -131,6 +140,25 @@ def complete(x: Array, observed: Array) -> Array:
     gain = len(times) * (_sharpness(rest_filters) - _sharpness(filters))
     gain += _ORDER_COST * (len(filters) - len(rest_filters))
     return rest + periodic if gain > _TONE_COST * len(tones.freqs) else filled
+
+
+def fill_short_gaps(x: Array, observed: Array) -> Array:
+    """Draw, in place, the gaps of one signal that are short and many; return what is then present.
+
+    Whitening steps over a gap at the cost of a filter's length, which is cheap if they are few.
+    """
+    order, lengths = max(max_order(len(x)), 1), run_lengths(~observed)
+    few = count_runs(~observed) <= max(_FEW_GAPS, _CHEAP * len(x) / order)
+    if few and observed.sum() >= _MIN_LENGTH_FOR_TONES:
+        return observed
+    # A longer gap is hard to bridge, and is only drawn if the runs are too short to do without.
+    present = lengths <= _SHORT_GAP
+    if typical_run(present) < 2 * order:
+        present = lengths <= 2 * order
+    for (run,) in ndimage.find_objects(ndimage.label(present)[0]):
+        if x[run].any() and not observed[run].all():
+            x[run] = complete(x[run], observed[run])
+    return present
 
 
 def variance_inflation(share: Array) -> Array:

@@ -15,12 +15,14 @@ from .._models.estimate import Estimate
 from .._numerics.checks import import_optional
 from .._numerics.typing import Array
 from .drawing import Display, draw_spectrum
-from .intervals import band_interval, log_normal_interval, rice_interval
+from .intervals import band_variance, log_normal_interval, measured_band, rice_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LINE_FIELDS = [("signal", int), ("frequency", float), ("power", float), ("p_value", float)]
+_STRETCH_FIELDS = [("signal", int), ("start", int), ("stop", int)]
+_TABLES = "lines", "set_aside"
 
 
 class Spectrum:
@@ -41,6 +43,9 @@ class Spectrum:
         One record for each line found, with the fields ``signal`` (its flat index among the
         signals), ``frequency``, ``power`` and ``p_value``: the probability that noise alone gives
         so strong a line at any frequency.
+    set_aside : recarray
+        With ``robust=True``, one record for each stretch that was left out: ``signal``, its flat
+        index among the input's signals, and ``start`` and ``stop``, in samples as for a slice.
     window : WindowPrior or ndarray of them
         The most probable prior. None for a signal without any power.
     alpha : float or ndarray
@@ -83,6 +88,8 @@ class Spectrum:
             self._per_signal(estimate.details[name])
             for name in ("window", "alpha", "ar_order", "noise_variance")
         )
+        self.set_aside = np.rec.fromarrays(estimate.set_aside.T, dtype=_STRETCH_FIELDS)
+        self.set_aside.sort()
         lines = estimate.lines
         cycles = (lines.freqs + 0.5) % 1 - 0.5
         freqs = grid.fs * (cycles if grid.is_complex else np.abs(cycles))
@@ -91,7 +98,8 @@ class Spectrum:
         )[np.lexsort((freqs, lines.rows))]
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {**vars(self), "_grid": asdict(self._grid), "lines": np.asarray(self.lines)}
+        state = {**vars(self), "_grid": asdict(self._grid)}
+        state |= {name: np.asarray(state[name]) for name in _TABLES}
         # Unless the user has replaced it, `psd` is a view of the rows.
         view = self._over_freqs(self._rows).__array_interface__
         if np.asarray(self.psd).__array_interface__ == view:
@@ -100,9 +108,9 @@ class Spectrum:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = current(state, "spectrum")
-        vars(self).update(
-            state, _grid=Grid(**state["_grid"]), lines=state["lines"].view(np.recarray)
-        )
+        state.setdefault("set_aside", np.zeros(0, _STRETCH_FIELDS))
+        state |= {name: state[name].view(np.recarray) for name in _TABLES}
+        vars(self).update(state, _grid=Grid(**state["_grid"]))
         if "psd" not in state:
             self.psd = self._over_freqs(self._rows)
 
@@ -125,7 +133,8 @@ class Spectrum:
 
     def _interval(self, level: float) -> tuple[Array, Array]:
         bounds = rice_interval if self._rice else log_normal_interval
-        return bounds(self._rows, self._details["variance"], level)
+        variance = self._details["variance"] + self._details.get("shared_variance", 0)
+        return bounds(self._rows, variance, level)
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the PSD, frequency by frequency.
@@ -178,9 +187,17 @@ class Spectrum:
         if self._rice:
             # The true amplitudes also hold, on average, the power of their own uncertainty.
             psd, variance = psd + variance, 1 - (psd / (psd + variance)) ** 2
-        cells = np.maximum(self._details["resolution"] * self._grid.n_fft, 1)
-        lower, upper = band_interval(psd, variance, cells, weights, level)
-        return self._per_signal(np.minimum(lower, estimate)), self._per_signal(upper)
+        details, power = self._details, psd @ weights
+        shares = psd * weights / power[:, None]
+        cells = np.maximum(details["resolution"] * self._grid.n_fft, 1)
+        variance = band_variance(shares, variance, cells)
+        if "ratio" in details:
+            shift, measured = measured_band(shares, weights, self._grid, details)
+            shared = (shares * np.sqrt(details["shared_variance"])).sum(axis=1) ** 2
+            power, variance = power * np.exp(shift), np.maximum(variance, measured) + shared
+        lower, upper = log_normal_interval(power, variance, level)
+        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        return self._per_signal(lower), self._per_signal(upper)
 
     def _labels(self) -> list[Any]:
         if self.names is not None:
@@ -261,4 +278,6 @@ class Spectrum:
         )
         widths = finest if finest == coarsest else f"{finest} to {coarsest}"
         parts += [f"resolution {widths} {self.unit}", f"{len(self.lines)} line(s)"]
+        if len(self.set_aside):
+            parts.append(f"{(self.set_aside.stop - self.set_aside.start).sum()} samples set aside")
         return f"Spectrum({', '.join(parts)})"

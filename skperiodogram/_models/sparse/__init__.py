@@ -17,7 +17,7 @@ from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.regression import Regression, fit_sinusoids
 from ..._numerics.typing import Array
 from ..base import Model
-from ..estimate import Estimate, Rows, add_lines, blank_details
+from ..estimate import Estimate, Mismatch, Rows, add_lines, blank_details
 from ..lines import Lines
 from .reweighting import OVERSAMPLING, sparse_variances
 from .significance import is_crowded, is_white, joint_power, line_powers, noise_of, p_value, pruned
@@ -59,7 +59,7 @@ class _Solution:
 
 
 class SparseModel(Model):
-    mismatch = (
+    mismatch = Mismatch(
         "are not a few sinusoids in white noise, so their lines cannot be trusted. Use "
         'model="stationary", which also finds lines, for a coloured background.'
     )
@@ -132,14 +132,16 @@ class SparseModel(Model):
     def denoise(self, block: Block, tuning: Tuning) -> Rows:
         times, solutions = np.arange(block.values.shape[1]), self._solutions(block)
         values = np.array([each.trend + each.scale * each.fit.at(times) for each in solutions])
-        return Rows(values, sum(not each.is_sparse for each in solutions))
+        return Rows(values, self.mismatch.times(sum(not each.is_sparse for each in solutions)))
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         solutions = self._solutions(block)
         noise = np.array([solution.noise_variance for solution in solutions])
         floor = np.maximum(noise * grid.density_scale, SILENCE)
         n_dense = sum(not solution.is_sparse for solution in solutions)
-        estimate = Estimate(np.repeat(floor[:, None], grid.size, axis=1), n_dense)
+        estimate = Estimate(
+            np.repeat(floor[:, None], grid.size, axis=1), self.mismatch.times(n_dense)
+        )
         if detailed:
             details = estimate.details = blank_details(len(noise), grid.size)
             details["noise_variance"] = noise
@@ -158,8 +160,8 @@ class SparseModel(Model):
             # These are no sinusoids, and may cancel each other; the spectrum must still add up.
             power *= joint_power(fit) / power.sum()
         power *= solution.scale**2
-        taken = np.minimum(noise, power / 2)
-        lines = Lines(np.full(count, row), fit.freqs % 1, power - taken, taken, solution.p_values)
+        power -= np.minimum(noise, power / 2)
+        lines = Lines.steady(np.full(count, row), fit.freqs % 1, power, solution.p_values)
         if fit.is_real and self.options.detrend is None:
             offset = solution.trend[0] + solution.scale * fit.coefficients[-1].real
             return Lines.concatenate([lines, Lines.offsets(np.array([row]), np.array([offset**2]))])

@@ -1,7 +1,12 @@
-"""The coefficients are those of the log spectrum, and the window smooths it."""
+"""The coefficients are those of the log spectrum, and the window smooths it.
 
-from collections.abc import Iterable
+`_analyse` takes records apart into lines, trends and the periodogram of the rest. `_background`
+smooths that periodogram, and `_assemble` adds the parts up again.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,136 +14,228 @@ from ..._inference.candidates import Choice, Tuning
 from ..._inference.likelihood import Coefficients, Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
-from ..._numerics.axis import Axis, Sampler
+from ..._numerics.axis import Axis, Sampler, half_grid_size
 from ..._numerics.fourier import SILENCE
-from ..._numerics.power import tilt_of, tilt_strength
+from ..._numerics.power import PowerMatch
+from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..base import Model
-from ..estimate import Estimate, add_lines, blank_details
-from ..lines import Lines
+from ..estimate import Estimate, Mismatches, add_lines, blank_details
+from ..lines import Lines, draw_lines
+from ..options import Options
+from .analysis import Analysis
 from .cepstrum import Cepstrum, cepstrum
-from .segments import Segments, offsets, pooled, segments
+from .drift import drift_power, remove_drift
+from .lines import MIN_LENGTH, propose, remove_tones, steady_lines, with_tones
+from .noise import measure_noise
+from .periodogram import kept_by_demeaning, periodogram_of
+from .pooling import pooled
+from .records import Findings, Records, offsets, records_of
 from .smoothing import Smooth, smooth
-from .whitening import half_grid_size
+from .tones import Tones
+from .wandering import gather
+from .whitening import whiten
 from .windowing import DEFAULT_WINDOWS, Windowing, scored_power, whole_level
 
 # Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
 _LINE_HALF_WIDTH = 2.0
 
 
-def _matched_psd(
-    part: Segments, data: Cepstrum, result: Smooth, grid: Grid, sampler: Sampler
-) -> Array:
-    """Return the background on `grid`, adjusted so that its integral is the background's power.
+def _analyse(records: Records, options: Options) -> Analysis:
+    x, observed = records.x, records.observed  # (n_signals, n_repeats, n_times)
+    n_repeats, n_times = x.shape[1:]
+    rate = options.line_rate if n_times >= MIN_LENGTH else None
 
-    The integral is taken on the signal's own grid, so the result is one function of frequency
-    whichever grid is asked for.
-    """
-    own, power = Grid(part.n_times, 1.0, grid.is_complex), part.power + SILENCE
-    same_grid = grid.chosen is None and grid.n_fft == own.n_fft
-    own_sampler = sampler if same_grid else Sampler(part.axis, own.freqs)
+    # 1. A dominant trend is kept apart, and a filter whitens the rest.
+    drift = remove_drift(x, observed)  # (n_signals, n_repeats, 4)
+    white = whiten(x, observed)
+
+    # 2. Steady tones are fitted and subtracted, along with the mean and the trend that they hid.
+    tones, p_values = Tones.none(n_repeats), np.zeros(0)  # (n_tones,)
+    if rate is not None and len(proposed := propose(white, None, rate)):
+        tones, p_values = remove_tones(x, observed, proposed, rate)
+        rows = np.unique(proposed.rows)
+        present = None if observed is None else observed[rows]
+        rest = detrended(x[rows], present, linear=options.detrend == "linear")
+        drift[rows] += remove_drift(rest, present)
+        x[rows] = rest
+        white.put(rows, whiten(rest, present))
+
+    # 3. The periodogram of what is left, and how noisy it is.
+    periodogram = periodogram_of(white, x, observed)  # (n_signals, n_bins)
+    periodogram /= kept_by_demeaning(white.axis, n_times)
+    noise = measure_noise(white)  # (n_signals, n_bands, n_scales)
+
+    # 4. The tones give back the noise that they took along; those that wander become one line each.
+    lines = Lines.none()
+    if rate is not None:
+        lines = steady_lines(periodogram, white, tones, p_values)
+        signal_of = partial(with_tones, x, observed, tones)
+        lines = gather(white.axis, periodogram, lines, signal_of, n_times, rate)
+    return Analysis(
+        records.rows[:, 0],
+        n_times,
+        n_repeats,
+        x[0].size if observed is None else int(observed[0].sum()),
+        white.axis,
+        records.unit,
+        lines,
+        drift_power(drift, n_times, observed),
+        periodogram,
+        noise,
+        records.inflation,
+    )
+
+
+def _cepstrum(part: Analysis, options: Options) -> Cepstrum:
+    n_repeats = max(round(part.n_samples / part.n_times), 1) if part.n_repeats > 1 else 1
+    return cepstrum(part.axis, part.periodogram, part.noise, n_repeats, prewhiten=options.prewhiten)
+
+
+def _background(
+    part: Analysis, windowing: Windowing, options: Options, grid: Grid
+) -> tuple[Array, Smooth]:
+    # 5. The log spectrum is smoothed about a flat and an autoregressive baseline.
+    data = _cepstrum(part, options)  # coefficients: (n_signals, n_lags)
+    result = smooth(data, windowing, adaptive=options.adaptive)  # (n_signals, n_bins)
+
+    # 6. Each band gets the periodogram's power back. That is reckoned on the signal's own grid, so
+    # the result is one function of frequency whichever grid is asked for.
+    def sampled(freqs: Array) -> Array:
+        return np.exp(Sampler(part.axis, freqs).cubic(result.log_psd))
+
+    own = Grid(part.n_times, 1.0, grid.is_complex)
     weights = own.integral_weights * own.density_scale
-    # Each repeat lost its own mean, but together they have the power that lies at 0 Hz.
-    weights[own.freqs == 0] /= part.n_repeats
+    # A record has only the power that its mean has left, but repeats together have the rest too.
+    kept = 1 - (1 - kept_by_demeaning(part.axis, part.n_times)) / part.n_repeats
+    power = part.periodogram * kept
+    relative = (power / np.exp(data.log_scale)).astype(np.float32)
+    match = PowerMatch(
+        part.axis,
+        relative,
+        result.leverage,
+        result.variance,
+        sampled(own.freqs),
+        own.freqs,
+        weights,
+    )
+    is_own = grid.chosen is None and grid.n_fft == own.n_fft
+    psd = match.matched if is_own else match.apply(sampled(grid.cycles), grid.cycles)
+    # This undoes `log_scale`, and the rounding of single precision with it.
+    psd = psd * (power.mean(axis=1) / (match.matched * weights).sum(axis=1))[:, None]
 
-    tilt = tilt_of(result.log_psd, result.variance)
-    log_psd, own_tilt = own_sampler.cubic(result.log_psd), own_sampler.linear(tilt)
-    strength = tilt_strength(log_psd, own_tilt, weights, power / np.exp(data.log_scale))
-    psd = np.exp(log_psd + strength * own_tilt).astype(float)
-    scale = power / (psd @ weights)[:, None] * part.unit * grid.density_scale
-    if not same_grid:
-        psd = np.exp(sampler.cubic(result.log_psd) + strength * sampler.linear(tilt)).astype(float)
-    psd *= scale
-    return np.maximum(psd, SILENCE, out=psd)
+    # 7. A trend's power lies at 0 Hz.
+    rows = np.flatnonzero(part.drift)
+    half_widths = _half_widths(np.full(len(rows), part.n_times), grid)
+    *cells, density = draw_lines(
+        rows, 0.0 * rows, part.drift[rows, 0], half_widths, grid.cycles, real=not grid.is_complex
+    )
+    np.add.at(psd, tuple(cells), density)
+    psd *= part.unit * grid.density_scale
+    return np.maximum(psd, SILENCE, out=psd), result  # (n_signals, n_freqs)
+
+
+def _half_widths(lengths: Array, grid: Grid) -> Array:
+    """Return a whole number of half steps for each line, which keeps its power exact."""
+    half_steps = np.rint(2 * _LINE_HALF_WIDTH * grid.n_fft / lengths)
+    return np.minimum(np.maximum(half_steps, 2) / (2 * grid.n_fft), 1)
+
+
+def _describe(
+    estimate: Estimate, part: Analysis, result: Smooth, windowing: Windowing, grid: Grid
+) -> None:
+    sampler, rows, details = Sampler(part.axis, grid.cycles), part.rows, estimate.details
+    details["variance"][rows] = sampler.linear(result.variance) * part.inflation.astype(np.float32)
+    details["resolution"][rows] = 0.5 / part.axis.n_lags / sampler.linear(result.leverage)
+    details["ar_order"][rows] = result.order[:, 0]
+    details["window"][rows], details["alpha"][rows] = windowing.describe(result.label)
+    density = sampler.linear(part.periodogram) * (part.unit * grid.density_scale)
+    details["ratio"][rows] = density / estimate.psd[rows]
+    oversampling = grid.n_fft / (2 * part.axis.n_lags)
+    noise = part.noise.at(result.leverage) * part.inflation * oversampling
+    details["bin_variance"][rows] = sampler.linear(np.broadcast_to(noise, result.leverage.shape))
+    if part.n_repeats > 1:
+        details["shared_variance"] = sampler.linear(
+            part.noise.shared.repeat(part.noise.sizes, axis=1)
+        )
 
 
 class StationaryModel(Model):
-    mismatch = (
-        "clearly decay, so they have no stationary spectrum. Use "
-        'model="transient" for a ring-down, an impulse response or an NMR signal.'
-    )
-    # Some epochs of a steady signal fade by chance.
-    tolerated_share = 0.5
-    block_samples = 2**20
+    block_samples = 2**19
     default_windows = DEFAULT_WINDOWS
+    own_options = ("robust",)
 
-    def weights(self, choice: Choice, n_lags: int) -> Array:
-        return whole_level(super().weights(choice, n_lags))
-
-    def _cepstrum(self, part: Segments) -> Cepstrum:
-        prewhiten = self.options.prewhiten
-        return cepstrum(
-            part.axis, part.periodogram, part.precision, part.n_repeats, prewhiten=prewhiten
-        )
-
-    def coefficients(self, block: Block) -> tuple[Coefficients, int]:
-        power = np.zeros((len(block.values), half_grid_size(block.values.shape[1])))
-        observed, n_decaying = np.zeros(power.shape, bool), 0
-        for part in segments(block, self.options):
-            cells = part.rows, slice(part.axis.n_lags)
-            power[cells], observed[cells] = scored_power(self._cepstrum(part)), True
-            n_decaying += part.n_decaying
-        law = Law(self.is_complex, known_noise=True)
-        return Coefficients(law, power, None if observed.all() else observed), n_decaying
-
-    def scores(self, block: Block, tuning: Tuning) -> Array:
-        axis = Axis(half_grid_size(block.values.shape[1]), self.is_complex)
-        return Windowing(tuning, axis, self.options.n_fft).scores(self.coefficients(block)[0])
-
-    def _fill(self, estimate: Estimate, part: Segments, tuning: Tuning, grid: Grid) -> None:
-        """Write the background of `part` into its rows of `estimate`."""
-        data, axis = self._cepstrum(part), part.axis
-        windowing = Windowing(tuning, axis, self.options.n_fft)
-        result = smooth(data, windowing, adaptive=self.options.adaptive)
-        sampler = Sampler(axis, grid.cycles)
-        estimate.psd[part.rows] = _matched_psd(part, data, result, grid, sampler)
-        estimate.n_mismatched += part.n_decaying
-        if not (details := estimate.details):
-            return
-        inflation = part.inflation.astype(np.float32)
-        details["variance"][part.rows] = sampler.linear(result.variance) * inflation
-        details["resolution"][part.rows] = 0.5 / axis.n_lags / sampler.linear(result.leverage)
-        details["ar_order"][part.rows] = result.order[:, 0]
-        details["window"][part.rows], details["alpha"][part.rows] = windowing.describe(result.label)
+    def _analyses(
+        self, block: Block, findings: Findings, *, repeats: bool = False
+    ) -> Iterator[Analysis]:
+        for records in records_of(block, self.options, findings, repeats=repeats):
+            yield _analyse(records, self.options)
 
     def _assemble(
         self,
-        parts: Iterable[Segments],
+        parts: Iterable[Analysis],
         mean_power: Array,
         n_times: int,
         tuning: Tuning,
         grid: Grid,
         detailed: bool,
     ) -> Estimate:
-        n_rows = len(mean_power)
-        details = blank_details(n_rows, grid.size) if detailed else {}
-        estimate = Estimate(np.full((n_rows, grid.size), SILENCE), details=details)
-        kept = mean_power * (self.options.detrend is None)
-        found, lengths = [Lines.offsets(np.arange(n_rows), kept)], np.full(n_rows, n_times)
-        n_repeats = 1
+        n_rows, options = len(mean_power), self.options
+        estimate = Estimate(np.full((n_rows, grid.size), SILENCE))
+        if detailed:
+            estimate.details = blank_details(n_rows, grid.size)
+            estimate.details |= {
+                "ratio": np.ones((n_rows, grid.size), np.float32),
+                "bin_variance": np.ones((n_rows, grid.size), np.float32),
+                "shared_variance": np.zeros((n_rows, 1), np.float32),
+            }
+        found = [Lines.offsets(np.arange(n_rows), mean_power * (options.detrend is None))]
+        lengths, n_repeats = np.full(n_rows, n_times), 1
         for part in parts:
-            self._fill(estimate, part, tuning, grid)
+            windowing = Windowing(tuning, part.axis, options.n_fft)
+            estimate.psd[part.rows], result = _background(part, windowing, options, grid)
+            if detailed:
+                _describe(estimate, part, result, windowing, grid)
             lines = part.lines.scaled(part.unit[part.lines.rows, 0])
             found.append(replace(lines, rows=part.rows[lines.rows]))
             lengths[part.rows], n_repeats = part.n_times, part.n_repeats
-        lines, step = Lines.concatenate(found), 1 / grid.n_fft
-        # A whole number of half steps keeps each line's power exact on the grid.
-        half_steps = np.rint(2 * _LINE_HALF_WIDTH / lengths[lines.rows] / step)
-        half_widths = np.minimum(np.maximum(half_steps, 2) * step / 2, 1)
-        add_lines(estimate, lines, half_widths, grid, n_repeats)
+        # 8. The lines go on top.
+        lines = Lines.concatenate(found)
+        add_lines(estimate, lines, _half_widths(lengths[lines.rows], grid), grid, n_repeats)
         return estimate
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
-        parts = segments(block, self.options)
-        return self._assemble(parts, offsets(block), block.values.shape[1], tuning, grid, detailed)
+        findings, n_times = Findings(), block.values.shape[1]
+        parts = self._analyses(block, findings)
+        estimate = self._assemble(parts, offsets(block), n_times, tuning, grid, detailed)
+        return replace(estimate, **vars(findings))
 
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
         """Average the periodograms, then smooth as little as their lower noise allows."""
-        mean_powers, total = [], None
+        findings, mean_powers, total = Findings(), np.zeros(0), None
         for block in blocks:
-            mean_powers.append(offsets(block))
-            for batch in segments(block, self.options, repeats=True):
-                total = pooled([batch] if total is None else [total, batch])
+            n_known = len(findings.set_aside)
+            for part in self._analyses(block, findings, repeats=True):
+                total = part if total is None else pooled(total, part)
+            findings.set_aside[n_known:, 0] += len(mean_powers)
+            mean_powers = np.append(mean_powers, offsets(block))
         parts = [] if total is None else [replace(total, rows=np.zeros(1, int))]
-        mean_power = np.concatenate(mean_powers).mean(keepdims=True)
-        return self._assemble(parts, mean_power, block.values.shape[1], tuning, grid, True)
+        mean_power = mean_powers.mean(keepdims=True)
+        estimate = self._assemble(parts, mean_power, block.values.shape[1], tuning, grid, True)
+        return replace(estimate, **vars(findings))
+
+    def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
+        power = np.zeros((len(block.values), half_grid_size(block.values.shape[1])))
+        observed, findings = np.zeros(power.shape, bool), Findings()
+        for part in self._analyses(block, findings):
+            cells = part.rows, slice(part.axis.n_lags)
+            power[cells], observed[cells] = scored_power(_cepstrum(part, self.options)), True
+        law = Law(self.is_complex, known_noise=True)
+        return Coefficients(law, power, None if observed.all() else observed), findings.mismatches
+
+    def scores(self, block: Block, tuning: Tuning) -> Array:
+        axis = Axis(half_grid_size(block.values.shape[1]), self.is_complex)
+        return Windowing(tuning, axis, self.options.n_fft).scores(self.coefficients(block)[0])
+
+    def weights(self, choice: Choice, n_lags: int) -> Array:
+        return whole_level(super().weights(choice, n_lags))

@@ -1,21 +1,141 @@
-"""Signs that a record is not what the stationary model describes."""
+"""Stretches that are far louder than the rest of a record, at any scale of time or frequency.
+
+The record is whitened, so that all frequencies count alike. Spikes and muscle then show in its
+power over a few or many samples, and blinks and steps in that of its ever slower parts.
+"""
 
 import numpy as np
+from scipy import ndimage, special
 
-from ..._numerics.fourier import energy, squared_modulus
+from ..._numerics.fourier import FAINTEST, squared_modulus
+from ..._numerics.runs import run_lengths
+from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
+from ..._numerics.whitening import filtered, fit_filter, started
 
-# A clear decay has this much more variance in its first eighth than in its second half.
-_CLEAR_DECAY = 8.0
-_MIN_LENGTH = 64
+# The probability that a Gaussian record loses a stretch, for each scale.
+_FALSE_ALARM = 0.002
+# The median of squared Gaussian samples is worth this share of them.
+_MEDIAN_EFFICIENCY = 0.37
+# However long, a stretch must be this much louder than is usual,
+_LEAST_CONTRAST = 3.0
+# and as many deviations more as this, where loudness waxes and wanes all along.
+_WAXING_SIGMAS = 3.0
+# Samples needed to tell what is usual.
+_FEWEST = 32
+# A value that repeats this often, where values seldom do, is a dropout or a saturation.
+_STUCK = 16
+# Each pass fits the whitening filter without what the last one found.
+_PASSES = 4
 
 
-def clearly_decays(x: Array) -> Array:
-    n_times = x.shape[-1]
-    if n_times < _MIN_LENGTH:
-        return np.zeros(x.shape[:-1], bool)
-    head, tail = (
-        energy(part) / part.shape[-1] - squared_modulus(part.mean(axis=-1))
-        for part in (x[..., : n_times // 8], x[..., n_times // 2 :])
+def _quantiles(values: Array, valid: Array, *levels: float) -> list[Array]:
+    """Return quantiles over the repeats and times, in shape (n_signals, 1, 1)."""
+    ordered = np.sort(np.where(valid, values, np.inf).reshape(len(values), -1))
+    last, rows = (valid.sum(axis=(1, 2)) - 1).clip(0), np.arange(len(values))
+    return [ordered[rows, (level * last).astype(int), None, None] for level in levels]
+
+
+def _centre(values: Array, valid: Array) -> Array:
+    """Return the median of each repeat."""
+    if np.iscomplexobj(values):
+        return _centre(values.real, valid) + 1j * _centre(values.imag, valid)
+    shape = -1, 1, values.shape[-1]
+    (medians,) = _quantiles(values.reshape(shape), valid.reshape(shape), 0.5)
+    return np.nan_to_num(medians, posinf=0).reshape(*values.shape[:2], 1)
+
+
+def _waxing(power: Array, valid: Array, degrees: int) -> Array | float:
+    """Return the deviation of log loudness beyond chance, from the record's quieter half."""
+    size = _FEWEST // 2
+    count = power.shape[-1] // size
+    if count * power.shape[1] < size:
+        return 0.0
+    power, valid = (
+        each[..., : count * size].reshape(*power.shape[:2], count, size) for each in (power, valid)
     )
-    return head > _CLEAR_DECAY * np.abs(tail)
+    lower, middle = _quantiles(power.mean(axis=-1) + FAINTEST, valid.min(axis=-1), 0.25, 0.5)
+    with np.errstate(invalid="ignore"):
+        variance = np.nan_to_num(np.log(middle / lower) / special.ndtri(0.75)) ** 2
+    return np.sqrt(np.maximum(variance - 4 / (size * degrees), 0))
+
+
+def _loud(white: Array, valid: Array) -> Array:
+    """Flag the samples of a white signal that lie in a window with too much power."""
+    degrees, n_times = 1 + np.iscomplexobj(white), white.shape[-1]
+    power = squared_modulus(white) * valid
+    (median,) = _quantiles(power, valid, 0.5)
+    power /= (median + FAINTEST) * degrees / special.chdtri(degrees, 0.5)
+    allowance = np.exp(_WAXING_SIGMAS * _waxing(power, valid, degrees))
+    flagged, width, count = np.zeros(white.shape, bool), 1, white[0].size
+    while width <= min(n_times, count // 8):
+        chance = special.fdtri(
+            width * degrees, count * _MEDIAN_EFFICIENCY, 1 - _FALSE_ALARM / count
+        )
+        limit = np.maximum(chance, _LEAST_CONTRAST * allowance)
+        if width == 1:
+            flagged = power > limit
+        else:
+            over = ndimage.uniform_filter1d(power, width, mode="mirror") > limit
+            flagged |= ndimage.maximum_filter1d(over, width // 2 + 1)
+        # What is flagged must not make a longer window loud by itself.
+        power = np.where(flagged, np.minimum(power, limit), power)
+        width *= 4
+    return flagged
+
+
+def _stuck(x: Array, observed: Array) -> Array:
+    same = np.zeros(x.shape, bool)
+    same[..., 1:] = (x[..., 1:] == x[..., :-1]) & observed[..., 1:]
+    stuck = run_lengths(same) >= _STUCK
+    return stuck & ((same & ~stuck).mean(axis=(1, 2), keepdims=True) < 0.25)
+
+
+def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
+    n_times = x.shape[-1]
+    clean = detrended(x * trusted, trusted | ~trusted.any(axis=-1, keepdims=True), linear=False)
+    _, taps, order = fit_filter(clean, trusted)
+    sides = []
+    for way, filter_ in ((1, taps), (-1, taps.conj())):
+        white = filtered(x[..., ::way], filter_)[..., ::way]
+        valid = started(order, n_times, observed[..., ::way])[..., ::way]
+        white = white - _centre(white, valid)
+        sides.append((white, valid, _loud(white, valid)))
+    # A filter smears an event in the direction that it runs, so the event is where both agree.
+    (white, valid, forward), (_, valid_back, backward) = sides
+    flagged = (forward | ~valid) & (backward | ~valid_back) & (forward | backward)
+
+    valid, step = valid & ~forward, 1
+    white = white * valid
+    while white.shape[-1] >= 4 and white[0].size >= 2 * _FEWEST:
+        white, valid = white[..., :-1:2] + white[..., 1::2], valid[..., :-1:2] | valid[..., 1::2]
+        step, loud = 2 * step, _loud(white, valid)
+        loud = ndimage.maximum_filter1d(loud, 3)
+        flagged[..., : step * loud.shape[-1]] |= loud.repeat(step, axis=-1)
+        valid &= ~loud
+        white *= valid
+    return flagged
+
+
+def find_artefacts(x: Array, observed: Array | None) -> Array:
+    """Flag the artefacts of `x`, of shape (n_signals, n_repeats, n_times)."""
+    observed = np.ones(x.shape, bool) if observed is None else observed
+    if x[0].size < _FEWEST:
+        return np.zeros(x.shape, bool)
+    usable = observed & ~_stuck(x, observed)
+    flagged, rows = ~usable | _loud(x - _centre(x, usable), usable), np.arange(len(x))
+    for _ in range(_PASSES):
+        found = ~usable[rows] | _outliers(x[rows], usable[rows], ~flagged[rows])
+        changed = (found & ~ndimage.maximum_filter1d(flagged[rows], 9)).any(axis=(1, 2))
+        flagged[rows], rows = found, rows[changed]
+        if not rows.size:
+            break
+    # What is left between artefacts, or of a repeat, must be long enough to be of use.
+    scraps = ~flagged & (run_lengths(~flagged) < 4)
+    flagged |= scraps & ndimage.maximum_filter1d(flagged & observed, 9)
+    flagged &= observed
+    flagged |= (
+        observed & (2 * flagged.sum(axis=-1) > observed.sum(axis=-1))[..., None] & (x.shape[1] > 1)
+    )
+    # Artefacts are the exception: a record that is mostly flagged has no clean part to prefer.
+    return flagged & (flagged.sum(axis=(1, 2)) < 0.75 * observed.sum(axis=(1, 2)))[:, None, None]

@@ -13,9 +13,12 @@ from ..._numerics.autoregression import autoregression
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
+from .noise import Noise
 
 # The first pilot of one periodogram is a blur over these spans; less noisy ones need less.
 _PILOT_SPANS = (1, 1, 2, 2)
+# Windows are chosen for the noise of the first so many lags.
+_BROAD_LAGS = 32
 # Range, in nepers below the highest bin, that single precision holds with room to spare.
 _DEPTH = 60.0
 
@@ -42,12 +45,19 @@ class Cepstrum:
     axis: Axis
     log_scale: Array
     """The log of that factor."""
-    precision: Array
-    """Independent exponential variables in each bin, in shape (n_signals, 1)."""
+    noise: Noise
+    broad_noise: Array
+    """That of a wide average, in shape (n_signals, 1)."""
     n_repeats: int
+    lag_noise: Array
     noise_variance: Array
     baselines: list[Baseline]
     """The flat one, then the autoregressive one if asked for."""
+
+    @property
+    def precision(self) -> Array:
+        """Independent exponential variables in each bin of a wide average."""
+        return 1 / self.broad_noise
 
     def power(self, baseline: Baseline) -> Array:
         """Return the squared coefficients, in units of their noise."""
@@ -55,16 +65,15 @@ class Cepstrum:
 
 
 def cepstrum(
-    axis: Axis, periodogram: Array, precision: Array, n_repeats: int, *, prewhiten: bool
+    axis: Axis, periodogram: Array, noise: Noise, n_repeats: int, *, prewhiten: bool
 ) -> Cepstrum:
+    broad_noise = noise.mean(max(axis.n_lags // _BROAD_LAGS, 1).bit_length())
     top = periodogram.max(axis=1, keepdims=True) + np.finfo(float).tiny
     periodogram = np.maximum(periodogram / top, np.exp(-_DEPTH))
     # The pilot follows steep slopes through the autoregression, even when that is no baseline.
-    taps, order = autoregression(axis, periodogram, precision)
+    taps, order = autoregression(axis, periodogram, 1 / broad_noise)
     gain = axis.power_at_centres(taps)
-    flat, gain, order, precision = (
-        values.astype(np.float32) for values in (periodogram, gain, order, precision)
-    )
+    flat, gain, order = (values.astype(np.float32) for values in (periodogram, gain, order))
     # Centring the logarithms keeps their rounding small.
     level = (flat * gain).mean(axis=1, keepdims=True)
     flat /= level
@@ -73,9 +82,10 @@ def cepstrum(
     spans = _PILOT_SPANS[: 4 if n_repeats < 3 else 2 if n_repeats < 8 else 0]
     pilot = axis.blur(whitened, *spans) if spans else whitened
     # The pilot's own noise biases the working data low, and adds as much to their variance.
-    excess = 0.5 * 0.75 ** (len(spans) // 2) / 2 ** (len(spans) // 2) / precision
+    excess = 0.5 * 0.75 ** (len(spans) // 2) / 2 ** (len(spans) // 2) * noise.finest
     residual = axis.analyse(np.log(pilot) + whitened / pilot + (excess - 1))
 
+    lag_noise = noise.by_lag(axis.n_lags)
     shape, zero = axis.analyse(log_psd), np.zeros_like(order)
     baselines = [Baseline(zero, flat, residual + shape, zero, 0.0)]
     if prewhiten:
@@ -85,4 +95,13 @@ def cepstrum(
         leverage /= axis.n_lags
         baselines.append(Baseline(log_psd, whitened, residual, order, leverage))
     log_scale = np.log(top * level)
-    return Cepstrum(axis, log_scale, precision, n_repeats, (1 + excess) / precision, baselines)
+    return Cepstrum(
+        axis,
+        log_scale,
+        noise,
+        broad_noise,
+        n_repeats,
+        lag_noise,
+        (1 + excess) * lag_noise,
+        baselines,
+    )

@@ -19,7 +19,8 @@ import numpy as np
 from ..._numerics.axis import Axis, low_pass
 from ..._numerics.typing import Array
 from .cepstrum import Baseline, Cepstrum
-from .whittle import Fit, levelled, rescore, residual_ratio
+from .noise import Noise
+from .whittle import Fit, levelled, price, rescore, residual_ratio
 
 # The finest estimate of a single periodogram averages three bins with this weight on each side.
 _FINEST_SIDE_WEIGHT = 0.1
@@ -32,7 +33,7 @@ _WINDOW_SAY = 3.5
 # Spectra of the 1/f kind have detail at every scale near 0 Hz, so the odds lose this much there,
 _ORIGIN_SAY = 2.5
 # over this many of the rung's resolutions.
-_ORIGIN_REACH = 3.0
+_ORIGIN_REACH = 5.0
 # Rungs whose cells hold up to 2 ** this many bins are weighed exactly.
 _EXACT_DEPTH = 3
 _CERTAIN = 30.0
@@ -56,6 +57,9 @@ class _Rung:
     @property
     def cells(self) -> Axis:
         return self.grids[-1]
+
+    def precision(self, noise: Noise) -> Array:
+        return 1 / noise.in_cells(self.depth + 1, self.cells.n_bins)
 
     def to_cells(self, values: Array) -> Array:
         for grid in self.grids[:-1]:
@@ -131,7 +135,11 @@ def _coarse_steps(
         filters *= (grid.n_lags / data.axis.n_lags) ** 0.5
         detail, residual = grid.synthesise(filters[:, None] * coefficients[:, : grid.n_lags])
         residual *= detail
-        yield rung, detail, climb.adopt(rung, grid.halve(residual) * -data.precision, weights)
+        yield (
+            rung,
+            detail,
+            climb.adopt(rung, grid.halve(residual) * -rung.precision(data.noise), weights),
+        )
 
 
 def _descend(
@@ -177,7 +185,7 @@ class Ascent:
         finer, self.deviance = self.deviance, residual_ratio(self.baseline, self.rung)
         self.deviance += self.rung
         finer -= self.deviance
-        saved = data.precision * rung.to_cells(finer)
+        saved = rung.precision(data.noise) * rung.to_cells(finer)
         adopted = rung.to_bins(self.climb.adopt(rung, saved, weights))
         gap = self.rung - self.built
         step = adopted * gap
@@ -209,7 +217,7 @@ def first_rungs(data: Cepstrum, weights: Array) -> tuple[Ascent, Array]:
     finest *= 2 * side
     finest += (1 - 2 * side) * last.ratio
     built = np.log(finest, out=finest)
-    built += last.log_psd + share / (2 * data.precision)
+    built += last.log_psd + share / 2 * data.noise.finest
     fields = built, np.full_like(built, share), np.zeros_like(built)
     ascent = Ascent(flat, _Climb(share), *fields, built, residual_ratio(flat, built) + built)
     for rung in _rungs(data.axis, data.n_repeats > 2):
@@ -240,5 +248,5 @@ def last_rungs(
     log_psd, cost = levelled(data, baseline, built, ratio)
     # The mean of the rivals fits better than they do, by half their variance.
     rivalry = data.precision * spread.mean(axis=1, keepdims=True) / 2
-    cost += axis.n_bins * (ascent.climb.price + rivalry)
+    cost += axis.n_bins * (ascent.climb.price * price(data, leverage) + rivalry)
     return Fit(log_psd, leverage, spread, cost), rescore(data, built, ratio, leverage)

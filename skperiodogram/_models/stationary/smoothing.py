@@ -14,7 +14,7 @@ from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .cepstrum import Baseline, Cepstrum
 from .ladder import first_rungs, last_rungs
-from .whittle import Fit, levelled, rescore, residual_ratio
+from .whittle import Fit, levelled, price, rescore, residual_ratio
 from .windowing import Windowing
 
 # Cost of each coefficient of the baseline; above 1, as its order was chosen on the same data.
@@ -25,7 +25,7 @@ _WINDOW_COST = 4.0
 _LADDER_TEMPERATURE = 2.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
 # this much more than it should; and about this many only express doubt about a flat fit.
-_MISFIT = 1.15
+_MISFIT = 1.2
 _DISCOUNT = 0.9
 
 
@@ -84,11 +84,13 @@ def _about(
 ) -> tuple[Fit, Array]:
     """Apply the window about one baseline, and average the result with the ladder's."""
     axis = data.axis
-    weights, label = windowing.choose(squared_modulus(coefficients) * data.precision)
+    weights, label = windowing.choose(squared_modulus(coefficients) / data.lag_noise)
     departure = axis.synthesise(weights * coefficients)
     log_psd, deviance = levelled(data, baseline, departure, residual_ratio(baseline, departure))
     leverage = axis.share(weights)
-    fit = Fit(log_psd, leverage, np.zeros_like(leverage), deviance + axis.n_bins * leverage)
+    leverage = np.broadcast_to(leverage, (len(log_psd), 1))
+    cost = deviance + axis.n_bins * leverage * price(data, leverage)
+    fit = Fit(log_psd, leverage, np.zeros_like(leverage), cost)
     if local is not None:
         fit.cost += _WINDOW_COST
         fit = _average(fit, local, _LADDER_TEMPERATURE)[0]
@@ -106,7 +108,7 @@ def smooth(data: Cepstrum, windowing: Windowing, *, adaptive: bool) -> Smooth:
     return Smooth(
         fit.log_psd,
         leverage,
-        np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) / data.precision
+        np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) * data.noise.at(leverage)
         + fit.spread,
         weight * data.baselines[-1].order,
         np.where(weight[:, 0] > 0.5, labels[-1], labels[0]),

@@ -1,12 +1,15 @@
 """Least-squares fit of sinusoids whose frequencies are roughly known."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._numerics.fourier import fourier_sums, sinusoids
+from ..._numerics.fourier import SILENCE, fourier_sums, sinusoids, squared_modulus
+from ..._numerics.runs import hann, since_gap, typical_run
 from ..._numerics.typing import Array
-from .whitening import Whitened, hann, tukey_kernel
+from .whitening import Whitened
 
 # In Fourier bins. Two tones closer than this mimic one that swells, with huge opposite amplitudes.
 MIN_SEPARATION = 0.5
@@ -14,117 +17,230 @@ _MAX_STEP = 0.3
 _MAX_ITERATIONS = 12
 # Iterations stop once the last step moved less power than this share of a bin's local noise.
 _TOLERANCE = 0.05
-_DIFFERENCE_STEP = 1e-3
-_RIDGE = 1e-9
+# Through Hann's taper, tones this many bins apart overlap by 0.2 %, and are solved for separately.
+_REACH = 6
+_LARGEST_CLUSTER = 32
+# The taper is smooth, so its transform needs only the sums over this many blocks for each run.
+_BLOCKS = 32
+_RIDGE = 1e-6
+# Phasors held at once: a few megabytes.
+_PHASORS = 2**18
 
 
 @dataclass
 class Tones:
-    """Sinusoids of several signals, padded to one length. Repeats share their frequencies."""
+    """Sinusoids of several signals, sorted by signal and frequency. Repeats share frequencies."""
 
+    rows: Array
     freqs: Array
-    """In cycles per sample, of shape (n_signals, n_slots)."""
+    """In cycles per sample. A real tone at exactly 1/2 stays there."""
     amplitudes: Array
-    """At sample 0, of shape (n_signals, n_repeats, n_slots); zero in slots not `used`."""
+    """At sample 0, of shape (n_tones, n_repeats)."""
     noise: Array
     """A rough two-sided density of the noise around each tone."""
-    used: Array
+    moved: Array
+    """The power, as a density, that the last step of the fit moved."""
 
     @classmethod
-    def none(cls, n_signals: int, n_repeats: int) -> "Tones":
-        empty = np.zeros((n_signals, 0))
-        return cls(empty, np.zeros((n_signals, n_repeats, 0), complex), empty, empty.astype(bool))
+    def new(cls, rows: Array, freqs: Array, noise: Array, n_repeats: int) -> "Tones":
+        return cls(rows, freqs, np.zeros((len(rows), n_repeats), complex), noise, noise + np.inf)
 
-    def add(self, rows: Array, freqs: Array, noise: Array) -> None:
-        """Append tones of zero amplitude; `rows` must be sorted."""
-        ends = (self.used * np.arange(1, self.used.shape[1] + 1)).max(axis=1, initial=0)
-        slots = ends[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
-        extra = max(slots.max() + 1 - self.used.shape[1], 0)
-        self.freqs, self.amplitudes, self.noise, self.used = (
-            np.concatenate([each, np.zeros((*each.shape[:-1], extra), each.dtype)], axis=-1)
-            for each in (self.freqs, self.amplitudes, self.noise, self.used)
+    @classmethod
+    def none(cls, n_repeats: int) -> "Tones":
+        return cls.new(np.zeros(0, int), np.zeros(0), np.zeros(0), n_repeats)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: Array | slice) -> "Tones":
+        return Tones(*(column[which] for column in vars(self).values()))
+
+    def __neg__(self) -> "Tones":
+        return replace(self, amplitudes=-self.amplitudes)
+
+    def __add__(self, other: "Tones") -> "Tones":
+        both = Tones(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
-        self.freqs[rows, slots], self.noise[rows, slots] = freqs, noise
-        self.used[rows, slots] = True
+        return both[np.lexsort((both.freqs, both.rows))]
 
-    def subtract_from(self, x: Array, rows: Array) -> Array:
+    @property
+    def unsettled(self) -> Array:
+        return self.moved > _TOLERANCE * self.noise
+
+    def sides(self, real: bool) -> Array:
+        """Return 2 for a real tone, which has a mirror image, and 1 for any other."""
+        return 1 + (real & (self.freqs != 0.5))
+
+    @property
+    def leads(self) -> Array:
+        """Which tones are the first of their signal."""
+        return self.rows != np.append(-1, self.rows[:-1])
+
+    def gaps(self, n_times: int) -> Array:
+        """Return how many bins each tone lies above the previous one of its signal."""
+        return np.where(self.leads, np.inf, n_times * (self.freqs - np.append(0, self.freqs[:-1])))
+
+    def _batches(self, shape: tuple[int, ...]) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield signals with about as many tones each, with a padded table of those tones."""
+        first = np.flatnonzero(self.leads)
+        counts = np.append(first[1:], len(self)) - first
+        most = max(_PHASORS // (math.isqrt(shape[-1]) * shape[1]), 1)
+        for done in range(0, counts.max(initial=0), most):
+            left = counts > done
+            for index, used in padded_groups(
+                first[left] + done, np.minimum(counts[left] - done, most)
+            ):
+                step = max(most // index.shape[1], 1)
+                for at in range(0, len(index), step):
+                    yield (
+                        self.rows[index[at : at + step, 0]],
+                        index[at : at + step],
+                        used[at : at + step],
+                    )
+
+    def sums(self, x: Array) -> Array:
+        """Return the transform of `x`, (n_signals, any, n_times), at each tone."""
+        sums = np.empty((len(self), x.shape[1]), complex)
+        for rows, index, used in self._batches(x.shape):
+            sums[index[used]] = fourier_sums(x[rows], self.freqs[index][:, None]).mT[used]
+        return sums
+
+    def subtract_from(self, x: Array, observed: Array | None) -> None:
         real, n_times = not np.iscomplexobj(x), x.shape[-1]
-        return x[rows] - sinusoids(
-            self.amplitudes[rows], self.freqs[rows, None], n_times, real=real
-        )
+        for rows, index, used in self._batches(x.shape):
+            amplitudes = (self.amplitudes[index] * used[..., None]).mT
+            waves = sinusoids(amplitudes, self.freqs[index][:, None], n_times, real=real)
+            x[rows] -= waves if observed is None else waves * observed[rows]
 
 
-def separations(freqs: Array, n_times: int) -> Array:
-    """Return each frequency minus each other one, in Fourier bins."""
-    return n_times * (freqs[:, None, :] - freqs[:, :, None])
+def padded_groups(first: Array, sizes: Array) -> Iterator[tuple[Array, Array]]:
+    """Sort runs of indices by size; yield padded tables of them, and which entries are real."""
+    while sizes.size:
+        slots, alike = np.arange(sizes.max()), sizes > sizes.max() // 4
+        used = slots < sizes[alike, None]
+        yield first[alike, None] + slots * used, used
+        first, sizes = first[~alike], sizes[~alike]
 
 
-def _gram_matrices(gaps: Array, used: Array) -> tuple[Array, Array, Array]:
-    """Return the Hann-weighted inner products of the tones and of their frequency derivatives."""
-    # Beyond this many bins the products are below 1e-4, and they only steer the iteration.
-    near = used[:, None] & used[:, :, None] & (np.abs(gaps) < 16)
-    step = _DIFFERENCE_STEP
-    below, at, above = tukey_kernel(gaps[near] + [[-step], [0], [step]], 1.0)
-    grams = np.zeros((3, *gaps.shape))
-    grams[:, near] = at, (above - below) / (2 * step), (2 * at - above - below) / step**2
-    return grams[0] + (~used + _RIDGE)[:, None] * np.eye(used.shape[1]), grams[1], grams[2]
+class Taper:
+    """The weights of the fit, which shield each tone from whatever lies a few bins away."""
+
+    def __init__(self, shape: tuple[int, ...], observed: Array | None) -> None:
+        n_times = shape[-1]
+        weights = np.array(hann(n_times, observed), ndmin=3, copy=None)
+        self.weights = weights / np.maximum(weights.sum(axis=-1, keepdims=True), SILENCE)
+        self.time = 2 * np.pi * (np.arange(n_times) - (n_times - 1) / 2) / n_times
+        self.n_runs = np.ones(shape[0])
+        if observed is not None:
+            self.n_runs = n_times / typical_run(observed).max(axis=(1, 2))
+        # A count that does not depend on the other signals keeps their results apart.
+        count = _BLOCKS if observed is None else 8 * _BLOCKS
+        starts = np.unique(np.arange(count) * n_times // count)
+        self._blocks = np.add.reduceat(self.weights.mean(axis=1), starts, axis=1)
+        self._centres = np.add.reduceat(self.time, starts) / np.diff(starts, append=n_times)
+        self.reach = _REACH * np.minimum(self.n_runs, 8)
+
+    def of(self, rows: Array) -> Array:
+        return self.weights if len(self.weights) == 1 else self.weights[rows]
+
+    def weigh(self, residual: Array, rows: Array) -> Array:
+        """Return the weighted residual without its mean and slope, which the tones also have."""
+        weights = self.of(rows)
+        time = self.time - (weights @ self.time)[..., None]
+        slope = weights * time
+        weighted = residual * weights
+        drift = np.vecdot(time, weighted) / np.maximum(np.vecdot(slope, time), SILENCE)
+        weighted -= weights * weighted.sum(axis=-1, keepdims=True)
+        weighted -= slope * drift[..., None]
+        return weighted
+
+    def grams(self, rows: Array, bins: Array, used: Array) -> list[Array]:
+        """Return the inner products of tones and tones, tones and slopes, and slopes and slopes."""
+        blocks = self._blocks[rows % len(self._blocks), None]
+        waves = np.exp(1j * (bins - bins[:, :1])[..., None] * self._centres) * used[..., None]
+        near = np.abs(bins[:, None] - bins[:, :, None]) < 2 * self.reach[rows, None, None]
+        weighted = waves.conj() * blocks
+        return [near * ((weighted * self._centres**k) @ waves.mT) for k in range(3)]
 
 
-def refine(x: Array, residual: Array, tones: Tones, rows: Array) -> None:
-    """Fit all tones of `rows` jointly by Gauss-Newton, updating `tones` and `residual`.
+def _newton_step(
+    grams: list[Array], amplitudes: Array, level: Array, slope: Array, free: Array
+) -> tuple[Array, Array]:
+    """Return new amplitudes and steps in bins, for clusters of shape (n, n_tones, n_repeats)."""
+    gram, cross, curvature = grams
+    identity = np.eye(gram.shape[1])
+    inverse = np.linalg.inv(gram + _RIDGE * identity)
+    correction, drift = inverse @ level, inverse @ cross
+    amplitudes = amplitudes + correction
+    hessian = ((curvature - cross @ drift) * (amplitudes.conj() @ amplitudes.mT)).real
+    hessian *= free[:, None] & free[:, :, None]
+    diagonal = np.einsum("rll->rl", hessian)
+    diagonal += _RIDGE * diagonal + (diagonal <= 0)
+    gradient = free * (amplitudes.conj() * (slope - cross @ correction)).imag.sum(axis=-1)
+    step = np.clip(np.linalg.solve(hessian, gradient[..., None]), -_MAX_STEP, _MAX_STEP)
+    return amplitudes - 1j * drift @ (amplitudes * step), step[..., 0]
 
-    A Hann weight shields each tone from whatever lies more than a few bins away. The residual is
-    exact, so the approximate Gram matrices affect only the speed of convergence.
+
+def _improved(tones: Tones, first: Array, residual: Array, taper: Taper) -> Tones:
+    """Take one step for the clusters that start at `first`."""
+    n_times, sides = residual.shape[-1], tones.sides(not np.iscomplexobj(residual))
+    signals, local = np.unique(tones.rows, return_inverse=True)
+    weighted, local_tones = taper.weigh(residual[signals], signals), replace(tones, rows=local)
+    centring = np.exp(1j * np.pi * (n_times - 1) * tones.freqs)[:, None]
+    sums = local_tones.sums(np.concatenate([weighted, weighted * taper.time], axis=1))
+    level, slope = np.split(sums * centring * sides[:, None], 2, axis=1)
+    before, steps = tones.amplitudes * centring, np.zeros(len(tones))
+    after, free = before.copy(), sides == 1 + (not np.iscomplexobj(residual))
+    for index, used in padded_groups(first, np.diff(first, append=len(tones))):
+        grams = taper.grams(tones.rows[index[:, 0]], tones.freqs[index] * n_times, used)
+        old, levels, slopes = (each[index] * used[..., None] for each in (before, level, slope))
+        amplitudes, step = _newton_step(grams, old, levels, slopes, free[index] & used)
+        after[index[used]], steps[index[used]] = amplitudes[used], step[used]
+    freqs = tones.freqs + steps / n_times
+    moved = squared_modulus(after - before) + squared_modulus(after * steps[:, None])
+    after *= np.exp(-1j * np.pi * (n_times - 1) * freqs)[:, None]
+    after[~free] = after[~free].real
+    return replace(tones, freqs=freqs, amplitudes=after, moved=n_times * moved.mean(axis=1))
+
+
+def refine(tones: Tones, residual: Array, observed: Array | None) -> Tones:
+    """Fit the unsettled tones by Gauss-Newton, and update `residual`.
+
+    The residual is exact, so the approximate Gram matrices affect only the speed of convergence.
     """
-    n_times, sides = x.shape[-1], 1 if np.iscomplexobj(x) else 2
-    centre = (n_times - 1) / 2
-    weight = hann(n_times) * sides / hann(n_times).sum()
-    slope_weight = weight * 2 * np.pi * (np.arange(n_times) - centre) / n_times
+    n_times, taper = residual.shape[-1], Taper(residual.shape, observed)
     for _ in range(_MAX_ITERATIONS):
-        freqs, used = tones.freqs[rows], tones.used[rows]
-        # About the centre of the record the Gram matrices are real.
-        centring = np.exp(2j * np.pi * centre * freqs)[:, None] * used[:, None]
-        current = residual[rows]
-        level = (fourier_sums(current * weight, freqs[:, None]) * centring).mT
-        slope = (fourier_sums(current * slope_weight, freqs[:, None]) * centring).mT * -1j
-        gram, cross, curvature = _gram_matrices(separations(freqs, n_times), used)
-
-        inverse = np.linalg.inv(gram)
-        correction, drift = inverse @ level, inverse @ cross
-        amplitudes = (tones.amplitudes[rows] * centring).mT + correction
-        hessian = (curvature - cross.mT @ drift) * (amplitudes.conj() @ amplitudes.mT).real
-        diagonal = np.einsum("rll->rl", hessian)
-        diagonal += _RIDGE * diagonal + (diagonal <= 0)
-        gradient = (amplitudes.conj() * (slope - cross.mT @ correction)).real.sum(-1)[..., None]
-        step = np.clip(np.linalg.solve(hessian, gradient), -_MAX_STEP, _MAX_STEP)
-        amplitudes -= drift @ (amplitudes * step)
-
-        freqs = freqs + step[..., 0] / n_times
-        close = np.abs(separations(freqs, n_times)) < MIN_SEPARATION
-        collided = used & np.tril(close & used[:, None], -1).any(axis=2)
-        tones.freqs[rows], tones.used[rows] = freqs, used & ~collided
-        uncentring = np.exp(-2j * np.pi * centre * freqs) * tones.used[rows]
-        tones.amplitudes[rows] = amplitudes.mT * uncentring[:, None]
-        residual[rows] = tones.subtract_from(x, rows)
-
-        moved = n_times * (np.abs(amplitudes * step) ** 2).mean(axis=-1)
-        rows = rows[(collided | (used & (moved > _TOLERANCE * tones.noise[rows]))).any(axis=1)]
-        if not rows.size:
-            return
+        leads = tones.gaps(n_times) > taper.reach[tones.rows]
+        leads |= (since_gap(~leads) % _LARGEST_CLUSTER) == 0
+        cluster = np.cumsum(leads) - 1
+        active = np.bincount(cluster, tones.unsettled)[cluster] > 0
+        if not active.any():
+            break
+        old = tones[active]
+        new = _improved(old, np.flatnonzero(leads[active]), residual, taper)
+        lost = new.gaps(n_times) < MIN_SEPARATION
+        if not np.iscomplexobj(residual):
+            lost |= (new.freqs != 0.5) & (np.minimum(new.freqs, 0.5 - new.freqs) * n_times < 0.5)
+        new.amplitudes[lost] = 0
+        (-old + new).subtract_from(residual, observed)
+        new.moved[np.roll(lost, -1)] = np.inf
+        tones = tones[~active] + new[~lost]
+    return tones
 
 
-def sharpen(white: Whitened, tones: Tones, rows: Array) -> None:
-    """Turn the Hann-weighted amplitudes into generalised least-squares ones, which are less noisy.
+def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
+    """Return what turns the tapered fit's amplitudes into less noisy, untapered ones.
 
-    `white` is the whitened residual of `rows`.
+    They come from the whitened residual, unless the filter has a notch at the tone: that would
+    weigh the record's stretches unequally, and the tone would not hold the record's power.
     """
-    n_times = white.innovations.shape[-1]
-    sides = 1 if np.iscomplexobj(white.innovations) else 2
-    freqs, used = tones.freqs[rows], tones.used[rows]
-    n_kept, taper = white.n_kept[:, :, None], white.taper[:, :, None]
-    centring = np.exp(2j * np.pi * freqs[..., None] * (n_times - (n_kept + 1) / 2))
-    sums = fourier_sums(white.innovations, freqs[:, None]).mT * centring * used[..., None]
-    gram = tukey_kernel(separations(freqs, 1) * n_kept, taper)
-    gram = np.where(used[:, None] & used[:, :, None], gram, np.eye(used.shape[1]))
-    scale = n_kept * (1 - taper / 2) * centring * fourier_sums(white.taps, freqs)[..., None]
-    tones.amplitudes[rows] += (sides * np.linalg.solve(gram, sums) / scale).mT
+    axis, n_times = white.axis, residual.shape[-1]
+    response = tones.sums(white.taps[:, None])
+    beside = axis.folded(tones.freqs[:, None] + np.array([-3, 3]) / n_times) * 2 * axis.n_lags
+    beside = white.gain[tones.rows[:, None], np.minimum(beside.astype(int), axis.n_bins - 1)]
+    notched = beside.min(axis=1) > 2 * squared_modulus(response[:, 0])
+    steps = tones.sums(white.innovations) / (response * np.maximum(white.weight[tones.rows], 1))
+    steps *= ~white.tapered[tones.rows, white.nearest(tones.freqs), None]
+    steps[notched] = tones[notched].sums(residual) / n_times
+    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps)

@@ -47,9 +47,16 @@ def levelled(
     return log_psd, data.precision * log_psd.sum(axis=1, keepdims=True, dtype=float)
 
 
+def price(data: Cepstrum, leverage: Array) -> Array:
+    """Return what a parameter costs on average: less than 1 where detail is less noisy."""
+    # Exactly 1 for a steady signal, whatever else is in its batch.
+    saving = leverage * (1 - data.noise.at(leverage) / data.broad_noise)
+    return 1 - saving.mean(axis=1, keepdims=True) / leverage.mean(axis=1, keepdims=True)
+
+
 def rescore(data: Cepstrum, departure: Array, ratio: Array, leverage: Array) -> Array:
     """Take a scoring step: return the coefficients of the working data about a better pilot."""
-    working = ratio + (leverage * (0.5 / data.precision) - 1)
+    working = ratio + (leverage * (0.5 * data.noise.finest) - 1)
     high = np.flatnonzero(ratio > _LINEAR_RANGE)
     excess = ratio.reshape(-1)[high] / _LINEAR_RANGE
     working.reshape(-1)[high] = _LINEAR_RANGE * (1 + np.log(excess)) - 1

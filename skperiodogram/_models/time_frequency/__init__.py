@@ -10,7 +10,8 @@ from ..._numerics.fourier import SILENCE, energy
 from ..._numerics.gaps import complete
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
-from .frames import choose_frame, frame_costs, time_frequency
+from .frames import time_frequency
+from .lengths import choose_frame, frame_costs
 
 
 def _standardised(signals: Signals, row: int, detrend: str) -> tuple[Array, float, Array | None]:
@@ -44,7 +45,7 @@ def estimate_images(
     shares = np.empty((len(rows), 2))
     for row in rows:
         samples, power, observed = read(row)
-        shares[row] = time_frequency(samples, frame_length, grid.cycles, psd[row], variance[row])
+        shares[row] = time_frequency(samples, grid, psd[row], variance[row])
         if observed is not None:
             # Gaps were drawn from the mean spectrum, so anything the signal ever did is plausible.
             seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(

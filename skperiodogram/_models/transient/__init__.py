@@ -23,7 +23,8 @@ from ..._numerics.shrinkage import marginal_variance, window_weights
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..base import Model
-from ..estimate import Estimate, Rows, blank_details
+from ..estimate import Estimate, Mismatch, Mismatches, Rows, blank_details
+from .bands import envelope_power
 from .envelope import decay_is_real, onsets
 
 # For rows that each pick their own window; `alpha` is then refined exactly.
@@ -64,7 +65,7 @@ def _shifted(values: Array, shifts: Array) -> Array:
 
 
 class TransientModel(Model):
-    mismatch = (
+    mismatch = Mismatch(
         "do not decay as far as these windows can tell, so the plain periodogram is used. Use "
         'model="stationary" for a steady signal, or origin="auto" for one that starts late.'
     )
@@ -79,7 +80,7 @@ class TransientModel(Model):
         windows.Sobolev(),
     )
     rice_errors = True
-    takes_origin = True
+    own_options = ("origin",)
 
     @staticmethod
     def default_detrend(is_complex: bool) -> str | None:
@@ -102,19 +103,20 @@ class TransientModel(Model):
 
     def _coefficients(self, block: Block) -> Coefficients:
         law = Law(self.is_complex, known_noise=False)
-        return Coefficients(law, squared_modulus(block.values), block.observed)
+        power, shares = envelope_power(block)
+        return Coefficients(law, power, block.observed, shares)
 
-    def coefficients(self, block: Block) -> tuple[Coefficients, int]:
-        return self._coefficients(self._align(block).block), 0
+    def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
+        return self._coefficients(self._align(block).block), Mismatches()
 
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         groups = evidence.groups
         penalty = choice.window._checked_penalty(groups.centres, self.options.n_fft)
         sums, counts = groups.sum(evidence.lag_power[None]), groups.sum(evidence.lag_counts)
         variance = marginal_variance(penalty, choice.alpha)
-        return (
-            None if decay_is_real(sums, counts, variance, evidence.law.exponent)[0] else no_window()
-        )
+        share = 1 - evidence.scatter_removed / evidence.n_rows
+        is_real = decay_is_real(sums, counts, variance, evidence.law.exponent, share)[0]
+        return None if is_real else no_window()
 
     def _tune(self, block: Block, tuning: Tuning) -> _Tuned:
         n_times, n_fft = block.values.shape[1], self.options.n_fft
@@ -128,7 +130,7 @@ class TransientModel(Model):
         flat = np.zeros(len(shapes), bool)
         if tuning.select_alpha:
             variance = marginal_variance(bank.penalties[shapes], alphas[:, None])
-            flat = ~decay_is_real(sums, counts, variance, law.exponent)
+            flat = ~decay_is_real(sums, counts, variance, law.exponent, coefficients.shares)
         chosen, penalty = bank.windows[shapes], bank.full_penalties(shapes, n_fft)
         chosen[flat], alphas[flat], penalty[flat] = windows.Rectangular(), 0.0, 1.0
         return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
@@ -151,7 +153,10 @@ class TransientModel(Model):
         aligned = self._align(block)
         tuned, origins = self._tune(aligned.block, tuning), aligned.origins
         signal = self._filled(aligned.block) * tuned.weights
-        return Rows(_shifted(signal, -origins) if origins.any() else signal, tuned.n_flat)
+        return Rows(
+            _shifted(signal, -origins) if origins.any() else signal,
+            self.mismatch.times(tuned.n_flat),
+        )
 
     def _transform(self, windowed: Array, grid: Grid) -> Array:
         if grid.chosen is not None or windowed.shape[1] > grid.n_fft:
@@ -163,7 +168,10 @@ class TransientModel(Model):
     def amplitude(self, block: Block, tuning: Tuning, grid: Grid) -> Rows:
         block = self._align(block).block
         tuned = self._tune(block, tuning)
-        return Rows(self._transform(self._filled(block) * tuned.weights, grid), tuned.n_flat)
+        return Rows(
+            self._transform(self._filled(block) * tuned.weights, grid),
+            self.mismatch.times(tuned.n_flat),
+        )
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         return self._estimate(self._align(block).block, tuning, grid, detailed)
@@ -173,7 +181,7 @@ class TransientModel(Model):
         weights, filled = tuned.weights, self._filled(block)
         psd = squared_modulus(self._transform(filled * weights, grid))
         psd *= grid.density_scale / lengths
-        estimate = Estimate(np.maximum(psd, SILENCE, out=psd), tuned.n_flat)
+        estimate = Estimate(np.maximum(psd, SILENCE, out=psd), self.mismatch.times(tuned.n_flat))
         if not detailed:
             return estimate
 

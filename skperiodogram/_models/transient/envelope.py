@@ -1,5 +1,7 @@
 """What a signal's power over time says: where it starts, and whether it decays."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._numerics.fourier import squared_modulus
@@ -30,11 +32,14 @@ def onsets(x: Array) -> Array:
     return np.where(quiet, start, 0)
 
 
-def decay_is_real(sums: Array, counts: Array, variance: Array, exponent: float) -> Array:
+def decay_is_real(
+    sums: Array, counts: Array, variance: Array, exponent: float, share: Any
+) -> Array:
     """Tell for each row of grouped squares whether the fitted `variance` beats a flat envelope.
 
     The envelope of coloured noise wanders far more than the model's independent samples allow, so
-    the gain is measured against the scatter that the fit leaves.
+    the gain is measured against the scatter that the fit leaves. The squares vary with only a
+    `share` of the noise, which is what the least scatter and the least fall are relative to.
     """
     if not sums.shape[1]:
         return np.zeros(len(sums), bool)
@@ -50,6 +55,10 @@ def decay_is_real(sums: Array, counts: Array, variance: Array, exponent: float) 
     ratio = np.add.reduceat(sums / variance, starts, axis=1) / noise[:, None] / np.maximum(sizes, 1)
     # A stretch of near silence is no sign of a wandering envelope, so its deviance is capped.
     deviance = 2 * sizes * (ratio - 1 - np.log(np.maximum(ratio, np.exp(-2)))).clip(0)
-    scatter = np.maximum((sizes * deviance).sum(axis=1) / total, 1 / exponent)
+    scatter = np.maximum((sizes * deviance).sum(axis=1) / total, share / exponent)
     fall = variance.max(axis=-1) / variance.min(axis=-1)
-    return (gain > _DECAY_EVIDENCE * scatter) & (fall > _SMALLEST_FALL) & sums.any(axis=1)
+    return (
+        (gain > _DECAY_EVIDENCE * scatter)
+        & (fall > 1 + share * (_SMALLEST_FALL - 1))
+        & sums.any(axis=1)
+    )

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import fft, signal
 from simulate import AR4, RED, db_error, draw, humps, rhythm, tone
 
 import skperiodogram as skp
@@ -58,17 +59,77 @@ def test_a_tone_without_noise(freq):
     assert np.median(result.psd) < 1e-8
 
 
-def test_hum_that_wanders_over_a_long_record_is_listed(rng):
-    time = np.arange(60000)
-    phase = 0.3 * time + 0.6 * np.sin(2 * np.pi * time / 47000)
-    result = skp.periodogram(0.5 * np.cos(2 * np.pi * phase) + rng.standard_normal(60000))
-    assert_allclose(result.lines.frequency, 0.3, atol=2e-4)
-    assert result.lines.power.sum() > 0.125 / 2
-    assert result.band_power(0.2995, 0.3005) == pytest.approx(0.125 + 0.002, rel=0.05)
-
-
 def test_a_kept_mean_is_a_line_at_zero(rng):
     x = 5 + rng.standard_normal(512)
     result = skp.periodogram(x, detrend=False)
     assert (result.lines.frequency.tolist(), result.psd.argmax()) == ([0], 0)
     assert result.band_power(0, 1) == pytest.approx(np.mean(x**2))
+
+
+@pytest.mark.parametrize("n", [5000, 20000, 60000, 300000])
+@pytest.mark.parametrize(("size", "wander"), [(0.5, 3e-5), (30, 3e-5), (3, 5e-4)])
+def test_a_wandering_tone_is_one_line_with_all_its_power(n, size, wander, rng):
+    drift = np.sin(np.arange(n) / [[3000], [7700]] + [[1], [2]]).sum(axis=0)
+    x = size * np.cos(2 * np.pi * np.cumsum(0.2 + wander * drift)) + rng.standard_normal(n)
+    result = skp.periodogram(x)
+    assert_allclose(result.lines.frequency, [0.2], atol=2 * wander)
+    assert result.lines.power.sum() == pytest.approx(size**2 / 2, rel=0.1)
+    assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.01)
+    assert result.background.max() < 4
+
+
+def test_a_sharp_resonance_is_no_line(rng):
+    X = signal.lfilter(
+        [1], [1, -2 * 0.997 * np.cos(1.2), 0.997**2], rng.standard_normal((30, 40000))
+    )
+    assert len(set(skp.periodogram(X[:, 5000:]).lines.signal)) <= 3
+
+
+@pytest.mark.parametrize("n", [48, 255, 4096])
+@pytest.mark.parametrize("size", [3, 1e4])
+def test_a_tone_at_nyquist(n, size, rng):
+    x = size * (-1.0) ** np.arange(n) + rng.standard_normal(n)
+    result = skp.periodogram(x)
+    assert_allclose([*result.lines.frequency, *result.lines.power], [0.5, size**2], rtol=0.25)
+    assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.03)
+    assert db_error(result.background, 2) < 15 / np.sqrt(n)
+
+
+@pytest.mark.parametrize("trend", [0, 1])
+def test_a_strong_season_of_four_cycles(trend, rng):
+    X = tone(1 / 12, 48, rng, 3, rows=100) + rng.standard_normal((100, 48)) + trend * np.arange(48)
+    assert np.sum(np.abs(skp.periodogram(X, 12).lines.frequency - 1) < 0.1) >= 85
+
+
+def test_a_harmonic_series_is_not_cut_off(rng):
+    n, orders = 2**15, np.arange(1, 401)
+    x = sum(tone(0.001213 * k, n, rng) for k in orders) + rng.standard_normal(n)
+    result = skp.periodogram(x)
+    assert_allclose(result.lines.frequency, 0.001213 * orders, atol=0.1 / n)
+    assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.01)
+
+
+@pytest.mark.parametrize("stop_band", [0, 1e-6, 0.2])
+def test_the_edge_of_a_filter_is_no_line(stop_band, rng):
+    gain = np.where(fft.rfftfreq(4096) < 0.2, 1, stop_band)
+    X = fft.irfft(fft.rfft(rng.standard_normal((300, 4096))) * gain)[
+        :, : 2048 if stop_band else None
+    ]
+    assert len(set(skp.periodogram(X).lines.signal)) <= 11
+
+
+def test_an_average_tells_hum_from_a_rhythm(rng):
+    X = draw(lambda f: RED(f) + 400 / (1 + ((f - 0.08) * 256) ** 2), 256, 1200, rng)
+    X += tone(0.39, 256, rng, 0.5, rows=1200)
+    lines = skp.periodogram(X.reshape(60, 20, 256), average=True).lines
+    assert_allclose(lines.frequency, np.full(20, 0.39), atol=1e-3)
+
+
+@pytest.mark.parametrize(("count", "length"), [(1, 1), (2, 900), (30, 20), (600, 1)])
+def test_tones_are_fitted_through_gaps(count, length, rng):
+    x = tone(0.1234, 8192, rng, 1e3) + tone(0.31, 8192, rng, 0.5) + rng.standard_normal(8192)
+    for at in rng.integers(100, 7000, count):
+        x[at : at + length] = np.nan
+    result = skp.periodogram(x)
+    assert_allclose(result.lines.power, [5e5, 0.125], rtol=0.2)
+    assert db_error(result.background, 2) < 0.5

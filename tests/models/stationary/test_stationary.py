@@ -49,7 +49,8 @@ def test_a_hundred_decibels_do_not_leak(rng):
 
 def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng, monkeypatch):
     # Matching the power is a separate step; without its tilt it only sets the level.
-    monkeypatch.setattr(power, "_NEWTON_STEPS", 0)
+    monkeypatch.setattr(power, "_PARAMETERS_PER_BAND", 1e9)
+    monkeypatch.setattr(power, "_SELECTIVITY", 1e-9)
     # Mild enough to need no taper.
     x, alpha, lags = draw(arma([1], [1, -0.5]), 256, 1, rng)[0], 1e-3, np.arange(128)
     periodogram = np.abs(fft.rfft(x - x.mean(), 512)[1::2]) ** 2 / 256

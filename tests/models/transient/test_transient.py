@@ -127,3 +127,31 @@ def test_resolution_is_the_windows_noise_bandwidth(rng):
     x = decays(rng)[0][0]
     result = skp.periodogram(x, 100, model="transient", window=windows.Hann(200), alpha=1)
     assert_allclose(result.resolution, 1.5 * 100 / 200, rtol=0.01)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("size", [0.45, 1])
+def test_a_line_that_is_weak_in_every_sample_gets_its_window(size, real, rng):
+    X, clean = decays(rng, 6, 4096, 500, size * (1 + real), real)
+    denoised = np.vstack(
+        [skp.WindowSelectionCV(model="transient").fit([x]).denoise([x]) for x in X]
+    )
+    envelope = np.exp(-np.arange(4096) / 500)
+    signal_power = (size * envelope) ** 2 * (1 + real)
+    wiener = X * signal_power / (1 + signal_power)
+    assert np.linalg.norm(denoised - clean) < 1.02 * np.linalg.norm(wiener - clean)
+
+    def peak_to_floor(Y):
+        amplitude = np.abs(np.fft.fft(Y))
+        return np.mean(amplitude.max(axis=1) / np.median(amplitude, axis=1))
+
+    assert peak_to_floor(denoised) > 0.87 * peak_to_floor(X * envelope)
+    assert (skp.periodogram(X, model="transient").alpha > 0).all()
+    assert (np.diff((denoised / X).real) < 1e-9).all()
+
+
+@pytest.mark.parametrize("size", [0, 0.3])
+def test_noise_and_faint_steady_tones_are_given_no_decay(size, rng):
+    X = complex_noise(rng, 300, 1024) + size * np.exp(1j * np.arange(1024))
+    with pytest.warns(ModelMismatchWarning):
+        assert np.count_nonzero(skp.periodogram(X, model="transient").alpha) <= 6

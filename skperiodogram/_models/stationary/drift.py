@@ -1,0 +1,70 @@
+"""A trend that dwarfs everything else near 0 Hz, kept apart as a line is."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._numerics.fourier import energy, squared_modulus
+from ..._numerics.trend import detrended
+from ..._numerics.typing import Array
+from ..._numerics.whitening import total
+
+# Trends up to cubics are weighed against the polynomials of the next degrees,
+_DEGREE = 3
+_RIVALS = 4
+# and kept apart if they have this many times their power, which few random walks do.
+_DOMINANCE = 300.0
+# The weighing needs no more than the means of this many blocks.
+_BLOCKS = 64
+
+
+def _polynomials(count: int, degree: int) -> Array:
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree)
+
+
+def _dominant_degree(x: Array, observed: Array | None) -> Array:
+    """Return the highest degree that dominates those above it in each repeat, or 0."""
+    size = max(x.shape[-1] // _BLOCKS, 1)
+    count, highest = x.shape[-1] // size, _DEGREE + _RIVALS
+    if count < 2 * highest:
+        return np.zeros(x.shape[:-1], int)
+
+    def blocks(values: Array) -> Array:
+        return values[..., : count * size].reshape(*x.shape[:-1], count, size)
+
+    means, basis = blocks(x).mean(axis=-1), _polynomials(count, highest)
+    enough: Array | bool = True
+    if observed is not None:
+        whole = blocks(observed).min(axis=-1)
+        means, basis, enough = means * whole, basis * whole[..., None], whole.sum(-1) >= 2 * highest
+    power = squared_modulus(np.einsum("...b,...bd->...d", means, np.linalg.qr(basis)[0]))
+    rivals = sliding_window_view(power[..., 2:], _RIVALS, axis=-1).mean(axis=-1)
+    dominant = power[..., 1 : _DEGREE + 1] > _DOMINANCE * rivals
+    return (dominant * np.arange(1, _DEGREE + 1)).max(axis=-1) * enough
+
+
+def remove_drift(x: Array, observed: Array | None) -> Array:
+    """Subtract such trends from `x`, in place; return their Legendre coefficients."""
+    degrees = _dominant_degree(x, observed)
+    coefficients = np.zeros((*degrees.shape, _DEGREE + 1), x.dtype)
+    for degree in np.unique(degrees[degrees > 0]):
+        at, basis = degrees == degree, _polynomials(x.shape[-1], degree)
+        present = np.ones((1, x.shape[-1])) if observed is None else observed[at]
+        gram = np.einsum("rn,nd,ne->rde", present, basis, basis)
+        # The second pass removes the rounding of the first.
+        for _ in range(2):
+            step = np.linalg.solve(gram, (x[at] @ basis)[..., None])[..., 0]
+            x[at] -= step @ basis.T * present
+            coefficients[at, : degree + 1] += step
+    return coefficients
+
+
+def drift_power(coefficients: Array, n_times: int, observed: Array | None) -> Array:
+    """Return the variance of each signal's trends, as a column."""
+    power = np.zeros((len(coefficients), 1))
+    if (rows := np.flatnonzero(coefficients.any(axis=(1, 2)))).size:
+        present = None if observed is None else observed[rows]
+        trends = coefficients[rows] @ _polynomials(n_times, _DEGREE).T
+        trends = detrended(trends if present is None else trends * present, present, linear=False)
+        count = total(np.ones(n_times) if present is None else present, trends.shape)
+        power[rows] = energy(trends).sum(axis=1, keepdims=True) / count
+    return power

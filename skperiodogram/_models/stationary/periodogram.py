@@ -1,0 +1,92 @@
+"""A periodogram that does not leak, and that holds the record's power where the record has it."""
+
+import math
+
+import numpy as np
+
+from ..._numerics.autoregression import max_order
+from ..._numerics.axis import Axis
+from ..._numerics.fourier import FAINTEST, energy, squared_modulus
+from ..._numerics.runs import rise
+from ..._numerics.typing import Array
+from ..._numerics.whitening import total
+from .whitening import RAMP, Whitened, at_centres
+
+# A notch of the filter that rises this much within two bins is narrower than a bin.
+_SHARP_NOTCH = 10.0
+# The plain periodogram is trusted at a peak this far above what it shows some bins away.
+_CLEAR_PEAK = 20.0
+# An end holds an event of its own if it has this many times the highest power of the interior.
+_LOUD_END = 4.0
+_EVENT_DEPTH = 0.02
+
+
+def kept_by_demeaning(axis: Axis, n_times: int) -> Array:
+    """Return the share of the noise in each bin that is left once the mean is removed."""
+    return 1 - np.sinc(np.minimum(axis.centres, 1 - axis.centres) * n_times) ** 2
+
+
+def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) -> None:
+    """Take the bins around a sharp notch from the unfiltered signal, since it erases them."""
+    axis, (below, *_, above) = white.axis, white.axis.neighbours(white.gain, 2)
+    notches = _SHARP_NOTCH * white.gain < np.minimum(below, above)
+    if not (rows := np.flatnonzero(notches.any(axis=1))).size:
+        return
+    plain = axis.power_at_centres(x[rows]).sum(axis=1) / count[rows]
+    around = axis.neighbours(plain, 7)
+    skirts = np.maximum(sum(around[:3]), sum(around[-3:])) / 3
+    clear = notches[rows] & (np.max(around[6:9], axis=0) > _CLEAR_PEAK * skirts)
+    tapered = white.hann_power[rows]
+    tapered = ((tapered + np.roll(tapered, -1, axis=1)) / 2)[:, : axis.n_bins]
+    near, near_clear = (np.any(axis.neighbours(each, 2), axis=0) for each in (notches[rows], clear))
+    periodogram[rows] = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
+
+
+def _end_events(x: Array, axis: Axis) -> tuple[Array, Array]:
+    """Return the rows with something loud in their ramps, and its spectrum."""
+    n_times = x.shape[-1]
+    reach = min(max_order(n_times) + math.ceil(RAMP * n_times), n_times // 8)
+    if not reach:
+        return np.zeros(0, int), np.zeros((0, axis.n_bins))
+    power, fade = squared_modulus(x), rise(np.arange(2 * reach, 0, -1), reach)
+    outer = np.maximum(power[..., :reach], power[..., -reach:]).max(axis=(1, 2))
+    rows = np.flatnonzero(outer > _LOUD_END * power[..., reach:-reach].max(axis=(1, 2)))
+    ends = x[rows, :, : 2 * reach] * fade, x[rows, :, -2 * reach :] * fade[::-1]
+    return rows, axis.power_at_centres(np.concatenate(ends, axis=1)).sum(axis=1)
+
+
+def _add_up(periodogram: Array, power: Array, x: Array, axis: Axis) -> None:
+    """Bring the mean to `power`, which differs by what the ends hold.
+
+    That is most likely where there is much power, and never where there is comparatively none.
+    """
+    rows, event = _end_events(x, axis)
+    # Far below its top, the event's spectrum is the leakage of its cut.
+    event = np.maximum(event - _EVENT_DEPTH * event.max(axis=1, keepdims=True), 0)
+    missing = np.maximum(power[rows] - periodogram[rows].mean(axis=1, keepdims=True), 0)
+    periodogram[rows] += event * (missing / event.mean(axis=1, keepdims=True))
+
+    # The ends are short, so they err alike over this many bins.
+    starts = np.arange(0, axis.n_bins, round(1 / (2 * RAMP)))
+    sizes, rows = np.diff(starts, append=axis.n_bins), np.arange(len(x))
+    while rows.size:
+        part = periodogram[rows]
+        wide = axis.blur(np.add.reduceat(part, starts, axis=1) / sizes, 1, 1)
+        tilt = np.minimum(axis.blur(part, 1, 1), wide.repeat(sizes, axis=1))
+        tilt /= tilt.max(axis=1, keepdims=True)
+        missing = power[rows] - part.mean(axis=1, keepdims=True)
+        strength = missing / (part * tilt).mean(axis=1, keepdims=True)
+        # A large excess is taken off the top in several steps.
+        periodogram[rows] = part * (1 + np.maximum(strength, -0.75) * tilt)
+        rows = rows[strength[:, 0] < -0.75]
+
+
+def periodogram_of(white: Whitened, x: Array, observed: Array | None) -> Array:
+    """Return the density of `x` at the centres of the axis; its mean is the power of `x`."""
+    count = total(np.ones(x.shape[-1]) if observed is None else observed, x.shape)
+    power = energy(x).sum(axis=1, keepdims=True) / count + FAINTEST
+    periodogram = at_centres(white.power) / white.gain
+    _restore_peaks(periodogram, white, x, count)
+    periodogram += FAINTEST * power
+    _add_up(periodogram, power, x, white.axis)
+    return periodogram

@@ -1,0 +1,57 @@
+"""Runs of consecutive samples between gaps; time is on the last axis."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .typing import Array
+
+
+def count_runs(present: Array) -> Array:
+    return present[..., 0] + (present[..., 1:] > present[..., :-1]).sum(axis=-1)
+
+
+def since_gap(present: Array) -> Array:
+    """Return how many samples of its run each one completes: 1 for the first, 0 in a gap."""
+    time = np.arange(1, present.shape[-1] + 1, dtype=np.int32)
+    return time - np.maximum.accumulate(time * ~present, axis=-1)
+
+
+def until_gap(present: Array) -> Array:
+    return since_gap(present[..., ::-1])[..., ::-1]
+
+
+def run_lengths(present: Array) -> Array:
+    """Return the length of the run that each sample is in, or 0."""
+    return since_gap(present) + until_gap(present) - present
+
+
+def typical_run(present: Array) -> Array:
+    """Return the mean length of a sample's run, keeping the last axis."""
+    total = 2 * since_gap(present).sum(axis=-1, keepdims=True, dtype=float)
+    return np.maximum(total / present.sum(axis=-1, keepdims=True).clip(1) - 1, 1)
+
+
+def rise(count: Array, ramp: Array | float) -> Array:
+    """Return a smooth rise from 0 to 1 over `ramp` samples, at the `count`-th of them."""
+    return np.sin(np.pi / 2 * np.clip((count - 0.5) / ramp, 0, 1)) ** 2
+
+
+def ramped(present: Array, ramp: Array | float) -> Array:
+    """Return weights that rise and fall over `ramp` samples in each run.
+
+    A run too short for its ramps stays low, so it leaks no more than the others.
+    """
+    return rise(since_gap(present), ramp) * rise(until_gap(present), ramp)
+
+
+@lru_cache(maxsize=2)
+def _whole_hann(n_times: int) -> Array:
+    taper = np.sin(np.pi * (np.arange(n_times) + 0.5) / n_times) ** 2
+    taper.flags.writeable = False
+    return taper
+
+
+def hann(n_times: int, present: Array | None = None) -> Array:
+    """Return Hann's taper, or with gaps, a taper with its ramps on each run."""
+    return _whole_hann(n_times) if present is None else ramped(present, typical_run(present) / 2)

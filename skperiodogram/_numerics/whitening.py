@@ -1,0 +1,89 @@
+"""The filter that makes signals white, so that their ends and gaps have nothing to leak.
+
+Signals have the shape (n_signals, n_repeats, n_times), and repeats share one filter. `observed` is
+None or a mask of that shape, outside which the signals are zero.
+"""
+
+import numpy as np
+from scipy import fft
+
+from .autoregression import levinson, max_order, prediction_filter
+from .axis import half_grid_size
+from .fourier import SILENCE, squared_modulus
+from .runs import hann, since_gap, typical_run
+from .typing import Array
+
+# Deviance that a tap must gain: AIC's 2, and 1 for the sample that it costs.
+_TAP_COST = 3.0
+# Hann's taper leaves this share of the information.
+HANN_EFFICIENCY = 18 / 35
+
+
+def transform(x: Array, size: int) -> Array:
+    return fft.fft(x, size) if np.iscomplexobj(x) else fft.rfft(x, size)
+
+
+def inverse(spectrum: Array, size: int, is_complex: bool) -> Array:
+    return fft.ifft(spectrum, size) if is_complex else fft.irfft(spectrum, size)
+
+
+def total_power(spectrum: Array) -> Array:
+    """Add up the squared moduli of the repeats."""
+    power = squared_modulus(spectrum)
+    return power[:, 0] if power.shape[1] == 1 else power.sum(axis=1)
+
+
+def total(weights: Array, shape: tuple[int, ...]) -> Array:
+    """Return the sum over the repeats and times of `weights` broadcast to `shape`, as a column."""
+    sums = np.broadcast_to(weights.sum(axis=-1, dtype=float), shape[:2]).sum(axis=1, keepdims=True)
+    return np.maximum(sums, SILENCE)
+
+
+def hann_periodogram(x: Array, observed: Array | None, size: int) -> Array:
+    """Return the two-sided density at ``k / size`` cycles per sample, up to 1/2 if `x` is real."""
+    taper = hann(x.shape[-1], observed)
+    return total_power(transform(x * taper, size)) / total(taper**2, x.shape)
+
+
+def filter_for(
+    covariance: Array, x: Array, observed: Array | None, most: float = np.inf
+) -> tuple[Array, Array]:
+    """Return the taps that whiten `x`, given its autocovariance, and each row's order."""
+    n_times = x.shape[-1]
+    count, highest = np.full((len(x), 1), n_times), np.full((len(x), 1), most)
+    if observed is not None:
+        count = observed.sum(axis=2).mean(axis=1, keepdims=True)
+        run = typical_run(observed).max(axis=1)
+        highest = np.minimum(highest, run // 4)
+    covariance = covariance[:, : 1 + max_order(n_times)]
+    covariance[:, 0] += SILENCE
+    reflections, log_errors = levinson(covariance)
+    orders = np.arange(covariance.shape[1])
+    deviance = count * HANN_EFFICIENCY * log_errors + _TAP_COST * orders
+    order = np.where(orders <= highest, deviance, np.inf).argmin(axis=1)[:, None]
+    return prediction_filter(reflections * (orders <= order)), order
+
+
+def fit_filter(
+    x: Array, observed: Array | None, most: float = np.inf
+) -> tuple[Array, Array, Array]:
+    """Return the Hann periodogram of `x`, the taps that whiten it, and each row's order."""
+    size = 2 * half_grid_size(x.shape[-1])
+    periodogram = hann_periodogram(x, observed, size)
+    # After the taper, the first lags barely wrap around.
+    covariance = inverse(periodogram, size, np.iscomplexobj(x))
+    return periodogram, *filter_for(covariance, x, observed, most)
+
+
+def filtered(x: Array, taps: Array) -> Array:
+    """Convolve around a circle, which only gets the filter's start-up wrong."""
+    size = 2 * half_grid_size(x.shape[-1])
+    spectrum = transform(x, size)
+    spectrum *= transform(taps, size)[:, None]
+    return inverse(spectrum, size, np.iscomplexobj(x))[..., : x.shape[-1]]
+
+
+def started(order: Array, n_times: int, observed: Array | None) -> Array:
+    """Tell which outputs of the filter rest on observed samples alone."""
+    count = np.arange(1, n_times + 1) if observed is None else since_gap(observed)
+    return count > order[:, None]
