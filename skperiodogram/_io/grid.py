@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from .._numerics.checks import is_number
 from .._numerics.typing import Array
@@ -99,6 +99,29 @@ class Grid:
         if not self.is_complex:
             weights[[0] if self.n_fft % 2 else [0, -1]] /= 2
         return weights
+
+    def _neighbours(self, cycles: Array) -> sparse.csr_array:
+        """Return the matrix that interpolates linearly from this FFT grid to other frequencies."""
+        place = cycles % 1 * self.n_fft
+        upper = place - np.floor(place)
+        bins = (np.floor(place).astype(int) + np.array([[0], [1]])) % self.n_fft
+        columns = (
+            (bins + self.n_fft // 2) % self.n_fft
+            if self.is_complex
+            else np.minimum(bins, self.n_fft - bins)
+        )
+        cells = np.tile(np.arange(len(cycles)), 2), columns.ravel()
+        return sparse.csr_array((np.r_[1 - upper, upper], cells), shape=(len(cycles), self.size))
+
+    def resampled(self, density: Array, source: "Grid") -> Array:
+        """Return rows of a density on the FFT grid `source` at these frequencies, power kept."""
+        if self.chosen is None and self.n_fft == source.n_fft:
+            return density
+        if self.chosen is not None or self.n_fft > source.n_fft:
+            return (source._neighbours(self.cycles) @ density.T).T
+        # A coarser grid could miss a peak, so each of its bins averages those around it.
+        shares = self._neighbours(source.cycles).T * source.integral_weights
+        return (shares @ density.T).T / shares.sum(axis=1)
 
     def band_weights(self, low: float, high: float) -> Array:
         """Return how much of the band each bin covers; a bin reaches halfway to the next."""

@@ -11,6 +11,7 @@ _PARAMETERS_PER_BAND = 6.0
 
 # Within a band, what moves is what is this many times higher and less certain than its average.
 _SELECTIVITY = 20.0
+_LARGEST_GAIN = 2.0
 
 
 class _Bands:
@@ -53,59 +54,39 @@ class _Bands:
         return lower * (1 - self._upper_share) + upper * self._upper_share
 
 
-class PowerMatch:
-    """A gain that depends on frequency. It moves power only within a few resolutions.
+def match_power(
+    psd: Array,
+    freqs: Array,
+    weights: Array,
+    axis: Axis,
+    periodogram: Array,
+    leverage: Array,
+    variance: Array,
+) -> Array:
+    """Return `psd` with the periodogram's power in every band a few resolutions wide.
 
-    The periodogram, and the estimate's leverage and variance, are given on `axis`. The smooth `psd`
-    is given at `freqs`, with the `weights` of its integral. All have one row for each signal.
+    `psd` is given at `freqs`, with the `weights` of its integral. The periodogram, and the
+    estimate's leverage and variance, are given on `axis`. All have one row for each signal.
     """
+    edges = np.zeros((len(psd), axis.n_bins + 1))
+    np.cumsum(leverage, axis=1, dtype=float, out=edges[:, 1:])
+    counts = np.maximum(edges[:, -1:] // _PARAMETERS_PER_BAND, 1).astype(int)
+    edges *= counts / edges[:, -1:]
+    centres = (edges[:, 1:] + edges[:, :-1]) / 2
+    wanted = _Bands(centres, counts, axis.is_complex).sums(periodogram) / axis.n_bins
 
-    def __init__(
-        self,
-        axis: Axis,
-        periodogram: Array,
-        leverage: Array,
-        variance: Array,
-        psd: Array,
-        freqs: Array,
-        weights: Array,
-    ) -> None:
-        edges = np.zeros((len(psd), axis.n_bins + 1))
-        np.cumsum(leverage, axis=1, dtype=float, out=edges[:, 1:])
-        self._counts = np.maximum(edges[:, -1:] // _PARAMETERS_PER_BAND, 1).astype(int)
-        self._axis, self._variance = axis, variance
-        self._edges = edges * (self._counts / edges[:, -1:])
-        centres = (self._edges[:, 1:] + self._edges[:, :-1]) / 2
-        wanted = _Bands(centres, self._counts, axis.is_complex).sums(periodogram) / axis.n_bins
+    place = axis.folded(freqs) * (2 * axis.n_lags)
+    cell = np.minimum(place.astype(int), axis.n_bins - 1)
+    lower, upper = (edges.take(at, axis=1) for at in (cell, cell + 1))
+    bands = _Bands(lower + (upper - lower) * (place - cell), counts, axis.is_complex)
+    weights = weights.astype(np.float32)
+    shares, doubt = psd * weights, psd * Sampler(axis, freqs).linear(variance)
+    usual = bands.sums(doubt * weights) / bands.sums(np.broadcast_to(weights, psd.shape))
+    tilt = doubt / (doubt + np.exp(bands.spread(np.log(_SELECTIVITY * usual))))
 
-        weights = weights.astype(np.float32)
-        bands, shares, doubt = self._bands(freqs), psd * weights, self._doubt(psd, freqs)
-        held, width = bands.sums(shares), bands.sums(np.broadcast_to(weights, psd.shape))
-        self._log_doubt = np.log(_SELECTIVITY * bands.sums(doubt * weights) / width)
-        tilt = self._tilt(bands, doubt)
-        movable = bands.sums(shares * tilt)
-        # What the tilt cannot give up, the whole band does.
-        strength = np.maximum((wanted - held) / movable, -0.7 / bands.highest(tilt))
-        self._scale = wanted / (held + strength * movable)
-        self._strength = strength * self._scale
-        self.matched = psd * (bands.spread(self._scale) + bands.spread(self._strength) * tilt)
-
-    def _bands(self, freqs: Array) -> _Bands:
-        axis = self._axis
-        place = axis.folded(freqs) * (2 * axis.n_lags)
-        cell = np.minimum(place.astype(int), axis.n_bins - 1)
-        lower, upper = (self._edges.take(at, axis=1) for at in (cell, cell + 1))
-        return _Bands(lower + (upper - lower) * (place - cell), self._counts, axis.is_complex)
-
-    def _doubt(self, psd: Array, freqs: Array) -> Array:
-        return psd * Sampler(self._axis, freqs).linear(self._variance)
-
-    def _tilt(self, bands: _Bands, doubt: Array) -> Array:
-        return doubt / (doubt + np.exp(bands.spread(self._log_doubt)))
-
-    def apply(self, psd: Array, freqs: Array) -> Array:
-        """Match the same smooth spectrum, sampled at other frequencies."""
-        bands = self._bands(freqs)
-        gain = bands.spread(self._scale)
-        tilted = gain + bands.spread(self._strength) * self._tilt(bands, self._doubt(psd, freqs))
-        return psd * np.maximum(tilted, 0.1 * gain)
+    held, movable = bands.sums(shares), bands.sums(shares * tilt)
+    # What the tilt cannot do without making a peak or a notch of its own, the whole band does.
+    limits = np.array([[1 / _LARGEST_GAIN - 1], [_LARGEST_GAIN - 1]]) / bands.highest(tilt)
+    strength = np.clip((wanted - held) / movable, *limits)
+    scale = wanted / (held + strength * movable)
+    return psd * (bands.spread(scale) + bands.spread(strength * scale) * tilt)

@@ -16,7 +16,7 @@ from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler, half_grid_size
 from ..._numerics.fourier import SILENCE
-from ..._numerics.power import PowerMatch
+from ..._numerics.power import match_power
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..base import Model
@@ -24,7 +24,7 @@ from ..estimate import Estimate, Mismatches, add_lines, blank_details
 from ..lines import Lines, draw_lines
 from ..options import Options
 from .analysis import Analysis
-from .cepstrum import Cepstrum, cepstrum
+from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .drift import drift_power, remove_drift
 from .lines import MIN_LENGTH, propose, remove_tones, steady_lines, with_tones
 from .noise import measure_noise
@@ -82,6 +82,7 @@ def _analyse(records: Records, options: Options) -> Analysis:
         lines,
         drift_power(drift, n_times, observed),
         periodogram,
+        white.pedestal if observed is None else white.pedestal / white.gain,
         noise,
         records.inflation,
     )
@@ -101,28 +102,20 @@ def _background(
 
     # 6. Each band gets the periodogram's power back. That is reckoned on the signal's own grid, so
     # the result is one function of frequency whichever grid is asked for.
-    def sampled(freqs: Array) -> Array:
-        return np.exp(Sampler(part.axis, freqs).cubic(result.log_psd))
-
     own = Grid(part.n_times, 1.0, grid.is_complex)
     weights = own.integral_weights * own.density_scale
     # A record has only the power that its mean has left, but repeats together have the rest too.
-    kept = 1 - (1 - kept_by_demeaning(part.axis, part.n_times)) / part.n_repeats
-    power = part.periodogram * kept
-    relative = (power / np.exp(data.log_scale)).astype(np.float32)
-    match = PowerMatch(
-        part.axis,
-        relative,
-        result.leverage,
-        result.variance,
-        sampled(own.freqs),
-        own.freqs,
-        weights,
+    power = part.periodogram * (
+        1 - (1 - kept_by_demeaning(part.axis, part.n_times)) / part.n_repeats
     )
-    is_own = grid.chosen is None and grid.n_fft == own.n_fft
-    psd = match.matched if is_own else match.apply(sampled(grid.cycles), grid.cycles)
-    # This undoes `log_scale`, and the rounding of single precision with it.
-    psd = psd * (power.mean(axis=1) / (match.matched * weights).sum(axis=1))[:, None]
+    top = result.log_psd.max(axis=1, keepdims=True)
+    relative = np.maximum(power / np.exp(data.log_scale + top), np.exp(-DEPTH)).astype(np.float32)
+    psd = np.exp(Sampler(part.axis, own.freqs).cubic(result.log_psd - top).clip(-DEPTH))
+    psd = match_power(
+        psd, own.freqs, weights, part.axis, relative, result.leverage, result.variance
+    )
+    # This undoes the scaling, and the rounding of single precision with it.
+    psd = grid.resampled(psd * (power.mean(axis=1) / (psd * weights).sum(axis=1))[:, None], own)
 
     # 7. A trend's power lies at 0 Hz.
     rows = np.flatnonzero(part.drift)
@@ -151,6 +144,13 @@ def _describe(
     details["window"][rows], details["alpha"][rows] = windowing.describe(result.label)
     density = sampler.linear(part.periodogram) * (part.unit * grid.density_scale)
     details["ratio"][rows] = density / estimate.psd[rows]
+    if part.pedestal.any():
+        # Where the estimate is little more than what the gaps spread, the truth may be far lower.
+        share = (
+            sampler.linear(part.pedestal) * (part.unit * grid.density_scale) / estimate.psd[rows]
+        )
+        usual = np.median(share, axis=1, keepdims=True).clip(0, 0.5)
+        details["variance"][rows] += np.log(((1 - share) / (1 - usual)).clip(0.03, 1)) ** 2
     oversampling = grid.n_fft / (2 * part.axis.n_lags)
     noise = part.noise.at(result.leverage) * part.inflation * oversampling
     details["bin_variance"][rows] = sampler.linear(np.broadcast_to(noise, result.leverage.shape))

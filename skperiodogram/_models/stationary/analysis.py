@@ -25,6 +25,8 @@ class Analysis:
     """The power of trends that were kept apart."""
     periodogram: Array
     """Of what is left, at the centres of the axis."""
+    pedestal: Array
+    """The part of it that gaps may have spread from other frequencies."""
     noise: Noise
     inflation: Array
     """Factor by which samples that were drawn raise the variance of the estimate."""

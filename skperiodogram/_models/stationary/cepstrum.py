@@ -20,7 +20,7 @@ _PILOT_SPANS = (1, 1, 2, 2)
 # Windows are chosen for the noise of the first so many lags.
 _BROAD_LAGS = 32
 # Range, in nepers below the highest bin, that single precision holds with room to spare.
-_DEPTH = 60.0
+DEPTH = 60.0
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def cepstrum(
 ) -> Cepstrum:
     broad_noise = noise.mean(max(axis.n_lags // _BROAD_LAGS, 1).bit_length())
     top = periodogram.max(axis=1, keepdims=True) + np.finfo(float).tiny
-    periodogram = np.maximum(periodogram / top, np.exp(-_DEPTH))
+    periodogram = np.maximum(periodogram / top, np.exp(-DEPTH))
     # The pilot follows steep slopes through the autoregression, even when that is no baseline.
     taps, order = autoregression(axis, periodogram, 1 / broad_noise)
     gain = axis.power_at_centres(taps)

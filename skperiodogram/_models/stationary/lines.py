@@ -25,7 +25,7 @@ _MAX_ROUNDS = 5
 # A new tone starts at least this many bins from the known ones.
 _NEW_SEPARATION = 0.75
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
-_ROUNDING = 1e-26
+_ROUNDING = 1e-20
 
 
 def _distances(tones: Tones, rows: Array, freqs: Array) -> Array:
@@ -106,7 +106,9 @@ def remove_tones(x: Array, observed: Array | None, new: Tones, rate: float) -> t
         inside = np.isin(tones.rows, rows)
         local = replace(tones[inside], rows=np.searchsorted(rows, tones.rows[inside]))
         verdict = judge(_whitened_rest(x, observed, rows), local)
-        p_values[inside] = np.where(verdict.power > floor[tones.rows[inside]], verdict.p_values, 1)
+        p_values[inside] = np.where(
+            verdict.power * x.shape[-1] > floor[rows[local.rows]], verdict.p_values, 1
+        )
         failed = ~(p_values < rate) | _fills_a_band(tones, x.shape[-1])
         (-tones)[failed].subtract_from(x, observed)
         p_values[np.isin(tones.rows, tones.rows[failed])] = np.nan

@@ -37,10 +37,12 @@ _STRETCH = 11
 _EDGE_CONTRAST = 6.0
 # The deviation of ``log(mean) - mean(log)`` for one exponential cell.
 _LOG_SCATTER = (np.pi**2 / 6 - 1) ** 0.5
-# Shoulders and ripples count from this many standard deviations of what noise gives.
+# Ripples count from this many standard deviations of what noise gives.
 _SIGMAS = 1.5
 # The top of a resonance one bin wide is 4 times what its tails give one bin away.
 _SHOULDER_WEIGHT = 4.0
+# Few resonances are that sharp from this many bins up.
+_RARE_QUALITY = 100
 # With more repeats any ripple is significant. This many keep a line well above its background.
 _MAX_REPEATS = 8
 
@@ -76,7 +78,7 @@ def _clipped_means(cells: Array, free: Array, repeats: Array) -> Array:
     kept = special.gammainc(repeats + 1, limit) + limit / repeats * (1 - _CLIP_QUANTILE)
     clip = (_median(cells).max(axis=1) * limit / median)[:, None, None]
     total = (np.minimum(cells, clip) * free).sum(axis=2)
-    return total / free.sum(axis=2).clip(1) / kept[:, None] + SILENCE
+    return total / free.sum(axis=2).clip(1) / kept[:, None] + FAINTEST**2
 
 
 def _wide_level(
@@ -117,9 +119,12 @@ def _wide_level(
     return level, np.maximum(1 / (doubt + np.maximum(scatter, 0) * repeats), 2 * _NEAR)
 
 
+def _bins(white: Whitened, freqs: Array) -> Array:
+    return np.abs(freqs - np.rint(freqs)) * white.innovations.shape[-1] + FAINTEST
+
+
 def _trusted(white: Whitened, freqs: Array, count: Array) -> Array:
-    bins = np.abs(freqs - np.rint(freqs)) * white.innovations.shape[-1]
-    return np.minimum(count, _NEAR + _TRUSTED_SPAN * bins)
+    return np.minimum(count, _NEAR + _TRUSTED_SPAN * _bins(white, freqs))
 
 
 def _maxima(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:
@@ -230,12 +235,12 @@ def _verdict(white: Whitened, tones: Tones, holes: Array) -> Verdict:
     wide, count = _wide_level(white, rows, at, free, repeats)
     # A resonance falls as the square of the distance, so its shoulders tell how high it is.
     near = free & (np.cumsum(free, axis=2) <= _NEAR)
-    excess = ((cells - wide[:, None, None]) * near).sum(axis=(1, 2))
-    excess -= (
-        _SIGMAS * wide * np.sqrt(near.sum(axis=(1, 2)) / white.precision[rows, 0].clip(repeats))
-    )
-    fall = (near / _WIDE[: index.shape[2]] ** 2).sum(axis=(1, 2)) + FAINTEST
-    top = wide + _SHOULDER_WEIGHT * np.maximum(excess, 0) / fall
+    excess = ((cells - wide[:, None, None]) * near).sum(axis=2)
+    excess -= wide[:, None] * np.sqrt(_NEAR / white.precision[rows].clip(repeats[:, None])) / 2
+    fall = (near / np.square(_WIDE[: index.shape[2]])).sum(axis=2) + FAINTEST
+    # It has them on both sides, which a neighbouring line has not.
+    weight = np.clip(_RARE_QUALITY / _bins(white, tones.freqs), 1 / _SHOULDER_WEIGHT, 1)
+    top = wide + weight * _SHOULDER_WEIGHT * np.sqrt((np.maximum(excess, 0) / fall).prod(axis=1))
 
     own, n_bins = 2 * repeats * sides / (1 + real), n_times / (1 + real)
     degrees = 2 * repeats * _trusted(white, tones.freqs, count)
@@ -250,7 +255,7 @@ def judge(white: Whitened, tones: Tones) -> Verdict:
     """Weigh each tone against the cells around it in the whitened residual."""
     # A fitted tone leaves a hole, which says nothing about the background.
     holes = np.zeros(white.power.shape, bool)
-    index = _around(white.nearest(tones.freqs), np.arange(2), white.size, holes.shape[1])
+    index = _around(white.nearest(tones.freqs), np.arange(2), white.size, white.power.shape[1])
     holes[tones.rows[:, None, None], index] = True
     parts = (_verdict(white, tones[at : at + _BATCH], holes) for at in range(0, len(tones), _BATCH))
     return Verdict(*map(np.concatenate, zip(*parts, strict=True)))

@@ -30,9 +30,13 @@ def pooled(first: Analysis, second: Analysis) -> Analysis:
     weights = counts / counts.sum()
     unit = weights @ [part.unit.item() for part in parts]
     gains = weights * [part.unit.item() for part in parts] / unit
+
+    def resampled(part: Analysis, gain: float, values: Array) -> Array:
+        values = np.broadcast_to(values, part.periodogram.shape)
+        return gain * Sampler(part.axis, axis.centres).linear(values)
+
     shares = [
-        gain * Sampler(part.axis, axis.centres).linear(part.periodogram)
-        for part, gain in zip(parts, gains, strict=True)
+        resampled(part, gain, part.periodogram) for part, gain in zip(parts, gains, strict=True)
     ]
     periodogram = shares[0] + shares[1]
 
@@ -57,6 +61,8 @@ def pooled(first: Analysis, second: Analysis) -> Analysis:
         lines=joined(lines, np.full(len(lines.rows), MIN_SEPARATION / 2 / longest.n_times)),
         drift=gains[0] * first.drift + gains[1] * second.drift,
         periodogram=periodogram,
+        pedestal=resampled(first, gains[0], first.pedestal)
+        + resampled(second, gains[1], second.pedestal),
         noise=Noise(sizes, table[None].astype(np.float32), scatter[None]),
         inflation=weights[0] * first.inflation + weights[1] * second.inflation,
     )

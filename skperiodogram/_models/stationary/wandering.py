@@ -166,12 +166,12 @@ def gather(
     steps = np.where(
         np.diff(lines.rows, prepend=-1), np.inf, np.diff(lines.freqs, prepend=0) * n_times
     )
-    leads, wanders = steps > _UNRESOLVED, np.zeros(len(steps), bool)
+    leads = steps > _UNRESOLVED
     for chain in np.split(np.arange(len(steps)), np.flatnonzero(steps > _CHAIN_GAP)[1:]):
         if len(chain) > 2:
             whole = partial(transform_of, lines.rows[chain[0]])
             if _is_one_line(lines.freqs[chain], lines.power[chain], whole, 1):
-                leads[chain[1:]], wanders[chain] = False, True
+                leads[chain[1:]] = False
     found = [replace(lines, leads=leads)]
 
     taken = np.zeros(periodogram.shape, bool)
@@ -194,7 +194,11 @@ def gather(
             found.append(
                 Lines(peak.row * column, freqs, power, peak.p_value * column, bins == bins[0])
             )
-    parts = Lines.concatenate(found)
-    # A line that wanders takes in any other that it could have reached.
-    wanders = np.r_[wanders, np.ones(len(parts.rows) - len(wanders), bool)]
-    return joined(parts, wanders * _NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
+    if not (parts := Lines.concatenate(found)).rows.size:
+        return parts
+    # A line that wanders takes in any other that it could have reached by going as far again.
+    first, line = np.flatnonzero(parts.leads), np.cumsum(parts.leads) - 1
+    spans = (np.maximum.reduceat(parts.freqs, first) - parts.freqs[first])[line]
+    return joined(
+        parts, np.minimum(spans / 2, _NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
+    )

@@ -34,10 +34,13 @@ RAMP = 0.015
 _CONTRAST = 100.0
 # Power that moves further than this many bins counts as leakage.
 _MAIN_LOBE = 3
+# Twice what the sidelobes beyond hold.
+_FLAT_LEAK = 2 / (np.pi**2 * _MAIN_LOBE)
 # Leakage matters from this share of the level. It comes from the two ends alone, so it may be this
 # many times what is expected.
 _HARMFUL_LEAK = 0.3
 _LEAK_MARGIN = 20.0
+_SURROUNDINGS = (1, 1, 2, 4, 8, 16)
 # The filter is fitted again, so many times at most, while the ends hold most of the power.
 _REFITS = 3
 
@@ -67,6 +70,8 @@ class Whitened:
     power: Array
     tapered: Array
     """Where `power` comes through Hann's taper."""
+    pedestal: Array
+    """What gaps are expected to spread to the centres; a column of zeros if there are none."""
     hann_power: Array
     """The Hann periodogram of the signal itself, without oversampling."""
 
@@ -127,6 +132,12 @@ def _blurred(values: Array, is_complex: bool, *spans: int) -> Array:
     return Axis(values.shape[1], is_complex).blur(values, *spans)
 
 
+def _level(power: Array, is_complex: bool) -> Array:
+    """Return a local mean that no peak can raise."""
+    logs = np.log(power + np.finfo(np.float32).tiny)
+    return np.exp(np.euler_gamma + _blurred(logs, is_complex, *_SURROUNDINGS))
+
+
 def _through(
     x: Array, observed: Array | None, hann_power: Array, taps: Array, order: Array
 ) -> Whitened:
@@ -150,12 +161,18 @@ def _through(
         rival = total_power(transform(_single(_weighted(unweighted[rows], taper)), size))
         rival /= total(taper**2, (len(rows), x.shape[1]))
         leak = _shadow(power[rows], weights[rows], n_runs[rows], size, is_complex)
-        floor = np.exp(
-            np.euler_gamma + _blurred(np.log(rival + tiny), is_complex, 2, 2, 4, 4, 8, 8)
-        )
-        seen = _blurred(power[rows], is_complex, 1, 1, 2)
-        tapered[rows] = (leak > _HARMFUL_LEAK * floor) & (seen < _LEAK_MARGIN * leak)
+        level, seen = _level(power[rows], is_complex), _blurred(power[rows], is_complex, 1, 1, 2)
+        # Even a flat spectrum trades a little power between its bins, which does no harm.
+        leak -= _FLAT_LEAK * level
+        shadowed = (leak > _HARMFUL_LEAK * _level(rival, is_complex)) & (seen < _LEAK_MARGIN * leak)
+        # In a shadow, only a peak is spared.
+        around = _blurred(shadowed.astype(np.float32), is_complex, *_SURROUNDINGS)
+        tapered[rows] = shadowed | ((around > 0.25) & (seen < _LEAK_MARGIN * level))
         power[rows] = np.where(tapered[rows], rival, power[rows])
+
+    pedestal = np.zeros((len(x), 1))
+    if observed is not None:
+        pedestal = at_centres(_shadow(power, weights, np.ones_like(n_runs), size, is_complex))
 
     weight = np.broadcast_to(weights.sum(axis=-1, dtype=float), x.shape[:2]).copy()
     return Whitened(
@@ -170,6 +187,7 @@ def _through(
         spectrum=at_centres(spectrum),
         power=power,
         tapered=tapered,
+        pedestal=pedestal,
         hann_power=hann_power,
     )
 

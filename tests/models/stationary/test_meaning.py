@@ -98,6 +98,24 @@ def test_a_short_burst_keeps_its_power_and_its_bands_stay_within_the_intervals(r
     assert covers(result.band_power_interval(0.2, 0.3), power) == 1
 
 
+def test_a_burst_near_an_end_counts_where_a_taper_is_needed_elsewhere(rng):
+    x = draw(lambda f: 1 + 1e10 / (1 + (f / 0.02) ** 24), N, 1, rng)[0]
+    burst = signal.lfilter(*signal.butter(8, 0.4, "high"), 30 * rng.standard_normal(400))
+    x[200:600] += burst
+    result = skp.periodogram(x)
+    assert result.band_power(0.15, 0.5) == pytest.approx(0.7 + burst @ burst / N, rel=0.1)
+
+
+def test_what_many_gaps_hide_gets_a_wide_interval(rng):
+    x = signal.sosfilt(signal.butter(4, 0.002, "high", output="sos"), rng.standard_normal(8 * N))
+    x[
+        np.arange(8 * N) % 1100
+        > 1000 + rng.integers(-50, 50, 8 * N // 1100 + 1).repeat(1100)[: 8 * N]
+    ] = np.nan
+    low, high = skp.periodogram(x).interval()
+    assert (high / low)[:20].min() > 10 and (high / low)[1000:].max() < 2
+
+
 def test_a_sweep_has_the_same_power_all_along(rng):
     x = signal.chirp(np.arange(4 * N), 0.05, 4 * N, 0.35) + 0.01 * rng.standard_normal(4 * N)
     spectrum = skp.periodogram(x)
@@ -215,3 +233,12 @@ def test_band_intervals_allow_for_a_rhythm_that_short_epochs_blur(rng):
     for low, high in ((0.04, 0.06), (0.06, 0.1), (0.2, 0.4)):
         truth = 2 * fine[1] * rhythm(fine[(fine >= low) & (fine < high)]).sum()
         assert 0.85 < covers(result.band_power_interval(low, high), truth) < 0.995
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("n_fft", [100, 127, 255, 1000])
+def test_a_sharp_peak_keeps_its_power_on_any_grid(n_fft, is_complex, rng):
+    x = 300 * np.exp(2j * np.pi * 0.2165 * TIME[:127]) + complex_noise(rng, 127)
+    x = x if is_complex else x.real
+    model = skp.RLSPeriodogram(lines=False).fit([np.resize(x, n_fft)])
+    assert model.spectrum([x]).band_power(0.15, 0.3) == pytest.approx(x.var(), rel=0.05)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import interpolate, signal
 from simulate import AR4, RED, complex_noise, db_error, draw, humps
 
 import skperiodogram as skp
@@ -94,3 +94,29 @@ def test_resolutions_are_in_seconds_and_hertz(rng):
     comb = skp.spectrogram(noise + np.roll(noise, 20), 1000, frame_length=64)
     assert flicker.time_resolution < 0.1 and flicker.frequency_resolution > 100
     assert comb.time_resolution > 0.3 and comb.frequency_resolution < 40
+
+
+def test_an_empty_band_does_not_choose_the_frame(rng):
+    beats = np.cumsum(rng.uniform(0.7, 1.0, 3000))
+    rate = sum(
+        np.sin(2 * np.pi * f * beats + rng.normal(0, 0.3, 3000).cumsum()) for f in (0.1, 0.25)
+    )
+    rate += 0.5 * rng.standard_normal(3000) * np.exp(rng.standard_normal(3000) / 2)
+    x = interpolate.CubicSpline(beats, rate)(np.arange(beats[0], beats[-1], 0.25))
+    assert skp.spectrogram(x, 4).frame_length >= 128
+    clicks = rng.standard_normal(4000) * (1 + 5 * (np.arange(4000) % 300 < 40))
+    assert skp.spectrogram(signal.resample(clicks, 16000)).frame_length <= 128
+
+
+def test_a_short_tone_leaves_no_ridge_at_other_times(rng):
+    x = draw(RED, 8192, 1, rng)[0] + 20 * np.cos(np.pi / 2 * np.arange(8192)) * (
+        np.arange(8192) > 7700
+    )
+    _, times, psd = skp.spectrogram(x, frame_length=256)
+    assert db_error(psd[64, times < 7000], 2 * RED(0.25)) < 2
+
+
+def test_signals_with_different_dropouts_share_a_frame(rng):
+    X = rng.standard_normal((2, 300))
+    X[1, 100:] = 0
+    assert skp.spectrogram(X).frame_length <= 32
