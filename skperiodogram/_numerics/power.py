@@ -9,9 +9,10 @@ from .typing import Array
 _PARAMETERS_PER_BAND = 6.0
 
 
-# Within a band, what moves is what is this many times higher and less certain than its average.
-_SELECTIVITY = 20.0
-_LARGEST_GAIN = 2.0
+# A bend of the log spectrum beyond this, per bin, is the foot of a sharp peak, and each neper of it
+# counts as this many parameters. A weak peak then has a band of its own beside a strong one.
+_BEND = 0.1
+_PARAMETERS_PER_BEND = 5.0
 
 
 class _Bands:
@@ -41,14 +42,14 @@ class _Bands:
         return np.bincount(np.concatenate(self._sides), np.concatenate([*runs]), self._size)
 
     def highest(self, values: Array) -> Array:
-        tops, runs = np.zeros(self._size), np.maximum.reduceat(values.ravel(), self._starts)
-        for side in self._sides:
-            np.maximum.at(tops, side, runs)
+        tops, upper = np.zeros(self._size), values * self._upper_share
+        for side, part in zip(self._sides, (values - upper, upper), strict=True):
+            np.maximum.at(tops, side, np.maximum.reduceat(part.ravel(), self._starts))
         return tops
 
     def spread(self, values: Array) -> Array:
         lower, upper = (
-            values[side].astype(np.float32).repeat(self._lengths).reshape(self._upper_share.shape)
+            values[side].repeat(self._lengths).reshape(self._upper_share.shape)
             for side in self._sides
         )
         return lower * (1 - self._upper_share) + upper * self._upper_share
@@ -60,16 +61,20 @@ def match_power(
     weights: Array,
     axis: Axis,
     periodogram: Array,
+    log_psd: Array,
     leverage: Array,
     variance: Array,
+    steps: int = 20,
 ) -> Array:
     """Return `psd` with the periodogram's power in every band a few resolutions wide.
 
     `psd` is given at `freqs`, with the `weights` of its integral. The periodogram, and the
-    estimate's leverage and variance, are given on `axis`. All have one row for each signal.
+    estimate's log, leverage and variance, are given on `axis`. All have a row for each signal.
     """
     edges = np.zeros((len(psd), axis.n_bins + 1))
-    np.cumsum(leverage, axis=1, dtype=float, out=edges[:, 1:])
+    below, _, above = axis.neighbours(log_psd, 1)
+    bends = np.clip((above + below - 2 * log_psd - _BEND) * _PARAMETERS_PER_BEND, 0, 2)
+    np.cumsum(leverage + bends, axis=1, dtype=float, out=edges[:, 1:])
     counts = np.maximum(edges[:, -1:] // _PARAMETERS_PER_BAND, 1).astype(int)
     edges *= counts / edges[:, -1:]
     centres = (edges[:, 1:] + edges[:, :-1]) / 2
@@ -79,14 +84,23 @@ def match_power(
     cell = np.minimum(place.astype(int), axis.n_bins - 1)
     lower, upper = (edges.take(at, axis=1) for at in (cell, cell + 1))
     bands = _Bands(lower + (upper - lower) * (place - cell), counts, axis.is_complex)
-    weights = weights.astype(np.float32)
+    # Within a band, what moves is what is both high and uncertain.
     shares, doubt = psd * weights, psd * Sampler(axis, freqs).linear(variance)
-    usual = bands.sums(doubt * weights) / bands.sums(np.broadcast_to(weights, psd.shape))
-    tilt = doubt / (doubt + np.exp(bands.spread(np.log(_SELECTIVITY * usual))))
-
-    held, movable = bands.sums(shares), bands.sums(shares * tilt)
-    # What the tilt cannot do without making a peak or a notch of its own, the whole band does.
-    limits = np.array([[1 / _LARGEST_GAIN - 1], [_LARGEST_GAIN - 1]]) / bands.highest(tilt)
-    strength = np.clip((wanted - held) / movable, *limits)
-    scale = wanted / (held + strength * movable)
-    return psd * (bands.spread(scale) + bands.spread(strength * scale) * tilt)
+    strength = (wanted - bands.sums(shares)) / bands.sums(shares * doubt)
+    # A large excess is taken off the top in several steps, since the rest has no part in it.
+    lowest = -0.45 / bands.highest(doubt)
+    psd = psd * (1 + bands.spread(np.maximum(strength, lowest)) * doubt)
+    rows = np.unique(np.repeat(np.arange(len(psd)), counts[:, 0])[strength < lowest])
+    if rows.size and steps:
+        psd[rows] = match_power(
+            psd[rows],
+            freqs,
+            weights,
+            axis,
+            periodogram[rows],
+            log_psd[rows],
+            leverage[rows],
+            variance[rows],
+            steps - 1,
+        )
+    return psd

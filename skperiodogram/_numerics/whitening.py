@@ -39,40 +39,29 @@ def total(weights: Array, shape: tuple[int, ...]) -> Array:
     return np.maximum(sums, SILENCE)
 
 
-def hann_periodogram(x: Array, observed: Array | None, size: int) -> Array:
-    """Return the two-sided density at ``k / size`` cycles per sample, up to 1/2 if `x` is real."""
-    taper = hann(x.shape[-1], observed)
-    return total_power(transform(x * taper, size)) / total(taper**2, x.shape)
+def fit_filter(
+    x: Array, observed: Array | None, most: float = np.inf
+) -> tuple[Array, Array, Array]:
+    """Return the Hann periodogram of `x`, the taps that whiten it, and each row's order.
 
-
-def filter_for(
-    covariance: Array, x: Array, observed: Array | None, most: float = np.inf
-) -> tuple[Array, Array]:
-    """Return the taps that whiten `x`, given its autocovariance, and each row's order."""
+    The periodogram is a two-sided density on the FFT's grid, up to 1/2 if `x` is real.
+    """
+    size, taper = 2 * half_grid_size(x.shape[-1]), hann(x.shape[-1], observed)
+    periodogram = total_power(transform(x * taper, size)) / total(taper**2, x.shape)
     n_times = x.shape[-1]
     count, highest = np.full((len(x), 1), n_times), np.full((len(x), 1), most)
     if observed is not None:
         count = observed.sum(axis=2).mean(axis=1, keepdims=True)
         run = typical_run(observed).max(axis=1)
         highest = np.minimum(highest, run // 4)
-    covariance = covariance[:, : 1 + max_order(n_times)]
+    # After the taper, the first lags barely wrap around.
+    covariance = inverse(periodogram, size, np.iscomplexobj(x))[:, : 1 + max_order(n_times)]
     covariance[:, 0] += SILENCE
     reflections, log_errors = levinson(covariance)
     orders = np.arange(covariance.shape[1])
     deviance = count * HANN_EFFICIENCY * log_errors + _TAP_COST * orders
     order = np.where(orders <= highest, deviance, np.inf).argmin(axis=1)[:, None]
-    return prediction_filter(reflections * (orders <= order)), order
-
-
-def fit_filter(
-    x: Array, observed: Array | None, most: float = np.inf
-) -> tuple[Array, Array, Array]:
-    """Return the Hann periodogram of `x`, the taps that whiten it, and each row's order."""
-    size = 2 * half_grid_size(x.shape[-1])
-    periodogram = hann_periodogram(x, observed, size)
-    # After the taper, the first lags barely wrap around.
-    covariance = inverse(periodogram, size, np.iscomplexobj(x))
-    return periodogram, *filter_for(covariance, x, observed, most)
+    return periodogram, prediction_filter(reflections * (orders <= order)), order
 
 
 def filtered(x: Array, taps: Array) -> Array:

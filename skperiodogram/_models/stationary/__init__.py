@@ -109,10 +109,19 @@ def _background(
         1 - (1 - kept_by_demeaning(part.axis, part.n_times)) / part.n_repeats
     )
     top = result.log_psd.max(axis=1, keepdims=True)
-    relative = np.maximum(power / np.exp(data.log_scale + top), np.exp(-DEPTH)).astype(np.float32)
-    psd = np.exp(Sampler(part.axis, own.freqs).cubic(result.log_psd - top).clip(-DEPTH))
+    relative = np.maximum(power / np.exp(data.log_scale + top), np.exp(-DEPTH))
+    psd = np.exp(
+        Sampler(part.axis, own.freqs).cubic(result.log_psd - top).clip(-DEPTH), dtype=float
+    )
     psd = match_power(
-        psd, own.freqs, weights, part.axis, relative, result.leverage, result.variance
+        psd,
+        own.freqs,
+        weights,
+        part.axis,
+        relative,
+        result.log_psd,
+        result.leverage,
+        result.variance,
     )
     # This undoes the scaling, and the rounding of single precision with it.
     psd = grid.resampled(psd * (power.mean(axis=1) / (psd * weights).sum(axis=1))[:, None], own)
@@ -143,7 +152,7 @@ def _describe(
     details["ar_order"][rows] = result.order[:, 0]
     details["window"][rows], details["alpha"][rows] = windowing.describe(result.label)
     density = sampler.linear(part.periodogram) * (part.unit * grid.density_scale)
-    details["ratio"][rows] = density / estimate.psd[rows]
+    details["ratio"][rows] = np.minimum(density / estimate.psd[rows], np.exp(DEPTH))
     if part.pedestal.any():
         # Where the estimate is little more than what the gaps spread, the truth may be far lower.
         share = (

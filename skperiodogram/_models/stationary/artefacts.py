@@ -60,21 +60,28 @@ def _waxing(power: Array, valid: Array, degrees: int) -> Array | float:
     return np.sqrt(np.maximum(variance - 4 / (size * degrees), 0))
 
 
-def _loud(white: Array, valid: Array) -> Array:
-    """Flag the samples of a white signal that lie in a window with too much power."""
+def _loud(white: Array, valid: Array, known: Array | None = None) -> Array:
+    """Flag the windows of a white signal with too much power, and the tails of `known` events."""
     degrees, n_times = 1 + np.iscomplexobj(white), white.shape[-1]
     power = squared_modulus(white) * valid
     (median,) = _quantiles(power, valid, 0.5)
     power /= (median + FAINTEST) * degrees / special.chdtri(degrees, 0.5)
     allowance = np.exp(_WAXING_SIGMAS * _waxing(power, valid, degrees))
     flagged, width, count = np.zeros(white.shape, bool), 1, white[0].size
+    if known is not None:
+        # Beside an event, far less power is enough to be its tail.
+        for _ in range(3):
+            known = known | (
+                ndimage.maximum_filter1d(known, 3) & (power > _LEAST_CONTRAST * allowance)
+            )
+            flagged |= known & (power > _LEAST_CONTRAST * allowance)
     while width <= min(n_times, count // 8):
         chance = special.fdtri(
             width * degrees, count * _MEDIAN_EFFICIENCY, 1 - _FALSE_ALARM / count
         )
         limit = np.maximum(chance, _LEAST_CONTRAST * allowance)
         if width == 1:
-            flagged = power > limit
+            flagged |= power > limit
         else:
             over = ndimage.uniform_filter1d(power, width, mode="mirror") > limit
             flagged |= ndimage.maximum_filter1d(over, width // 2 + 1)
@@ -91,6 +98,21 @@ def _stuck(x: Array, observed: Array) -> Array:
     return stuck & ((same & ~stuck).mean(axis=(1, 2), keepdims=True) < 0.25)
 
 
+def _slow(white: Array, valid: Array, quick: Array) -> Array:
+    """Flag what is loud in ever lower bands, once the `quick` events are out of the way."""
+    flagged, lengths, step = np.zeros_like(quick), run_lengths(quick), 1
+    white = white * valid
+    while white.shape[-1] >= 4 and white[0].size >= 2 * _FEWEST:
+        white, valid = white[..., :-1:2] + white[..., 1::2], valid[..., :-1:2] | valid[..., 1::2]
+        step *= 2
+        long = (lengths >= 4 * step)[..., : step * white.shape[-1]].reshape(*white.shape, step)
+        loud = ndimage.maximum_filter1d(_loud(white, valid, long.max(axis=-1)), 3)
+        flagged[..., : step * loud.shape[-1]] |= loud.repeat(step, axis=-1)
+        valid &= ~loud
+        white *= valid
+    return flagged
+
+
 def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
     n_times = x.shape[-1]
     clean = detrended(x * trusted, trusted | ~trusted.any(axis=-1, keepdims=True), linear=False)
@@ -102,19 +124,10 @@ def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
         white = white - _centre(white, valid)
         sides.append((white, valid, _loud(white, valid)))
     # A filter smears an event in the direction that it runs, so the event is where both agree.
-    (white, valid, forward), (_, valid_back, backward) = sides
-    flagged = (forward | ~valid) & (backward | ~valid_back) & (forward | backward)
-
-    valid, step = valid & ~forward, 1
-    white = white * valid
-    while white.shape[-1] >= 4 and white[0].size >= 2 * _FEWEST:
-        white, valid = white[..., :-1:2] + white[..., 1::2], valid[..., :-1:2] | valid[..., 1::2]
-        step, loud = 2 * step, _loud(white, valid)
-        loud = ndimage.maximum_filter1d(loud, 3)
-        flagged[..., : step * loud.shape[-1]] |= loud.repeat(step, axis=-1)
-        valid &= ~loud
-        white *= valid
-    return flagged
+    (_, valid, forward), (_, valid_back, backward) = sides
+    quick = (forward | ~valid) & (backward | ~valid_back) & (forward | backward)
+    forward, backward = (_slow(white, valid & ~loud, quick) for white, valid, loud in sides)
+    return quick | forward | backward
 
 
 def find_artefacts(x: Array, observed: Array | None) -> Array:

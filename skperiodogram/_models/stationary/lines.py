@@ -21,7 +21,7 @@ from .whitening import Whitened, whiten
 
 # Shorter records have too few bins to tell a line from its background.
 MIN_LENGTH = 32
-_MAX_ROUNDS = 5
+_MAX_ROUNDS = 4
 # A new tone starts at least this many bins from the known ones.
 _NEW_SEPARATION = 0.75
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
@@ -54,12 +54,12 @@ def _mask(observed: Array | None, rows: Array) -> Array | None:
     return None if observed is None else observed[rows]
 
 
-def _whitened_rest(residual: Array, observed: Array | None, rows: Array) -> Whitened:
-    """Whiten some rows, without the mean and the trend that their tones had hidden."""
+def _rest(residual: Array, observed: Array | None, rows: Array) -> tuple[Array, Array | None]:
+    """Return some rows and their mask, without the mean and trend that their tones had hidden."""
     present = _mask(observed, rows)
     rest = detrended(residual[rows], present, linear=False)
     remove_drift(rest, present)
-    return whiten(rest, present)
+    return rest, present
 
 
 def _fills_a_band(tones: Tones, n_times: int) -> Array:
@@ -79,7 +79,7 @@ def remove_tones(x: Array, observed: Array | None, new: Tones, rate: float) -> t
     for remaining in range(_MAX_ROUNDS, 0, -1):
         active = np.unique(tones.rows[tones.unsettled])
         tones = refine(tones, x, observed)
-        white, inside = _whitened_rest(x, observed, active), np.isin(tones.rows, active)
+        white, inside = whiten(*_rest(x, observed, active)), np.isin(tones.rows, active)
         known = replace(tones[inside], rows=np.searchsorted(active, tones.rows[inside]))
         # Only now that a strong tone is gone does the noise show, down to which it must be fitted.
         tones.noise[inside] = (
@@ -93,10 +93,11 @@ def remove_tones(x: Array, observed: Array | None, new: Tones, rate: float) -> t
             break
     if not len(tones):
         return tones, np.zeros(0)
+    rest, present = _rest(x, observed, suspects)
     if len(active) < len(suspects):
-        white = _whitened_rest(x, observed, suspects)
+        white = whiten(rest, present)
     local = replace(tones, rows=np.searchsorted(suspects, tones.rows))
-    correction = replace(sharpening(white, local, x[suspects]), rows=tones.rows)
+    correction = replace(sharpening(white, local, rest), rows=tones.rows)
     correction.subtract_from(x, observed)
     tones.amplitudes += correction.amplitudes
 
@@ -105,7 +106,7 @@ def remove_tones(x: Array, observed: Array | None, new: Tones, rate: float) -> t
     while (rows := np.unique(tones.rows[np.isnan(p_values)])).size:
         inside = np.isin(tones.rows, rows)
         local = replace(tones[inside], rows=np.searchsorted(rows, tones.rows[inside]))
-        verdict = judge(_whitened_rest(x, observed, rows), local)
+        verdict = judge(whiten(*_rest(x, observed, rows)), local)
         p_values[inside] = np.where(
             verdict.power * x.shape[-1] > floor[rows[local.rows]], verdict.p_values, 1
         )

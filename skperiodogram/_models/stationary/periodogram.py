@@ -12,13 +12,14 @@ from ..._numerics.typing import Array
 from ..._numerics.whitening import total
 from .whitening import RAMP, Whitened, at_centres
 
-# A notch of the filter that rises this much within two bins is narrower than a bin.
-_SHARP_NOTCH = 10.0
+# A notch of the filter that rises this much within three bins is about a bin wide, or less.
+_SHARP_NOTCH = 5.0
 # The plain periodogram is trusted at a peak this far above what it shows some bins away.
 _CLEAR_PEAK = 20.0
-# An end holds an event of its own if it has this many times the highest power of the interior.
-_LOUD_END = 4.0
-_EVENT_DEPTH = 0.02
+# An end holds an event of its own if its power reaches this many times the mean: 4 deviations.
+_LOUD_END = 16.0
+# Below this share of its top, the spectrum of the ends shows only their cut.
+_END_DEPTH = 0.01
 
 
 def kept_by_demeaning(axis: Axis, n_times: int) -> Array:
@@ -28,7 +29,7 @@ def kept_by_demeaning(axis: Axis, n_times: int) -> Array:
 
 def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) -> None:
     """Take the bins around a sharp notch from the unfiltered signal, since it erases them."""
-    axis, (below, *_, above) = white.axis, white.axis.neighbours(white.gain, 2)
+    axis, (below, *_, above) = white.axis, white.axis.neighbours(white.gain, 3)
     notches = _SHARP_NOTCH * white.gain < np.minimum(below, above)
     if not (rows := np.flatnonzero(notches.any(axis=1))).size:
         return
@@ -42,33 +43,30 @@ def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) 
     periodogram[rows] = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
 
 
-def _end_events(x: Array, axis: Axis) -> tuple[Array, Array]:
-    """Return the rows with something loud in their ramps, and its spectrum."""
-    n_times = x.shape[-1]
-    reach = min(max_order(n_times) + math.ceil(RAMP * n_times), n_times // 8)
-    if not reach:
-        return np.zeros(0, int), np.zeros((0, axis.n_bins))
-    power, fade = squared_modulus(x), rise(np.arange(2 * reach, 0, -1), reach)
-    outer = np.maximum(power[..., :reach], power[..., -reach:]).max(axis=(1, 2))
-    rows = np.flatnonzero(outer > _LOUD_END * power[..., reach:-reach].max(axis=(1, 2)))
-    ends = x[rows, :, : 2 * reach] * fade, x[rows, :, -2 * reach :] * fade[::-1]
-    return rows, axis.power_at_centres(np.concatenate(ends, axis=1)).sum(axis=1)
+def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis: Axis) -> None:
+    """Where the ends hold an event that their ramps hid, move towards the plain periodogram."""
+    reach = min(2 * (max_order(x.shape[-1]) + math.ceil(RAMP * x.shape[-1])), x.shape[-1])
+    fade = rise(np.arange(reach, 0, -1), reach / 2)
+    ends = np.concatenate([x[..., :reach] * fade, x[..., -reach:] * fade[::-1]], axis=1)
+    missing = power - periodogram.mean(axis=1, keepdims=True)
+    loud = squared_modulus(ends).max(axis=(1, 2))[:, None] > _LOUD_END * power
+    if not (rows := np.flatnonzero(loud & (missing > 0))).size:
+        return
+    ends, missing = axis.power_at_centres(ends[rows]).sum(axis=1), missing[rows]
+    plain = axis.power_at_centres(x[rows]).sum(axis=1) / count[rows]
+    plain *= ends > _END_DEPTH * ends.max(axis=1, keepdims=True)
+    gap = np.maximum(plain - periodogram[rows], 0)
+    periodogram[rows] += gap * (missing / np.maximum(gap.mean(axis=1, keepdims=True), missing))
 
 
-def _add_up(periodogram: Array, power: Array, x: Array, axis: Axis) -> None:
+def _add_up(periodogram: Array, power: Array, axis: Axis) -> None:
     """Bring the mean to `power`, which differs by what the ends hold.
 
     That is most likely where there is much power, and never where there is comparatively none.
     """
-    rows, event = _end_events(x, axis)
-    # Far below its top, the event's spectrum is the leakage of its cut.
-    event = np.maximum(event - _EVENT_DEPTH * event.max(axis=1, keepdims=True), 0)
-    missing = np.maximum(power[rows] - periodogram[rows].mean(axis=1, keepdims=True), 0)
-    periodogram[rows] += event * (missing / event.mean(axis=1, keepdims=True))
-
     # The ends are short, so they err alike over this many bins.
     starts = np.arange(0, axis.n_bins, round(1 / (2 * RAMP)))
-    sizes, rows = np.diff(starts, append=axis.n_bins), np.arange(len(x))
+    sizes, rows = np.diff(starts, append=axis.n_bins), np.arange(len(power))
     while rows.size:
         part = periodogram[rows]
         wide = axis.blur(np.add.reduceat(part, starts, axis=1) / sizes, 1, 1)
@@ -88,5 +86,6 @@ def periodogram_of(white: Whitened, x: Array, observed: Array | None) -> Array:
     periodogram = at_centres(white.power) / white.gain
     _restore_peaks(periodogram, white, x, count)
     periodogram += FAINTEST * power
-    _add_up(periodogram, power, x, white.axis)
+    _restore_ends(periodogram, power, x, count, white.axis)
+    _add_up(periodogram, power, white.axis)
     return periodogram

@@ -16,7 +16,7 @@ MIN_SEPARATION = 0.5
 _MAX_STEP = 0.3
 _MAX_ITERATIONS = 12
 # Iterations stop once the last step moved less power than this share of a bin's local noise.
-_TOLERANCE = 0.05
+_TOLERANCE = 0.5
 # Through Hann's taper, tones this many bins apart overlap by 0.2 %, and are solved for separately.
 _REACH = 6
 _LARGEST_CLUSTER = 32

@@ -30,6 +30,7 @@ _UNRESOLVED = 0.8
 _FLANK = np.arange(3, 19)
 # A peak's skirt ends where it adds less than this share to the background.
 _SKIRT = 0.5
+_MANY_PARTS = 8
 
 
 class _Peak(NamedTuple):
@@ -110,9 +111,12 @@ def _excess(axis: Axis, periodogram: Array, peak: _Peak) -> tuple[Array, Array]:
         )
         return np.median(cells[0], axis=1) / np.log(2)
 
-    while (
-        2 * reach <= limit and (ring(reach) / ring(4 * reach)).max() > 1 + _SKIRT + 3 / reach**0.5
-    ):
+    def has_skirt() -> bool:
+        near, far = ring(reach), ring(4 * reach)
+        # From the edge of a flat top, one side is far above the other.
+        return near.max() > 10 * near.min() or (near / far).max() > 1 + _SKIRT + 3 / reach**0.5
+
+    while 2 * reach <= limit and has_skirt():
         reach *= 2
     bins = np.arange(max(peak.centre - 2 * reach, 0), min(peak.centre + 2 * reach, axis.n_bins))
     values = periodogram[peak.row, bins]
@@ -130,14 +134,14 @@ def _excess(axis: Axis, periodogram: Array, peak: _Peak) -> tuple[Array, Array]:
     return bins[span], (values - floor)[span]
 
 
-def _is_one_line(freqs: Array, power: Array, whole: Callable[[], Array], fewest: float) -> bool:
+def _is_one_line(freqs: Array, power: Array, whole: Callable[[], Array]) -> bool:
     """Judge the parts of a peak, in ascending order; `whole` gives the signal's transform."""
     shares = power / power.sum()
     low, high = freqs[np.searchsorted(np.cumsum(shares), [0.1, 0.9])]
     centre = abs(low - round(low))
     if high - low <= _NARROW * centre:
         return True
-    if high - low > WIDEST * centre or 1 / energy(shares) < fewest:
+    if high - low > WIDEST * centre:
         return False
     spectrum = whole()
     n_times = spectrum.shape[-1]
@@ -147,7 +151,8 @@ def _is_one_line(freqs: Array, power: Array, whole: Callable[[], Array], fewest:
         :, band.shape[1] : -band.shape[1]
     ]
     unsteadiness = np.mean(loudness.var(axis=1) / loudness.mean(axis=1) ** 2)
-    return bool(unsteadiness < (1 - energy(shares)) / 3)
+    # Independent parts give the first factor; the fewer they are, the further chance lowers it.
+    return bool(unsteadiness < (1 - energy(shares)) * min(1 / energy(shares) / _MANY_PARTS, 1) / 3)
 
 
 def gather(
@@ -170,7 +175,7 @@ def gather(
     for chain in np.split(np.arange(len(steps)), np.flatnonzero(steps > _CHAIN_GAP)[1:]):
         if len(chain) > 2:
             whole = partial(transform_of, lines.rows[chain[0]])
-            if _is_one_line(lines.freqs[chain], lines.power[chain], whole, 1):
+            if _is_one_line(lines.freqs[chain], lines.power[chain], whole):
                 leads[chain[1:]] = False
     found = [replace(lines, leads=leads)]
 
@@ -187,7 +192,7 @@ def gather(
         own = (lines.rows == peak.row) & (lines.freqs >= freqs[0]) & (lines.freqs <= freqs[-1])
         shape = power.copy()
         np.add.at(shape, np.searchsorted(freqs, lines.freqs[own]), lines.power[own])
-        if _is_one_line(freqs, shape, partial(transform_of, peak.row), 1 if own.any() else 8):
+        if _is_one_line(freqs, shape, partial(transform_of, peak.row)):
             periodogram[peak.row, bins] -= excess
             taken[peak.row, bins] = True
             column = np.ones(len(bins), int)

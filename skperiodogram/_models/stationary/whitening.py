@@ -12,11 +12,10 @@ from scipy import fft
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.axis import Axis, half_grid_size
-from ..._numerics.fourier import SILENCE, energy, squared_modulus
+from ..._numerics.fourier import SILENCE, energy
 from ..._numerics.runs import count_runs, hann, ramped, rise, typical_run
 from ..._numerics.typing import Array
 from ..._numerics.whitening import (
-    filter_for,
     filtered,
     fit_filter,
     inverse,
@@ -41,8 +40,6 @@ _FLAT_LEAK = 2 / (np.pi**2 * _MAIN_LOBE)
 _HARMFUL_LEAK = 0.3
 _LEAK_MARGIN = 20.0
 _SURROUNDINGS = (1, 1, 2, 4, 8, 16)
-# The filter is fitted again, so many times at most, while the ends hold most of the power.
-_REFITS = 3
 
 
 @dataclass(frozen=True)
@@ -138,9 +135,9 @@ def _level(power: Array, is_complex: bool) -> Array:
     return np.exp(np.euler_gamma + _blurred(logs, is_complex, *_SURROUNDINGS))
 
 
-def _through(
-    x: Array, observed: Array | None, hann_power: Array, taps: Array, order: Array
-) -> Whitened:
+def whiten(x: Array, observed: Array | None) -> Whitened:
+    """Whiten `x`, of shape (n_signals, n_repeats, n_times), which is zero where not `observed`."""
+    hann_power, taps, order = fit_filter(x, observed)
     n_times, is_complex = x.shape[-1], np.iscomplexobj(x)
     axis = Axis(half_grid_size(n_times), is_complex)
     n_bins, size = 2 * axis.n_lags, 2 * OVERSAMPLING * axis.n_lags
@@ -190,22 +187,3 @@ def _through(
         pedestal=pedestal,
         hann_power=hann_power,
     )
-
-
-def whiten(x: Array, observed: Array | None) -> Whitened:
-    """Whiten `x`, of shape (n_signals, n_repeats, n_times), which is zero where not `observed`."""
-    white = _through(x, observed, *fit_filter(x, observed))
-    # That filter is blind to the ends, where a sensor may still be settling.
-    for _ in range(_REFITS):
-        power = squared_modulus(white.innovations).sum(axis=1)
-        middle = power @ hann(x.shape[-1]) ** 2 * (8 / 3)
-        rows = np.flatnonzero(power.sum(axis=1) > 4 * middle)
-        if not rows.size:
-            break
-        present = None if observed is None else observed[rows]
-        seen = total_power(white.spectrum[rows]) / white.gain[rows]
-        refitted = filter_for(
-            white.axis.autocovariance(seen, 1 + max_order(x.shape[-1])), x[rows], present
-        )
-        white.put(rows, _through(x[rows], present, white.hann_power[rows], *refitted))
-    return white

@@ -59,7 +59,7 @@ def event(kind, rng):
         "tone": lambda: tone(freq, N, rng, 30),
         "sweep": lambda: 30 * signal.chirp(TIME, 0.03, N, freq) * signal.windows.tukey(N, 0.1),
         "ping": lambda: 100 * bump * tone(freq, N, rng),
-        "spike": lambda: 300.0 * np.isin(TIME, rng.integers(N // 10, N - N // 10)),
+        "spike": lambda: 1000.0 * np.isin(TIME, rng.integers(N // 10, N - N // 10)),
         "step": lambda: 100.0 * (np.abs(TIME - at) < N / 20),
         "filtered": lambda: signal.lfilter(
             *signal.butter(4, 2 * freq), 30 * rng.standard_normal(N)
@@ -169,6 +169,13 @@ def test_a_trend_keeps_its_power_and_leaves_the_season_its_own(rng):
     result = skp.periodogram(season + 3 * months, 12)
     assert decibels(np.median(result.band_power(0.7, 1.3) / (season.var(axis=1) - 25))) < 0.7
     assert_allclose(result.band_power(0, 0.3), np.var(3 * months), rtol=0.1)
+
+
+@pytest.mark.parametrize("size", [30, 100, 300])
+def test_a_settling_sensor_keeps_its_power_at_low_frequencies(size, rng):
+    noise, settling = draw(RED, N, 20, rng), size * np.exp(-30 * TIME / N)
+    result, alone = skp.periodogram(noise + settling), skp.periodogram(noise)
+    assert decibels(result.band_power(0.03, 0.5) / alone.band_power(0.03, 0.5)) < 0.3
 
 
 @pytest.mark.parametrize("where", [np.s_[:1], np.s_[-1:], np.s_[7:8], np.s_[900:901]])

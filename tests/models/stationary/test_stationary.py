@@ -7,7 +7,6 @@ from simulate import AR4, PLAIN, RED, arma, complex_noise, db_error, draw, humps
 import skperiodogram as skp
 from skperiodogram import windows
 from skperiodogram._api import engine
-from skperiodogram._numerics import power
 
 DENSITIES = [np.ones_like, RED, AR4, rhythm, humps]
 
@@ -48,9 +47,8 @@ def test_a_hundred_decibels_do_not_leak(rng):
 
 
 def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng, monkeypatch):
-    # Matching the power is a separate step; without its tilt it only sets the level.
-    monkeypatch.setattr(power, "_PARAMETERS_PER_BAND", 1e9)
-    monkeypatch.setattr(power, "_SELECTIVITY", 1e-9)
+    # Matching the power is a separate step.
+    monkeypatch.setattr("skperiodogram._models.stationary.match_power", lambda psd, *_: psd)
     # Mild enough to need no taper.
     x, alpha, lags = draw(arma([1], [1, -0.5]), 256, 1, rng)[0], 1e-3, np.arange(128)
     periodogram = np.abs(fft.rfft(x - x.mean(), 512)[1::2]) ** 2 / 256

@@ -1,0 +1,214 @@
+"""Signals as they are really recorded: uneven in time, gapped, full of tones.
+
+python benchmarks/unsteady.py  # about a minute
+"""
+
+import warnings
+
+import numpy as np
+from common import print_table, simulate, squared_db_error
+from peers import oracle_settings
+from scipy import fft, signal
+from spectra import SPECTRA
+
+import skperiodogram as skp
+
+EEG, RED = SPECTRA["sleep EEG"], SPECTRA["red"]
+
+
+def worst_db(ratios):
+    return np.abs(10 * np.log10(ratios)).max()
+
+
+def rms_db(estimate, truth):
+    return np.sqrt(squared_db_error(estimate, truth))
+
+
+def covered(bounds, truth):
+    return 100 * np.mean((bounds[0] <= truth) & (truth <= bounds[1]))
+
+
+def with_lines(result):
+    return 100 * len(set(result.lines.signal)) / result.psd[..., 0].size
+
+
+def tones(freqs, n, rng):
+    return np.cos(2 * np.pi * (np.outer(freqs, np.arange(n)) + rng.random((len(freqs), 1))))
+
+
+def parts(rng):
+    X, time = simulate(RED, 12, 2048, rng), np.arange(2048) / 2048
+    far, wave = fft.rfftfreq(2048) > 0.2, tones(rng.uniform(0.02, 0.1, 12), 2048, rng)
+    for name, part in {
+        "nothing": 0,
+        "a tone 100 dB up": wave,
+        "such a ramp": time,
+        "such a swelling tone": wave * (1 + time),
+        "such a settling sensor": np.exp(-30 * time),
+    }.items():
+        freqs, psd = skp.periodogram(X + 1e5 * part)
+        yield f"Error far from {name} (dB)", rms_db(psd[:, far], 2 * RED(freqs[far]))
+    X[:, 0] = 3000
+    freqs, psd = skp.periodogram(X)
+    yield "Error with a bad first sample (dB)", rms_db(psd, 2 * RED(freqs) + 2 * 3000**2 / 2048)
+
+    def cliff(f):
+        return 1 + 1e10 / (1 + (f / 0.005) ** 24)
+
+    freqs, psd = skp.periodogram(simulate(cliff, 12, 4096, rng))
+    yield "Error beside a cliff of 100 dB (dB)", rms_db(psd, 2 * cliff(freqs))
+
+    def wall(f):
+        return np.where(f < 0.2, 1, 1e-20)
+
+    freqs, psd = skp.periodogram(simulate(wall, 6, 4096, rng))
+    yield (
+        "Level just beyond a brick-wall filter (dB over -200)",
+        worst_db(np.median(psd[:, 900:1000]) / 2e-20),
+    )
+    season = (15 + 0.4 * np.arange(144)) * tones(np.full(40, 1 / 12), 144, rng)
+    X = season + 5 * rng.standard_normal(season.shape) + 0.03 * np.arange(144) ** 2
+    power = skp.periodogram(X, 12).band_power(0.7, 1.3)
+    yield "Error in a growing season's power, on a trend (dB)", rms_db(power, season.var(axis=1))
+
+
+def stretches(rng):
+    n, edges = 32768, np.linspace(0.04, 0.34, 11)
+    result = skp.periodogram(signal.chirp(np.arange(n), 0.04, n, 0.34) + rng.normal(0, 0.01, n))
+    tenths = [result.band_power(low, low + 0.03) / 0.05 for low in edges[:-1]]
+    yield "Worst error in the tenths of a sweep (dB)", worst_db(tenths)
+    X, burst = simulate(RED, 8, 8192, rng), 30 * np.sin(1.5 * np.arange(400)) * np.hanning(400)
+    for x, at in zip(X, np.linspace(150, 7650, 8, dtype=int), strict=True):
+        x[at : at + 400] += burst
+    power = skp.periodogram(X).band_power(0.22, 0.26)
+    yield (
+        "Worst error in a burst's power, wherever it falls (dB)",
+        worst_db(power * 8192 / (burst @ burst)),
+    )
+
+
+def loudness(rng, n=4096, rows=20):
+    slow = simulate(lambda f: np.exp(-((150 * f) ** 2)), rows, n, rng)
+    bump = np.exp(-0.5 * ((np.arange(n) - rng.uniform(400, n - 400, (rows, 1))) / 50) ** 2)
+    for kind, gain in {
+        "waxing": np.exp(0.6 * slow / slow.std()),
+        "one burst": 1 + 9 * bump,
+    }.items():
+        gain /= np.sqrt(np.mean(gain**2, axis=1, keepdims=True))
+        errors, coverage = [], []
+        for name in ("sleep EEG", "pole and zero", "red"):
+            result = skp.periodogram(X := simulate(SPECTRA[name], rows, n, rng) * gain)
+            truth = 2 * SPECTRA[name](result.freqs)
+            errors.append((X, truth, squared_db_error(result.psd[:, 3:-1], truth[3:-1])))
+            coverage.append(covered(result.interval(), truth))
+        yield (
+            f"Log error / oracle's, {kind}",
+            np.mean([each / _oracle(X, truth) for X, truth, each in errors]),
+        )
+        yield f"95 % interval covers, {kind} (%)", np.mean(coverage)
+
+
+_ORACLES = {}
+
+
+def _oracle(X, truth):
+    """The signals are the same in every run, so this is only worked out once."""
+    if (key := X[0].tobytes()) not in _ORACLES:
+        _ORACLES[key] = min(
+            squared_db_error(psd[:, 3:-1], truth[3:-1]) for psd in oracle_settings(X)
+        )
+    return _ORACLES[key]
+
+
+def epochs(rng):
+    X = rng.standard_normal((50, 60, 128)) * np.exp(0.3 * rng.standard_normal((50, 60, 1)))
+    bounds = skp.periodogram(X, average=True).band_power_interval(0.1, 0.35)
+    yield "Band interval covers, average of unequal epochs (%)", covered(bounds, np.exp(0.18) / 2)
+    band, result = np.linspace(0.05, 0.08, 999), skp.periodogram(simulate(EEG, 400, 128, rng))
+    truth = np.trapezoid(2 * EEG(band), band)
+    yield (
+        "Band interval covers, a rhythm in 128 samples (%)",
+        covered(result.band_power_interval(0.05, 0.08), truth),
+    )
+    X = simulate(lambda f: RED(f) + 300 / (1 + (256 * f - 20) ** 2), 800, 256, rng)
+    yield (
+        "Averages whose rhythm is called a line (%)",
+        with_lines(skp.periodogram(X.reshape(20, 40, -1), average=True)),
+    )
+
+
+def gaps(rng, n=8192):
+    X = signal.sosfiltfilt(signal.butter(4, 0.2, output="sos"), simulate(RED, 3, n, rng))
+    whole = skp.periodogram(X)
+    for count, length in ((1, 500), (20, 8), (60, 40), (200, 1)):
+        holed = X.copy()
+        for at in rng.integers(100, n - 600, count):
+            holed[:, at : at + length] = np.nan
+        freqs, psd = skp.periodogram(holed)
+        yield (
+            f"Change from {count} gaps of {length}, low-passed (dB)",
+            rms_db(psd[:, freqs < 0.2], whole.psd[:, freqs < 0.2]),
+        )
+
+
+def lines(rng):
+    X = 3 * tones(np.full(200, 1 / 12), 48, rng) + rng.standard_normal((200, 48))
+    yield "Seasons of four cycles that are listed (%)", with_lines(skp.periodogram(X))
+    X = 0.28 * tones(rng.uniform(0.1, 0.4, 200), 1024, rng) + rng.standard_normal((200, 1024))
+    yield "Tones 13 dB over a bin's noise that are listed (%)", with_lines(skp.periodogram(X))
+    counts, powers = [], []
+    for n, size, wander in ((8000, 30, 1), (30000, 1, 3), (100000, 1, 1), (100000, 10, 20)):
+        drift = signal.lfilter([1], [1, -0.9998], rng.standard_normal(n))
+        phase = 2 * np.pi * np.cumsum(0.17 + 3e-5 * wander * drift / drift.std())
+        found = skp.periodogram(size * np.cos(phase) + rng.standard_normal(n)).lines
+        counts.append(len(found))
+        powers.append(found.power.sum() / (size**2 / 2) + 1e-3)
+    yield "Lines listed for one wandering tone", np.mean(counts)
+    yield "Worst error in its power (dB)", worst_db(powers)
+    near = 10 * tones([0.2, 0.2 + 0.7 / 2048], 2048, rng).sum(axis=0) + rng.standard_normal(2048)
+    yield "Lines listed for two tones 0.7 bins apart", len(skp.periodogram(near).lines)
+    orders, n = np.arange(1, 400), 16384
+    comb = np.exp(rng.uniform(-2, 3, 399)) @ tones(0.001213 * orders, n, rng)
+    found = skp.periodogram(comb + rng.standard_normal(n)).lines
+    yield "Harmonics of unequal strength that are listed (%)", 100 * len(found) / 399
+    for name, density, n in (
+        ("a filter's edge", lambda f: np.where(f < 0.2, 1, 1e-3), 1024),
+        ("a ripple", lambda f: 1.01 + np.cos(120 * f), 256),
+        ("resonances", SPECTRA["two resonances"], 256),
+    ):
+        yield (
+            f"False alarms at {name} (%)",
+            with_lines(skp.periodogram(simulate(density, 300, n, rng))),
+        )
+
+
+def robust(rng, n=4096):
+    X, time = simulate(EEG, 10, n, rng), np.arange(n)
+    near, truth = np.abs(time - n * rng.random((3, 10, 1))), 2 * EEG(fft.rfftfreq(n))
+    clean = squared_db_error(skp.periodogram(X).psd, truth)
+    for name, artefact in {
+        "nothing": 0,
+        "spikes": 20 * (rng.random(X.shape) < 0.003),
+        "muscle": 3 * (near < 60).any(axis=0) * rng.standard_normal(X.shape),
+        "blinks": 15 * np.exp(-0.5 * (near / 10) ** 2).sum(axis=0),
+    }.items():
+        psd = skp.periodogram(X + X.std() * artefact, robust=True).psd
+        yield (
+            f"`robust` log error / the clean record's, with {name}",
+            squared_db_error(psd, truth) / clean,
+        )
+    slow = simulate(lambda f: np.exp(-((600 * f) ** 2)), 10, n, rng)
+    waxing = X * np.exp(0.4 * slow / slow.std())
+    kept = skp.periodogram(waxing, robust=True).band_power(0, 1) / waxing.var(axis=1)
+    yield "Power that `robust` takes from a record that only waxes (dB)", worst_db(kept.mean())
+
+
+def measure():
+    cases = parts, stretches, loudness, epochs, gaps, lines, robust
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", skp.exceptions.ModelMismatchWarning)
+        return {name: value for case in cases for name, value in case(np.random.default_rng(0))}
+
+
+if __name__ == "__main__":
+    print_table(["Figure", "Value"], [(name, f"{value:.3g}") for name, value in measure().items()])
