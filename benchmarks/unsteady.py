@@ -163,10 +163,21 @@ def lines(rng):
         found = skp.periodogram(size * np.cos(phase) + rng.standard_normal(n)).lines
         counts.append(len(found))
         powers.append(found.power.sum() / (size**2 / 2) + 1e-3)
+    swell = np.exp(simulate(lambda f: 3000 * np.exp(-((1e4 * f) ** 2)), 1, 10**5, rng)[0])
+    found = skp.periodogram(
+        swell * np.cos(1.1 * np.arange(10**5)) + rng.standard_normal(10**5)
+    ).lines
+    counts.append(len(found))
+    powers.append(found.power.sum() / np.mean(swell**2 / 2) + 1e-3)
     yield "Lines listed for one wandering tone", np.mean(counts)
     yield "Worst error in its power (dB)", worst_db(powers)
-    near = 10 * tones([0.2, 0.2 + 0.7 / 2048], 2048, rng).sum(axis=0) + rng.standard_normal(2048)
-    yield "Lines listed for two tones 0.7 bins apart", len(skp.periodogram(near).lines)
+    time = np.arange(2048)
+    bends = rng.uniform(-1, 1, (40, 1)) * (time / 1024 - 1) ** 2
+    found = skp.periodogram(5 * np.cos(1.2 * time + bends) + rng.standard_normal(bends.shape)).lines
+    yield (
+        "Tones that drift by under a bin and are split or lost (%)",
+        100 * np.mean(np.bincount(found.signal, minlength=40) != 1),
+    )
     orders, n = np.arange(1, 400), 16384
     comb = np.exp(rng.uniform(-2, 3, 399)) @ tones(0.001213 * orders, n, rng)
     found = skp.periodogram(comb + rng.standard_normal(n)).lines
@@ -186,17 +197,21 @@ def robust(rng, n=4096):
     X, time = simulate(EEG, 10, n, rng), np.arange(n)
     near, truth = np.abs(time - n * rng.random((3, 10, 1))), 2 * EEG(fft.rfftfreq(n))
     clean = squared_db_error(skp.periodogram(X).psd, truth)
-    for name, artefact in {
+    artefacts = {
         "nothing": 0,
         "spikes": 20 * (rng.random(X.shape) < 0.003),
         "muscle": 3 * (near < 60).any(axis=0) * rng.standard_normal(X.shape),
         "blinks": 15 * np.exp(-0.5 * (near / 10) ** 2).sum(axis=0),
-    }.items():
+    }
+    for name, artefact in artefacts.items():
         psd = skp.periodogram(X + X.std() * artefact, robust=True).psd
         yield (
             f"`robust` log error / the clean record's, with {name}",
             squared_db_error(psd, truth) / clean,
         )
+    hum = 20 * tones([0.39], n, rng)
+    psd = skp.periodogram(X + X.std() * (artefacts["blinks"] + hum), robust=True).background
+    yield "The same, with blinks under a stronger hum", squared_db_error(psd, truth) / clean
     slow = simulate(lambda f: np.exp(-((600 * f) ** 2)), 10, n, rng)
     waxing = X * np.exp(0.4 * slow / slow.std())
     kept = skp.periodogram(waxing, robust=True).band_power(0, 1) / waxing.var(axis=1)

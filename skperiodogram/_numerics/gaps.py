@@ -29,6 +29,7 @@ _MAX_TONES = 16
 # Bounds the dense fit of the tones, in samples times tones.
 _TONE_BUDGET = 2**21
 _MIN_LENGTH_FOR_TONES = 64
+# A gap of up to this many samples is quick to draw, and is drawn well.
 _SHORT_GAP = 8
 # So many gaps count as few.
 _FEW_GAPS = 3

@@ -282,3 +282,8 @@ def test_bad_input_at_predict(rng):
             model.predict(data, freqs)
     with pytest.warns(UserWarning, match="beyond fs / 2"):
         model.predict(X, [10])
+
+
+def test_a_silent_row_may_have_any_gaps(x):
+    silent = np.resize([3, 3, np.nan], 400)
+    assert_allclose(skp.periodogram([x, silent]).psd[0], skp.periodogram(x).psd, rtol=1e-5)

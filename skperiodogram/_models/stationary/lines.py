@@ -14,8 +14,10 @@ from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..lines import Lines
 from .drift import remove_drift
-from .peaks import judge, noise_beside, prominent_peaks, whitened_peaks
-from .tones import Tones, refine, sharpening
+from .peaks import noise_beside, prominent_peaks, whitened_peaks
+from .significance import judge
+from .tone_fit import refine, sharpening
+from .tones import Tones
 from .wandering import WIDEST, joint_powers
 from .whitening import Whitened, whiten
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import FAINTEST, energy, squared_modulus
+from ..._numerics.fourier import FAINTEST, SILENCE, energy, squared_modulus
 from ..._numerics.runs import rise
 from ..._numerics.typing import Array
 from ..._numerics.whitening import total
@@ -55,8 +55,12 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
     ends, missing = axis.power_at_centres(ends[rows]).sum(axis=1), missing[rows]
     plain = axis.power_at_centres(x[rows]).sum(axis=1) / count[rows]
     plain *= ends > _END_DEPTH * ends.max(axis=1, keepdims=True)
-    gap = np.maximum(plain - periodogram[rows], 0)
-    periodogram[rows] += gap * (missing / np.maximum(gap.mean(axis=1, keepdims=True), missing))
+    # Where the two are far apart the plain one may be leakage, so those bins come last.
+    for ceiling in (np.minimum(plain, _CLEAR_PEAK * periodogram[rows]), plain):
+        gap = np.maximum(ceiling - periodogram[rows], 0)
+        added = np.minimum(gap.mean(axis=1, keepdims=True), missing)
+        periodogram[rows] += gap * (added / (gap.mean(axis=1, keepdims=True) + SILENCE))
+        missing = missing - added
 
 
 def _add_up(periodogram: Array, power: Array, axis: Axis) -> None:

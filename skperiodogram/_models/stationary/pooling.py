@@ -9,7 +9,7 @@ from ..._numerics.typing import Array
 from ..lines import Lines, joined
 from .analysis import Analysis
 from .noise import Noise
-from .tones import MIN_SEPARATION
+from .tone_fit import MIN_SEPARATION
 
 
 def _on_bands(noise: Noise, axis: Axis, target: Noise, target_axis: Axis) -> tuple[Array, Array]:

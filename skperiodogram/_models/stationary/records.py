@@ -57,9 +57,11 @@ def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
         yield rows, Block(block.values[cells], None if kind % 2 else block.observed[cells])
 
 
-def _check_runs(observed: Array) -> None:
+def _check_runs(observed: Array | None) -> None:
+    if observed is None:
+        return
     n_runs = count_runs(observed)
-    mean_run = (observed.sum(axis=1) / n_runs)[n_runs > _FEW_RUNS].min(initial=np.inf)
+    mean_run = (observed.sum(axis=-1) / n_runs)[n_runs > _FEW_RUNS].min(initial=np.inf)
     if mean_run < _SHORTEST_MEAN_RUN:
         raise ValueError(
             f"A signal's missing samples (NaN) leave runs of only {mean_run:.1f} samples on "
@@ -96,6 +98,7 @@ def _without_artefacts(block: Block, findings: Findings, *, repeats: bool) -> tu
     for rows, part in _equal_lengths(block):
         live, x, observed, _ = _standardised(part, linear=False, repeats=repeats)
         if live.size:
+            _check_runs(observed)
             rows = rows[live][..., None]
             flagged[rows, starts[rows] + np.arange(x.shape[-1])] = find_artefacts(x, observed)
     rows, edges = np.nonzero(np.diff(flagged, prepend=False, append=False))
@@ -111,8 +114,6 @@ def records_of(
 ) -> Iterator[Records]:
     """Yield the rows as signals, or as `repeats` of one; rows without power are left out."""
     kept = np.arange(len(block.values))
-    if block.observed is not None:
-        _check_runs(block.observed)
     if options.robust:
         kept, block = _without_artefacts(block, findings, repeats=repeats)
     for rows, part in _equal_lengths(block):
@@ -121,6 +122,8 @@ def records_of(
         )
         if not live.size:
             continue
+        if not options.robust:
+            _check_runs(observed)
         findings.mismatches += mismatches_of(x, robust=options.robust)
         rows = kept[rows[live]]
         if observed is None:

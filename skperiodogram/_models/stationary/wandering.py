@@ -24,8 +24,6 @@ _NARROW = 0.002
 WIDEST = 0.02
 # Sinusoids this many bins apart, or fewer, can stand for any signal in their band.
 _CHAIN_GAP = 2.5
-# Closer than a bin they are not resolved.
-_UNRESOLVED = 0.8
 # Offsets of the windows that a peak is compared with, in windows.
 _FLANK = np.arange(3, 19)
 # A peak's skirt ends where it adds less than this share to the background.
@@ -171,7 +169,7 @@ def gather(
     steps = np.where(
         np.diff(lines.rows, prepend=-1), np.inf, np.diff(lines.freqs, prepend=0) * n_times
     )
-    leads = steps > _UNRESOLVED
+    leads = lines.leads.copy()
     for chain in np.split(np.arange(len(steps)), np.flatnonzero(steps > _CHAIN_GAP)[1:]):
         if len(chain) > 2:
             whole = partial(transform_of, lines.rows[chain[0]])

@@ -72,6 +72,7 @@ def frame_costs(x: Array) -> dict[int, float]:
 
 def choose_frame(costs: Sequence[dict[int, float]]) -> int:
     """Return the length in the middle of those that cost about the least, over all signals."""
-    lengths = list(min(costs, key=len))
+    # A signal with dropouts may be too short for the longest.
+    lengths = [length for length in costs[0] if all(length in each for each in costs)]
     mean = np.mean([[each[length] for length in lengths] for each in costs], axis=0)
     return 2 ** round(special.softmax(-mean / _COST_TOLERANCE) @ np.log2(lengths))

@@ -1,0 +1,145 @@
+"""Least-squares fit of sinusoids whose frequencies are roughly known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._numerics.fourier import SILENCE, squared_modulus
+from ..._numerics.runs import hann, since_gap, typical_run
+from ..._numerics.typing import Array
+from .tones import Tones, padded_groups
+from .whitening import Whitened
+
+# In Fourier bins. Two tones closer than this mimic one that swells, with huge opposite amplitudes.
+MIN_SEPARATION = 0.5
+_MAX_STEP = 0.3
+_MAX_ITERATIONS = 12
+# Through Hann's taper, tones this many bins apart overlap by 0.2 %, and are solved for separately.
+_REACH = 6
+_LARGEST_CLUSTER = 32
+# The taper is smooth, so its transform needs only the sums over this many blocks for each run.
+_BLOCKS = 32
+_RIDGE = 1e-6
+
+
+class _Weights:
+    """The weights of the fit, which shield each tone from whatever lies a few bins away."""
+
+    def __init__(self, shape: tuple[int, ...], observed: Array | None) -> None:
+        n_times = shape[-1]
+        weights = np.array(hann(n_times, observed), ndmin=3, copy=None)
+        self.weights = weights / np.maximum(weights.sum(axis=-1, keepdims=True), SILENCE)
+        self.time = 2 * np.pi * (np.arange(n_times) - (n_times - 1) / 2) / n_times
+        self.n_runs = np.ones(shape[0])
+        if observed is not None:
+            self.n_runs = n_times / typical_run(observed).max(axis=(1, 2))
+        # A count that does not depend on the other signals keeps their results apart.
+        count = _BLOCKS if observed is None else 8 * _BLOCKS
+        starts = np.unique(np.arange(count) * n_times // count)
+        self._blocks = np.add.reduceat(self.weights.mean(axis=1), starts, axis=1)
+        self._centres = np.add.reduceat(self.time, starts) / np.diff(starts, append=n_times)
+        self.reach = _REACH * np.minimum(self.n_runs, 8)
+
+    def of(self, rows: Array) -> Array:
+        return self.weights if len(self.weights) == 1 else self.weights[rows]
+
+    def weigh(self, residual: Array, rows: Array) -> Array:
+        """Return the weighted residual without its mean and slope, which the tones also have."""
+        weights = self.of(rows)
+        time = self.time - (weights @ self.time)[..., None]
+        slope = weights * time
+        weighted = residual * weights
+        drift = np.vecdot(time, weighted) / np.maximum(np.vecdot(slope, time), SILENCE)
+        weighted -= weights * weighted.sum(axis=-1, keepdims=True)
+        weighted -= slope * drift[..., None]
+        return weighted
+
+    def grams(self, rows: Array, bins: Array, used: Array) -> list[Array]:
+        """Return the inner products of tones and tones, tones and slopes, and slopes and slopes."""
+        blocks = self._blocks[rows % len(self._blocks), None]
+        waves = np.exp(1j * (bins - bins[:, :1])[..., None] * self._centres) * used[..., None]
+        near = np.abs(bins[:, None] - bins[:, :, None]) < 2 * self.reach[rows, None, None]
+        weighted = waves.conj() * blocks
+        return [near * ((weighted * self._centres**k) @ waves.mT) for k in range(3)]
+
+
+def _newton_step(
+    grams: list[Array], amplitudes: Array, level: Array, slope: Array, free: Array
+) -> tuple[Array, Array]:
+    """Return new amplitudes and steps in bins, for clusters of shape (n, n_tones, n_repeats)."""
+    gram, cross, curvature = grams
+    identity = np.eye(gram.shape[1])
+    inverse = np.linalg.inv(gram + _RIDGE * identity)
+    correction, drift = inverse @ level, inverse @ cross
+    amplitudes = amplitudes + correction
+    hessian = ((curvature - cross @ drift) * (amplitudes.conj() @ amplitudes.mT)).real
+    hessian *= free[:, None] & free[:, :, None]
+    diagonal = np.einsum("rll->rl", hessian)
+    diagonal += _RIDGE * diagonal + (diagonal <= 0)
+    gradient = free * (amplitudes.conj() * (slope - cross @ correction)).imag.sum(axis=-1)
+    step = np.clip(np.linalg.solve(hessian, gradient[..., None]), -_MAX_STEP, _MAX_STEP)
+    return amplitudes - 1j * drift @ (amplitudes * step), step[..., 0]
+
+
+def _improved(tones: Tones, first: Array, residual: Array, taper: _Weights) -> Tones:
+    """Take one step for the clusters that start at `first`."""
+    n_times, sides = residual.shape[-1], tones.sides(not np.iscomplexobj(residual))
+    signals, local = np.unique(tones.rows, return_inverse=True)
+    weighted, local_tones = taper.weigh(residual[signals], signals), replace(tones, rows=local)
+    centring = np.exp(1j * np.pi * (n_times - 1) * tones.freqs)[:, None]
+    sums = local_tones.sums(np.concatenate([weighted, weighted * taper.time], axis=1))
+    level, slope = np.split(sums * centring * sides[:, None], 2, axis=1)
+    before, steps = tones.amplitudes * centring, np.zeros(len(tones))
+    after, free = before.copy(), sides == 1 + (not np.iscomplexobj(residual))
+    for index, used in padded_groups(first, np.diff(first, append=len(tones))):
+        grams = taper.grams(tones.rows[index[:, 0]], tones.freqs[index] * n_times, used)
+        old, levels, slopes = (each[index] * used[..., None] for each in (before, level, slope))
+        amplitudes, step = _newton_step(grams, old, levels, slopes, free[index] & used)
+        after[index[used]], steps[index[used]] = amplitudes[used], step[used]
+    freqs = tones.freqs + steps / n_times
+    moved = squared_modulus(after - before) + squared_modulus(after * steps[:, None])
+    after *= np.exp(-1j * np.pi * (n_times - 1) * freqs)[:, None]
+    after[~free] = after[~free].real
+    return replace(tones, freqs=freqs, amplitudes=after, moved=n_times * moved.mean(axis=1))
+
+
+def refine(tones: Tones, residual: Array, observed: Array | None) -> Tones:
+    """Fit the unsettled tones by Gauss-Newton, and update `residual`.
+
+    The residual is exact, so the approximate Gram matrices affect only the speed of convergence.
+    """
+    n_times, taper = residual.shape[-1], _Weights(residual.shape, observed)
+    for _ in range(_MAX_ITERATIONS):
+        leads = tones.gaps(n_times) > taper.reach[tones.rows]
+        leads |= (since_gap(~leads) % _LARGEST_CLUSTER) == 0
+        cluster = np.cumsum(leads) - 1
+        active = np.bincount(cluster, tones.unsettled)[cluster] > 0
+        if not active.any():
+            break
+        old = tones[active]
+        new = _improved(old, np.flatnonzero(leads[active]), residual, taper)
+        lost = new.gaps(n_times) < MIN_SEPARATION
+        if not np.iscomplexobj(residual):
+            lost |= (new.freqs != 0.5) & (np.minimum(new.freqs, 0.5 - new.freqs) * n_times < 0.5)
+        new.amplitudes[lost] = 0
+        (-old + new).subtract_from(residual, observed)
+        new.moved[np.roll(lost, -1)] = np.inf
+        tones = tones[~active] + new[~lost]
+    return tones
+
+
+def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
+    """Return what turns the tapered fit's amplitudes into less noisy, untapered ones.
+
+    They come from the whitened residual, unless the filter has a notch at the tone: that would
+    weigh the record's stretches unequally, and the tone would not hold the record's power.
+    """
+    axis, n_times = white.axis, residual.shape[-1]
+    response = tones.sums(white.taps[:, None])
+    beside = axis.folded(tones.freqs[:, None] + np.array([-3, 3]) / n_times) * 2 * axis.n_lags
+    beside = white.gain[tones.rows[:, None], np.minimum(beside.astype(int), axis.n_bins - 1)]
+    notched = beside.min(axis=1) > 2 * squared_modulus(response[:, 0])
+    steps = tones.sums(white.innovations) / (response * np.maximum(white.weight[tones.rows], 1))
+    steps *= ~white.tapered[tones.rows, white.nearest(tones.freqs), None]
+    steps[notched] = tones[notched].sums(residual) / n_times
+    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps)
