@@ -55,6 +55,7 @@ WITHOUT = {
     "artefacts._LEAST_CONTRAST": 1,
     "artefacts._WAXING_SIGMAS": 0,
     "artefacts._PASSES": 1,
+    "artefacts._LONGEST_TAIL": 0,
     "numerics.autoregression._LOG_ORDER_COST": 0,
     "numerics.whitening._TAP_COST": 2,
     "numerics.power._PARAMETERS_PER_BAND": 1e9,

@@ -27,6 +27,8 @@ _FEWEST = 32
 _STUCK = 16
 # Each pass fits the whitening filter without what the last one found.
 _PASSES = 4
+# As a share of the record.
+_LONGEST_TAIL = 0.008
 
 
 def _quantiles(values: Array, valid: Array, *levels: float) -> list[Array]:
@@ -60,21 +62,14 @@ def _waxing(power: Array, valid: Array, degrees: int) -> Array | float:
     return np.sqrt(np.maximum(variance - 4 / (size * degrees), 0))
 
 
-def _loud(white: Array, valid: Array, known: Array | None = None) -> Array:
-    """Flag the windows of a white signal with too much power, and the tails of `known` events."""
+def _loud(white: Array, valid: Array) -> Array:
+    """Flag the windows of a white signal with too much power."""
     degrees, n_times = 1 + np.iscomplexobj(white), white.shape[-1]
     power = squared_modulus(white) * valid
     (median,) = _quantiles(power, valid, 0.5)
     power /= (median + FAINTEST) * degrees / special.chdtri(degrees, 0.5)
     allowance = np.exp(_WAXING_SIGMAS * _waxing(power, valid, degrees))
     flagged, width, count = np.zeros(white.shape, bool), 1, white[0].size
-    if known is not None:
-        # Beside an event, far less power is enough to be its tail.
-        for _ in range(3):
-            known = known | (
-                ndimage.maximum_filter1d(known, 3) & (power > _LEAST_CONTRAST * allowance)
-            )
-            flagged |= known & (power > _LEAST_CONTRAST * allowance)
     while width <= min(n_times, count // 8):
         chance = special.fdtri(
             width * degrees, count * _MEDIAN_EFFICIENCY, 1 - _FALSE_ALARM / count
@@ -98,19 +93,30 @@ def _stuck(x: Array, observed: Array) -> Array:
     return stuck & ((same & ~stuck).mean(axis=(1, 2), keepdims=True) < 0.25)
 
 
-def _slow(white: Array, valid: Array, quick: Array) -> Array:
-    """Flag what is loud in ever lower bands, once the `quick` events are out of the way."""
-    flagged, lengths, step = np.zeros_like(quick), run_lengths(quick), 1
+def _slow(white: Array, valid: Array) -> Array:
+    """Flag what is loud in ever lower bands, among the `valid` samples."""
+    flagged, step = np.zeros(white.shape, bool), 1
     white = white * valid
     while white.shape[-1] >= 4 and white[0].size >= 2 * _FEWEST:
         white, valid = white[..., :-1:2] + white[..., 1::2], valid[..., :-1:2] | valid[..., 1::2]
         step *= 2
-        long = (lengths >= 4 * step)[..., : step * white.shape[-1]].reshape(*white.shape, step)
-        loud = ndimage.maximum_filter1d(_loud(white, valid, long.max(axis=-1)), 3)
+        loud = ndimage.maximum_filter1d(_loud(white, valid), 3)
         flagged[..., : step * loud.shape[-1]] |= loud.repeat(step, axis=-1)
         valid &= ~loud
         white *= valid
     return flagged
+
+
+def _with_tails(flagged: Array) -> Array:
+    """Widen each event by its own length: a blink stands out only where it is steepest."""
+    time = np.arange(flagged.shape[-1])
+    reach = np.minimum(run_lengths(flagged), _LONGEST_TAIL * len(time))
+    forward, backward = (
+        np.maximum.accumulate(np.where(flagged, time[::way] + reach, -1)[..., ::way], axis=-1)
+        >= time
+        for way in (1, -1)
+    )
+    return forward | backward[..., ::-1]
 
 
 def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
@@ -126,8 +132,8 @@ def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
     # A filter smears an event in the direction that it runs, so the event is where both agree.
     (_, valid, forward), (_, valid_back, backward) = sides
     quick = (forward | ~valid) & (backward | ~valid_back) & (forward | backward)
-    forward, backward = (_slow(white, valid & ~loud, quick) for white, valid, loud in sides)
-    return quick | forward | backward
+    forward, backward = (_slow(white, valid & ~loud) for white, valid, loud in sides)
+    return _with_tails(quick) | forward | backward
 
 
 def find_artefacts(x: Array, observed: Array | None) -> Array:
@@ -136,7 +142,9 @@ def find_artefacts(x: Array, observed: Array | None) -> Array:
     if x[0].size < _FEWEST:
         return np.zeros(x.shape, bool)
     usable = observed & ~_stuck(x, observed)
-    flagged, rows = ~usable | _loud(x - _centre(x, usable), usable), np.arange(len(x))
+    # A first guess, from the signal as it is, keeps the filter from learning the artefacts.
+    centred, rows = x - _centre(x, usable), np.arange(len(x))
+    flagged = ~usable | _loud(centred, usable) | _slow(centred, usable)
     for _ in range(_PASSES):
         found = ~usable[rows] | _outliers(x[rows], usable[rows], ~flagged[rows])
         changed = (found & ~ndimage.maximum_filter1d(flagged[rows], 9)).any(axis=(1, 2))
