@@ -30,7 +30,7 @@ from .lines import MIN_LENGTH, propose, remove_tones, steady_lines, with_tones
 from .noise import measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
 from .pooling import pooled
-from .records import Findings, Records, offsets, records_of
+from .records import Findings, Records, records_of
 from .smoothing import Smooth, smooth
 from .tones import Tones
 from .wandering import gather
@@ -71,7 +71,7 @@ def _analyse(records: Records, options: Options) -> Analysis:
     if rate is not None:
         lines = steady_lines(periodogram, white, tones, p_values)
         signal_of = partial(with_tones, x, observed, tones)
-        lines = gather(white.axis, periodogram, lines, signal_of, n_times, rate)
+        lines = gather(white.axis, periodogram, noise.finest[:, 0], lines, signal_of, n_times, rate)
     return Analysis(
         records.rows[:, 0],
         n_times,
@@ -181,25 +181,18 @@ class StationaryModel(Model):
             yield _analyse(records, self.options)
 
     def _assemble(
-        self,
-        parts: Iterable[Analysis],
-        mean_power: Array,
-        n_times: int,
-        tuning: Tuning,
-        grid: Grid,
-        detailed: bool,
+        self, parts: Iterable[Analysis], offsets: Array, tuning: Tuning, grid: Grid, detailed: bool
     ) -> Estimate:
-        n_rows, options = len(mean_power), self.options
+        n_rows, options = len(offsets), self.options
         estimate = Estimate(np.full((n_rows, grid.size), SILENCE))
         if detailed:
-            estimate.details = blank_details(n_rows, grid.size)
-            estimate.details |= {
+            estimate.details = blank_details(n_rows, grid.size) | {
                 "ratio": np.ones((n_rows, grid.size), np.float32),
                 "bin_variance": np.ones((n_rows, grid.size), np.float32),
                 "shared_variance": np.zeros((n_rows, 1), np.float32),
             }
-        found = [Lines.offsets(np.arange(n_rows), mean_power * (options.detrend is None))]
-        lengths, n_repeats = np.full(n_rows, n_times), 1
+        found = [Lines.offsets(np.arange(n_rows), offsets * (options.detrend is None))]
+        lengths, n_repeats = np.full(n_rows, grid.n_fft), 1
         for part in parts:
             windowing = Windowing(tuning, part.axis, options.n_fft)
             estimate.psd[part.rows], result = _background(part, windowing, options, grid)
@@ -214,24 +207,20 @@ class StationaryModel(Model):
         return estimate
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
-        findings, n_times = Findings(), block.values.shape[1]
-        parts = self._analyses(block, findings)
-        estimate = self._assemble(parts, offsets(block), n_times, tuning, grid, detailed)
-        return replace(estimate, **vars(findings))
+        findings = Findings()
+        parts = list(self._analyses(block, findings))
+        estimate = self._assemble(parts, findings.offsets, tuning, grid, detailed)
+        return replace(estimate, mismatches=findings.mismatches, set_aside=findings.set_aside)
 
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
         """Average the periodograms, then smooth as little as their lower noise allows."""
-        findings, mean_powers, total = Findings(), np.zeros(0), None
+        findings, total = Findings(), None
         for block in blocks:
-            n_known = len(findings.set_aside)
             for part in self._analyses(block, findings, repeats=True):
                 total = part if total is None else pooled(total, part)
-            findings.set_aside[n_known:, 0] += len(mean_powers)
-            mean_powers = np.append(mean_powers, offsets(block))
         parts = [] if total is None else [replace(total, rows=np.zeros(1, int))]
-        mean_power = mean_powers.mean(keepdims=True)
-        estimate = self._assemble(parts, mean_power, block.values.shape[1], tuning, grid, True)
-        return replace(estimate, **vars(findings))
+        estimate = self._assemble(parts, findings.offsets.mean(keepdims=True), tuning, grid, True)
+        return replace(estimate, mismatches=findings.mismatches, set_aside=findings.set_aside)
 
     def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
         power = np.zeros((len(block.values), half_grid_size(block.values.shape[1])))

@@ -21,7 +21,7 @@ def _polynomials(count: int, degree: int) -> Array:
     return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree)
 
 
-def _dominant_degree(x: Array, observed: Array | None) -> Array:
+def _dominant_degree(x: Array, observed: Array | None, leniency: float) -> Array:
     """Return the highest degree that dominates those above it in each repeat, or 0."""
     size = max(x.shape[-1] // _BLOCKS, 1)
     count, highest = x.shape[-1] // size, _DEGREE + _RIVALS
@@ -38,13 +38,16 @@ def _dominant_degree(x: Array, observed: Array | None) -> Array:
         means, basis, enough = means * whole, basis * whole[..., None], whole.sum(-1) >= 2 * highest
     power = squared_modulus(np.einsum("...b,...bd->...d", means, np.linalg.qr(basis)[0]))
     rivals = sliding_window_view(power[..., 2:], _RIVALS, axis=-1).mean(axis=-1)
-    dominant = power[..., 1 : _DEGREE + 1] > _DOMINANCE * rivals
+    dominant = power[..., 1 : _DEGREE + 1] > _DOMINANCE / np.array([leniency, 1, 1]) * rivals
     return (dominant * np.arange(1, _DEGREE + 1)).max(axis=-1) * enough
 
 
-def remove_drift(x: Array, observed: Array | None) -> Array:
-    """Subtract such trends from `x`, in place; return their Legendre coefficients."""
-    degrees = _dominant_degree(x, observed)
+def remove_drift(x: Array, observed: Array | None, leniency: float = 1.0) -> Array:
+    """Subtract such trends from `x`, in place; return their Legendre coefficients.
+
+    A straight line needs `leniency` times less dominance.
+    """
+    degrees = _dominant_degree(x, observed, leniency)
     coefficients = np.zeros((*degrees.shape, _DEGREE + 1), x.dtype)
     for degree in np.unique(degrees[degrees > 0]):
         at, basis = degrees == degree, _polynomials(x.shape[-1], degree)

@@ -60,7 +60,8 @@ def _rest(residual: Array, observed: Array | None, rows: Array) -> tuple[Array, 
     """Return some rows and their mask, without the mean and trend that their tones had hidden."""
     present = _mask(observed, rows)
     rest = detrended(residual[rows], present, linear=False)
-    remove_drift(rest, present)
+    # Even a trend too weak to be kept apart would raise the bar for a slow tone.
+    remove_drift(rest, present, leniency=10)
     return rest, present
 
 

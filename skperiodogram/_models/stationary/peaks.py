@@ -61,6 +61,7 @@ def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
     )
     higher_side = np.maximum(lowest[:, :width], lowest[:, last + first :])
     gappy = white.n_runs > 1
+    higher_side[:, :last] = lowest[:, last + first :][:, :last]
     rows, at = _maxima(spectra, gappy | (spectra > prominence * higher_side), size, _LOWEST_BIN)
 
     # Gaps break a peak into several, as far out as the transform of a run reaches.
@@ -69,6 +70,8 @@ def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
     cells = spectra[
         rows[:, None, None], index if width == size else np.minimum(index, size - index)
     ]
+    # Below a slow tone there are only the trend and the tone's own mirror image.
+    cells[:, 0] = np.where(at[:, None] - _FLANK < _LOWEST_BIN, cells[:, 1], cells[:, 0])
     flanks = np.sort(cells)[..., len(_FLANK) // 3].max(axis=1)
     keep = spectra[rows, at] > prominence[rows, 0] * flanks
     rows, at, flanks = rows[keep], at[keep], flanks[keep]

@@ -36,10 +36,12 @@ class Records:
 
 @dataclass
 class Findings:
-    """What there is to tell the user about the rows read so far; as in `Estimate`."""
+    """What is known of the rows read so far, apart from their spectra."""
 
     mismatches: Mismatches = field(default_factory=Mismatches)
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
+    offsets: Array = field(default_factory=lambda: np.zeros(0))
+    """The power of each row's mean."""
 
 
 def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
@@ -70,7 +72,7 @@ def _check_runs(observed: Array | None) -> None:
         )
 
 
-def offsets(block: Block) -> Array:
+def _offsets(block: Block) -> Array:
     """Return the power of each row's mean."""
     count = block.values.shape[1] if block.observed is None else block.observed.sum(axis=1)
     return squared_modulus(block.values.sum(axis=1) / count)
@@ -102,7 +104,7 @@ def _without_artefacts(block: Block, findings: Findings, *, repeats: bool) -> tu
             rows = rows[live][..., None]
             flagged[rows, starts[rows] + np.arange(x.shape[-1])] = find_artefacts(x, observed)
     rows, edges = np.nonzero(np.diff(flagged, prepend=False, append=False))
-    stretches = np.column_stack([rows[::2], edges[::2], edges[1::2]])
+    stretches = np.column_stack([rows[::2] + len(findings.offsets), edges[::2], edges[1::2]])
     findings.set_aside = np.vstack([findings.set_aside, stretches])
     observed = ~flagged if block.observed is None else block.observed & ~flagged
     rows = np.flatnonzero(observed.any(axis=1))
@@ -113,9 +115,11 @@ def records_of(
     block: Block, options: Options, findings: Findings, *, repeats: bool
 ) -> Iterator[Records]:
     """Yield the rows as signals, or as `repeats` of one; rows without power are left out."""
-    kept = np.arange(len(block.values))
+    kept, offsets = np.arange(len(block.values)), np.zeros(len(block.values))
     if options.robust:
         kept, block = _without_artefacts(block, findings, repeats=repeats)
+    offsets[kept] = _offsets(block)
+    findings.offsets = np.append(findings.offsets, offsets)
     for rows, part in _equal_lengths(block):
         live, x, observed, unit = _standardised(
             part, linear=options.detrend == "linear", repeats=repeats

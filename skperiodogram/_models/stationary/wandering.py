@@ -89,25 +89,31 @@ def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peak
             yield _Peak(rows[index], (at[index] + 1) * width, 2 * width, p_values[index])
 
 
-def _pedestals(axis: Axis, periodogram: Array, lines: Lines) -> Iterator[_Peak]:
+def _pedestals(axis: Axis, periodogram: Array, lines: Lines, noise: Array) -> Iterator[_Peak]:
     """Yield the steady lines that have left power around them."""
     at = (lines.freqs * 2 * axis.n_lags).astype(int).clip(0, axis.n_bins - 1)
     near = _neighbours(axis, periodogram, lines.rows, at, np.arange(1, 9)).mean(axis=(1, 2))
+    contrast = 1 + np.clip(3 * np.sqrt(noise[lines.rows]), _SKIRT, 3)
     far = np.median(_neighbours(axis, periodogram, lines.rows, at, np.arange(16, 48)), axis=2)
-    for index in np.flatnonzero((near > 4 * far.max(axis=1)) & (WIDEST * _from_zero(axis, at) > 4)):
+    for index in np.flatnonzero(
+        (near > contrast * far.max(axis=1)) & (WIDEST * _from_zero(axis, at) > 4)
+    ):
         yield _Peak(lines.rows[index], at[index], 4, lines.p_values[index])
 
 
-def _excess(axis: Axis, periodogram: Array, peak: _Peak) -> tuple[Array, Array]:
+def _excess(axis: Axis, periodogram: Array, peak: _Peak, noise: float) -> tuple[Array, Array]:
     """Follow a peak's skirts down to the background; return their bins, and what they add to it."""
     limit, reach = WIDEST * _from_zero(axis, np.array(peak.centre)), peak.reach
+
+    # That of a bin over its mean.
+    median = special.gammaincinv(max(1 / noise, 1), 0.5) * min(noise, 1)
 
     def ring(inner: int) -> Array:
         offsets = np.arange(inner, inner + max(inner, 16))
         cells = _neighbours(
             axis, periodogram, np.array([peak.row]), np.array([peak.centre]), offsets
         )
-        return np.median(cells[0], axis=1) / np.log(2)
+        return np.median(cells[0], axis=1) / median
 
     def has_skirt() -> bool:
         near, far = ring(reach), ring(4 * reach)
@@ -156,6 +162,7 @@ def _is_one_line(freqs: Array, power: Array, whole: Callable[[], Array]) -> bool
 def gather(
     axis: Axis,
     periodogram: Array,
+    noise: Array,
     lines: Lines,
     signal_of: Callable[[int], Array],
     n_times: int,
@@ -163,6 +170,7 @@ def gather(
 ) -> Lines:
     """Move wandering tones from `periodogram`, in place, to the steady `lines`.
 
+    `noise` is the relative variance of each row's bins.
     `signal_of` returns a row's samples, tones included, in shape (n_repeats, n_times).
     """
     transform_of = lru_cache(maxsize=1)(lambda row: fft.fft(signal_of(row)))
@@ -178,11 +186,11 @@ def gather(
     found = [replace(lines, leads=leads)]
 
     taken = np.zeros(periodogram.shape, bool)
-    peaks = [*_pedestals(axis, periodogram, lines), *_narrow_peaks(axis, periodogram, rate)]
+    peaks = [*_pedestals(axis, periodogram, lines, noise), *_narrow_peaks(axis, periodogram, rate)]
     for peak in sorted(peaks, key=lambda peak: peak.row):
         if taken[peak.row, max(peak.centre - peak.reach, 0) : peak.centre + peak.reach].any():
             continue
-        bins, excess = _excess(axis, periodogram, peak)
+        bins, excess = _excess(axis, periodogram, peak, noise[peak.row])
         if excess.sum() <= 0:
             continue
         freqs, power = (bins + 0.5) / (2 * axis.n_lags), np.maximum(excess, 0)

@@ -95,9 +95,9 @@ def test_a_tone_at_nyquist(n, size, rng):
     assert db_error(result.background, 2) < 15 / np.sqrt(n)
 
 
-@pytest.mark.parametrize("trend", [0, 1])
+@pytest.mark.parametrize("trend", [0, 0.1, 1])
 def test_a_strong_season_of_four_cycles(trend, rng):
-    X = tone(1 / 12, 48, rng, 3, rows=100) + rng.standard_normal((100, 48)) + trend * np.arange(48)
+    X = tone(1 / 12, 48, rng, 4, rows=100) + rng.standard_normal((100, 48)) + trend * np.arange(48)
     assert np.sum(np.abs(skp.periodogram(X, 12).lines.frequency - 1) < 0.1) >= 85
 
 
@@ -133,3 +133,11 @@ def test_tones_are_fitted_through_gaps(count, length, rng):
     result = skp.periodogram(x)
     assert_allclose(result.lines.power, [5e5, 0.125], rtol=0.2)
     assert db_error(result.background, 2) < 0.5
+
+
+def test_an_average_gathers_hum_that_moves_between_epochs(rng):
+    freqs = 0.24 + 1e-4 * rng.standard_normal((200, 1))
+    X = 0.5 * np.cos(2 * np.pi * freqs * np.arange(2500) + 7 * rng.random((200, 1)))
+    result = skp.periodogram(X + rng.standard_normal(X.shape), average=True)
+    assert_allclose(result.lines.power, [0.125], rtol=0.05)
+    assert result.background.max() < 3

@@ -101,3 +101,8 @@ def test_a_quick_ring_down_is_still_a_decay(rng):
     with pytest.warns(ModelMismatchWarning, match="decay") as record:
         skp.periodogram(decays(rng, 1, N, 30, 100, real=True)[0])
     assert len(record) == 1
+
+
+def test_a_kept_mean_is_that_of_the_clean_samples(rng):
+    x = 2 + rng.standard_normal(N) + 1e4 * (TIME == 900)
+    assert_allclose(skp.periodogram(x, robust=True, detrend=False).lines.power, [4], rtol=0.05)
