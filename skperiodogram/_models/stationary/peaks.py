@@ -27,7 +27,7 @@ _MOST_PROMINENCE = 300.0
 # The flanks may be mostly the peak's own sidelobes, with this little noise under them.
 _FLANK_NOISE_SHARE = 0.01
 # A whitened peak is proposed when it reaches this share of the final threshold.
-_LENIENCY = 0.85
+_LENIENCY = 0.75
 
 
 def _maxima(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:

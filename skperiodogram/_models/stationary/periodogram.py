@@ -18,7 +18,7 @@ _SHARP_NOTCH = 5.0
 _CLEAR_PEAK = 20.0
 # An end holds an event of its own if its power reaches this many times the mean: 4 deviations.
 _LOUD_END = 16.0
-# Below this share of its top, the spectrum of the ends shows only their cut.
+# The share of its top down to which such an event is followed.
 _END_DEPTH = 0.01
 
 
@@ -54,7 +54,10 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
         return
     ends, missing = axis.power_at_centres(ends[rows]).sum(axis=1), missing[rows]
     plain = axis.power_at_centres(x[rows]).sum(axis=1) / count[rows]
+    # Far below their top, the ends show only the leakage of their cut.
     plain *= ends > _END_DEPTH * ends.max(axis=1, keepdims=True)
+    # So do the skirts of the place where the two differ most.
+    plain *= plain > _END_DEPTH / 4 * (plain - periodogram[rows]).max(axis=1, keepdims=True)
     # Where the two are far apart the plain one may be leakage, so those bins come last.
     for ceiling in (np.minimum(plain, _CLEAR_PEAK * periodogram[rows]), plain):
         gap = np.maximum(ceiling - periodogram[rows], 0)

@@ -89,7 +89,7 @@ def wide_level(
     count[edge] /= 2
     # The filter's own gain is uncertain, the more so the more taps it has.
     taps = np.count_nonzero(white.taps, axis=1)[rows] - 1
-    doubt = 1 / count + taps / white.axis.n_bins
+    doubt = 1 / count + taps / (2 * white.axis.n_bins)
     # Cells that scatter more than noise does show a background with ripples of its own.
     logs = np.log(cells + SILENCE, where=free, out=np.zeros(cells.shape)).sum(axis=2) / counts
     scatter = (np.log((cells * free).sum(axis=2) / counts + SILENCE) - logs).mean(axis=1)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._numerics.fourier import SILENCE, squared_modulus
+from ..._numerics.fourier import SILENCE, energy, squared_modulus
 from ..._numerics.runs import hann, since_gap, typical_run
 from ..._numerics.typing import Array
 from .tones import Tones, padded_groups
@@ -141,5 +141,10 @@ def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
     notched = beside.min(axis=1) > 2 * squared_modulus(response[:, 0])
     steps = tones.sums(white.innovations) / (response * np.maximum(white.weight[tones.rows], 1))
     steps *= ~white.tapered[tones.rows, white.nearest(tones.freqs), None]
-    steps[notched] = tones[notched].sums(residual) / n_times
+    plain, *skirts = (
+        replace(tones, freqs=tones.freqs + bins / n_times)[notched].sums(residual) / n_times
+        for bins in (0, -7, -4, 4, 7)
+    )
+    # Without the filter, something stronger may leak here, and then does so all around.
+    steps[notched] = plain * (energy(plain) > energy(np.hstack(skirts)))[:, None]
     return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps)

@@ -171,6 +171,19 @@ def test_a_trend_keeps_its_power_and_leaves_the_season_its_own(rng):
     assert_allclose(result.band_power(0, 0.3), np.var(3 * months), rtol=0.1)
 
 
+def test_a_growing_season_keeps_its_power_beside_a_curved_trend(rng):
+    months = np.arange(144)
+    season = (15 + 0.4 * months) * tone(1 / 12, 144, rng, rows=60)
+    result = skp.periodogram(season + 5 * rng.standard_normal((60, 144)) + 0.03 * months**2, 12)
+    assert db_error(result.band_power(0.7, 1.3), season.var(axis=1)) < 0.6
+
+
+def test_a_coarser_grid_misses_no_peak(rng):
+    x = rng.standard_normal(4096) + tone(0.205, 4096, rng, 10)
+    model = skp.RLSPeriodogram(lines=False).fit([x[:100]])
+    assert model.spectrum([x]).band_power(0.15, 0.25) == pytest.approx(50.2, rel=0.05)
+
+
 @pytest.mark.parametrize("size", [30, 100, 300])
 def test_a_settling_sensor_keeps_its_power_at_low_frequencies(size, rng):
     noise, settling = draw(RED, N, 20, rng), size * np.exp(-30 * TIME / N)
