@@ -12,7 +12,7 @@ from ._io.migrations import answer_to_old_names as _answer_to_old_names
 from ._results.spectrogram import Spectrogram
 from ._results.spectrum import Spectrum
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "RLSPeriodogram",

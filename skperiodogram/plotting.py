@@ -1,5 +1,6 @@
 """Plots; they need matplotlib."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._api.base import BasePeriodogram
 from ._inference.grids import HEADROOM, alpha_grid
 from ._inference.search import best_choice
-from ._numerics.checks import check_positive
+from ._numerics.checks import check_count, check_positive
 from ._numerics.shrinkage import marginal_variance
 from ._results.drawing import Display, axes_or_new, plain_text
 from .windows import WindowPrior, _as_prior
@@ -17,9 +18,15 @@ from .windows import WindowPrior, _as_prior
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["Display", "plot_likelihood", "plot_window"]
+__all__ = ["Display", "plot_likelihood", "plot_population", "plot_window"]
 
 _CURVE_DENSITY = 12
+
+
+def _pair(ax: Any) -> Any:
+    if ax is not None and np.size(ax) != 2:
+        raise ValueError(f"ax must be a pair of Axes, as from plt.subplots(1, 2); got {ax!r}.")
+    return np.ravel(axes_or_new(ax, ncols=2, figsize=(9, 3.2)))
 
 
 def plot_likelihood(
@@ -75,6 +82,48 @@ def plot_likelihood(
     return Display(ax.figure, ax, artists)
 
 
+def plot_population(
+    estimator: BasePeriodogram, channel: int = 0, *, n_modes: int = 4, ax: Any = None
+) -> Display:
+    """Draw the mean spectrum that ``tune="learned"`` found, beside the modes of variation.
+
+    Parameters
+    ----------
+    estimator : RLSPeriodogram or WindowSelectionCV
+        Fitted with ``tune="learned"``.
+    channel : int, default=0
+        Which one, if the signals had several.
+    n_modes : int, default=4
+        The most modes to draw.
+    ax : pair of matplotlib Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Display
+        The band around the mean spans two standard deviations of all the modes together.
+    """
+    check_is_fitted(estimator)
+    if not hasattr(estimator, "modes_"):
+        raise ValueError("The estimator has learnt no population. Fit it with tune='learned'.")
+    freqs, channels = estimator.freqs_, estimator.mean_spectrum_.shape[:-1]
+    if check_count("channel", channel, 0) >= (count := math.prod(channels)):
+        raise ValueError(f"channel must be below {count}, the number of channels; got {channel}.")
+    at = np.unravel_index(channel, channels)
+    mean, modes = estimator.mean_spectrum_[at], estimator.modes_[at]
+    left, right = axes = _pair(ax)
+    spread = 10 ** (np.linalg.norm(modes, axis=0) / 5)
+    curves = left.semilogy(freqs, mean, label="mean")
+    band = left.fill_between(freqs, mean / spread, mean * spread, alpha=0.25, lw=0, label="± 2 SD")
+    for index, mode in enumerate(modes[modes.any(axis=1)][: check_count("n_modes", n_modes, 0)]):
+        curves += right.plot(freqs, mode, label=f"mode {index + 1}")
+        right.legend()
+    left.set(xlabel="Frequency (Hz)", ylabel="PSD (units²/Hz)")
+    right.set(xlabel="Frequency (Hz)", ylabel="One standard deviation (dB)")
+    left.legend()
+    return Display(left.figure, axes, {"curves": curves, "bands": [band]})
+
+
 def plot_window(
     window: str | WindowPrior,
     alpha: float = 1.0,
@@ -105,9 +154,7 @@ def plot_window(
     """
     prior, n_fft = _as_prior(window), n_fft or 2 * n_times
     weights = prior.posterior_weights(alpha, n_times, n_fft)
-    if ax is not None and np.size(ax) != 2:
-        raise ValueError(f"ax must be a pair of Axes, as from plt.subplots(1, 2); got {ax!r}.")
-    left, right = axes = np.ravel(axes_or_new(ax, ncols=2, figsize=(9, 3.2)))
+    left, right = axes = _pair(ax)
     # Points crowd near 0, where the correlation of a long window falls within a few bins.
     gaps, label = np.linspace(-1, 1, 2001) ** 3 / 2, type(prior).__name__
     curves = left.plot(weights, label=f"{label}, alpha={alpha:.3g}")

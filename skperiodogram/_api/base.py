@@ -125,7 +125,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
         """Return the log marginal likelihood of each signal; higher is better.
 
         Scores compare across windows and ``alpha``, but not across the other parameters, which
-        change what is scored. A signal without any power scores 0.
+        change what is scored. A signal without any power scores 0. With ``tune="learned"`` the
+        prior is that of the training signals, so a low score flags a signal whose level, shape or
+        lines are unlike theirs, a silent one included.
 
         Parameters
         ----------

@@ -27,8 +27,11 @@ n_jobs : int, optional
 progress : bool, default=False
     Show a progress bar; needs tqdm.""",
     "features": """\
-tune : {"shared", "per_signal"}, default="shared"
-    Use the window learnt by ``fit`` for all signals, or let each signal choose its own.
+tune : {"shared", "per_signal", "learned"}, default="shared"
+    Use the window learnt by ``fit`` for all signals, or let each signal choose its own. With
+    ``"learned"``, in the stationary model, ``fit`` also learns each channel's mean log spectrum and
+    the ways in which its rows vary, and the window governs what those leave. Use it for many short
+    epochs. A signal that is unlike them keeps its own features.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps.
 bands : dict, optional
@@ -49,9 +52,14 @@ weights_ : ndarray
     The window: over the samples in the transient model, over the cepstrum in the stationary one.
 freqs_ : ndarray
     The frequencies of ``predict``.
+mean_spectrum_ : ndarray of shape (n_freqs,) or (n_channels, n_freqs)
+    With ``tune="learned"``: the geometric mean of the training signals' PSDs, lines included.
+modes_ : ndarray of shape (n_modes, n_freqs) or (n_channels, n_modes, n_freqs)
+    With ``tune="learned"``: one standard deviation, in decibels, of each way in which the PSDs vary
+    about that mean, their level aside. The largest comes first, and zeros pad a channel with fewer.
 log_marginal_likelihood_ : float
-    Of `window_` and `alpha_`, as a mean over the training signals. NaN in the sparse model, where
-    signals share nothing.
+    Of `window_` and `alpha_`, as a mean over the training signals; with ``tune="learned"``, only
+    of what the mean and the modes leave. NaN in the sparse model, where signals share nothing.
 noise_variance_ : float
     Transient model only: the mean over the training signals.
 n_features_in_ : int

@@ -5,18 +5,20 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import add
 from pathlib import Path
 from sys import _getframe
 from typing import Any
 
 import numpy as np
 
-from .._inference.candidates import Candidates, Tuning, no_window
+from .._inference.candidates import Candidates, Choice, Tuning, no_window
 from .._inference.likelihood import Evidence
+from .._inference.search import fit_each
 from .._io.arrays import Block, Signals, is_dask
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._models.base import Model
+from .._models.base import Experience, Model
 from .._models.estimate import Estimate, Mismatches, Rows
 from .._models.lines import Lines
 from .._numerics.checks import check_positive
@@ -52,35 +54,54 @@ def warn_mismatches(mismatches: Mismatches, total: int) -> None:
 
 @dataclass(frozen=True)
 class Tally:
-    """The evidence of all rows, then that of each requested subset."""
+    """The experience of all rows, then that of each requested subset."""
 
-    evidence: list[Evidence]
+    experiences: list[Experience]
     mismatches: Mismatches
 
     def __add__(self, other: "Tally") -> "Tally":
-        sums = [mine + theirs for mine, theirs in zip(self.evidence, other.evidence, strict=True)]
+        sums = list(map(add, self.experiences, other.experiences))
         return Tally(sums, self.mismatches + other.mismatches)
 
 
 def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
-    coefficients, mismatches = model.coefficients(block)
-    parts = [coefficients, *(coefficients.take(subset[rows]) for subset in subsets)]
-    return Tally([Evidence.of(part) for part in parts], mismatches)
+    return Tally(
+        *model.experience(block, [slice(None), *(each[block.numbers] for each in subsets)])
+    )
 
 
-def gather_evidence(
+def gather_experience(
     model: Model, signals: Signals, runner: Runner, subsets: Sequence[Array] = ()
-) -> list[Evidence]:
-    """Read the signals once; return the evidence of all, then of each mask in `subsets`."""
-    work = partial(_tally, model, subsets)
-    if subsets:
-        # Masks need each row's number, which Dask's chunks do not know.
-        tallies = (tally for _, tally in runner.map(work, signals))
-        tally = sum(tallies, next(tallies))
-    else:
-        tally = runner.sum(work, signals)
+) -> list[Experience]:
+    """Read the signals once; return the experience of all, then of each mask in `subsets`."""
+    tally = runner.sum(partial(_tally, model, subsets), signals)
     warn_mismatches(tally.mismatches, signals.n_rows)
-    return tally.evidence
+    return tally.experiences
+
+
+def likeliest(candidates: Candidates, evidence: Evidence, n_fft: int) -> Choice:
+    """Return the one window and `alpha` that suit all rows best."""
+    best, *others = fit_each(candidates, evidence, n_fft)
+    if not others:
+        return best
+    return max(
+        best,
+        *others,
+        key=lambda each: evidence.log_likelihood(each.variance(evidence.n_lags, n_fft)),
+    )
+
+
+def shared_choice(
+    model: Model, signals: Signals, candidates: Candidates, runner: Runner
+) -> tuple[Model, Choice]:
+    """Do what an estimator's `fit` does, but leave the warnings to the estimate that follows."""
+    (experience,) = runner.sum(partial(_tally, model, ()), signals).experiences
+    model, evidence = model.taught(experience)
+    choice = likeliest(candidates, evidence, model.options.n_fft)
+    plain = model.fallback(evidence, choice) if candidates.select_alpha else None
+    if plain and len(evidence.profiles):
+        warn_mismatches(model.mismatch.times(evidence.n_rows), evidence.n_rows)
+    return model, plain or choice
 
 
 def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slice) -> Estimate:

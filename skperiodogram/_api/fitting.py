@@ -3,7 +3,7 @@
 import warnings
 from abc import ABCMeta, abstractmethod
 from copy import deepcopy
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from inspect import signature
 from typing import Any, Self
 
@@ -18,9 +18,10 @@ from .._io.arrays import Signals, as_signals
 from .._io.blocks import Runner
 from .._io.stored import current, stamped
 from .._models import make_model
-from .._models.base import Model
+from .._models.base import Experience, Model
 from .._models.options import Options
-from .engine import gather_evidence, warn_mismatches
+from .._models.stationary.learning import LearnedModel
+from .engine import gather_experience, warn_mismatches
 from .setup import Layout, Setup
 
 
@@ -46,20 +47,24 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
-        for name in state.keys() & {"_setup", "_evidence"}:
+        # The rest follows from these.
+        state.pop("_evidence", None)
+        for name in state.keys() & {"_setup", "_experience"}:
             state[name] = state[name].to_plain()
         return stamped(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = current(state, "estimator")
-        for name, kind in (("_setup", Setup), ("_evidence", Evidence)):
-            if name in state:
-                state[name] = kind.from_plain(state[name])
+        if "_setup" in state:
+            state["_setup"] = Setup.from_plain(state["_setup"])
         # Parameters that are newer than the stored object take their defaults.
         for name, parameter in signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
+        experience = state.pop("_experience", None)
         super().__setstate__(state)
+        if experience is not None:
+            self._learn(Experience.from_plain(experience))
 
     @property
     def _runner(self) -> Runner:
@@ -86,7 +91,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
 
     def _start(self, X: Any) -> Signals:
         """Check the parameters against `X`, and forget any earlier fit."""
-        for name in ("alpha_", "noise_variance_"):
+        for name in ("alpha_", "noise_variance_", "_experience"):
             self.__dict__.pop(name, None)
         signals = self._as_signals(X, reset=True)
         layout = Layout.of(signals)
@@ -101,6 +106,20 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         self._setup.model.check_length(signals.n_times)
         return signals
 
+    def _learn(self, experience: Experience) -> Evidence:
+        """Keep `experience`, teach it to the model, and return what is left for the window."""
+        model, evidence = self._setup.model.taught(experience)
+        self._setup = replace(self._setup, model=model)
+        self._experience, self._evidence = experience, evidence
+        for name in ("mean_spectrum_", "modes_"):
+            self.__dict__.pop(name, None)
+        if isinstance(model, LearnedModel):
+            channels = self._setup.layout.shape[:-1]
+            self.mean_spectrum_, self.modes_ = (
+                each.reshape(*channels, *each.shape[1:]) for each in model.summary(self._setup.grid)
+            )
+        return evidence
+
     def _fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         """Return what replaces a degenerate maximum, and tell the user."""
         setup = self._setup
@@ -111,7 +130,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
 
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
         model, n_lags = self._setup.model, evidence.n_lags
-        self._evidence, self.weights_ = evidence, model.weights(choice, n_lags)
+        self.weights_ = model.weights(choice, n_lags)
         self.window_, self.alpha_ = deepcopy(choice.window), choice.alpha
         self.on_bound_ = choice.on_bound
         self.log_marginal_likelihood_ = self._mean_score(evidence, choice)
@@ -127,7 +146,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         return evidence.log_likelihood(variance) / evidence.n_rows
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn one window and one ``alpha`` for all the signals.
+        """Learn one window and one ``alpha``; with ``tune="learned"``, the population too.
 
         Parameters
         ----------
@@ -143,7 +162,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             The fitted estimator.
         """
         signals = self._start(X)
-        (evidence,) = gather_evidence(self._setup.model, signals, self._runner)
+        (experience,) = gather_experience(self._setup.model, signals, self._runner)
+        evidence = self._learn(experience)
         return self._finish(evidence, self._select(evidence))
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -172,6 +192,11 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 f"partial_fit got a signal of {signals.n_times} samples, but the first batch's "
                 f"longest had {n_times}. Put the longest signal in the first batch."
             )
+        if vars(self)["tune"] == "learned" and self._experience.sums is None:
+            raise ValueError(
+                "partial_fit cannot change to tune='learned', since nothing was learnt from the "
+                "earlier signals. Call fit to start afresh."
+            )
         asked = asdict(self._model_for(layout).options)
         if changed := [name for name in asked if asked[name] != getattr(model.options, name)]:
             warnings.warn(
@@ -180,6 +205,6 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 stacklevel=2,
             )
         self._set_up(layout, model)
-        (batch,) = gather_evidence(model, signals.padded(n_times), self._runner)
-        evidence = self._evidence + batch
+        (batch,) = gather_experience(self._setup.model, signals.padded(n_times), self._runner)
+        evidence = self._learn(self._experience + batch)
         return self._finish(evidence, self._select(evidence))

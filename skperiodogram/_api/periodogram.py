@@ -6,14 +6,14 @@ from .._inference.candidates import Choice, Tuning
 from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import read_labelled
-from .._models import make_model
+from .._models import make_model, tuned_model
 from .._models.options import Options
 from .._numerics.checks import check_switch
-from .._numerics.typing import Alpha, Detrend, Origin
+from .._numerics.typing import Alpha, Detrend, Origin, Tune
 from .._results.spectrum import Spectrum
 from ..windows import WindowPrior
 from .docstrings import shared_docs
-from .engine import average_all, estimate_all, make_candidates
+from .engine import average_all, estimate_all, make_candidates, shared_choice
 
 
 @shared_docs
@@ -36,6 +36,7 @@ def periodogram(
     robust: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
+    tune: Tune = "per_signal",
 ) -> Spectrum:
     """Estimate power spectral densities, tuning each on its own by marginal likelihood.
 
@@ -57,6 +58,10 @@ def periodogram(
         Take the first of the other axes as repeats, such as epochs, and return their common
         spectrum. The transient model averages the signals, which must be in phase.
     %(options)s
+    tune : {"per_signal", "shared", "learned"}, default="per_signal"
+        Let each signal choose its window, or choose one for all. ``"learned"`` takes the first of
+        the other axes as epochs, learns what their spectra are like, and asks each only how it
+        differs; see :class:`RLSPeriodogram`.
 
     Returns
     -------
@@ -81,18 +86,27 @@ def periodogram(
     data = read_labelled(x, fs, axis)
     signals = data.signals
     chosen = make_model(options, signals.n_times, signals.is_complex)
+    entry = *signals.leading[1:], signals.n_times
+    chosen = tuned_model(chosen.options, signals.is_complex, tune, entry)
+    if check_switch("average", average) and tune != "per_signal":
+        raise ValueError(
+            f"average=True gives one spectrum of all the repeats, so tune={tune!r} has nothing to "
+            "share among them. Drop either."
+        )
     runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
     grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
     grid = grid.at(None, signals)
     tuning: Tuning = candidates
-    if candidates.alphas is not None and len(candidates.windows) == 1:
+    if tune != "per_signal":
+        chosen, tuning = shared_choice(chosen, signals, candidates, runner)
+    elif candidates.alphas is not None and len(candidates.windows) == 1:
         (prior,) = candidates.windows
         if not prior.shape_bounds(signals.n_times):
             tuning = Choice(prior, candidates.alphas.item())
 
     shape, axis, names = signals.leading, data.axis, data.names
-    if check_switch("average", average) and shape:
+    if average and shape:
         estimate = average_all(chosen, signals, tuning, grid, runner)
         shape, axis, names = shape[1:], max(axis - 1, 0), None
     else:

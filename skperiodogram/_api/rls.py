@@ -5,13 +5,12 @@ from typing import Any, Self
 
 from .._inference.candidates import Candidates, Choice
 from .._inference.likelihood import Evidence
-from .._inference.search import fit_each
 from .._models.base import Model
 from .._numerics.typing import Alpha, Detrend, Origin, Tune
 from ..windows import WindowPrior, _as_prior
 from .base import BasePeriodogram
 from .docstrings import shared_docs
-from .engine import make_candidates
+from .engine import likeliest, make_candidates
 
 
 @shared_docs
@@ -127,7 +126,5 @@ class RLSPeriodogram(BasePeriodogram):
         return make_candidates(model, self.window, self.alpha)
 
     def _select(self, evidence: Evidence) -> Choice:
-        best, *others = fit_each(self._setup.candidates, evidence, self._setup.grid.n_fft)
-        if others:
-            best = max(best, *others, key=lambda choice: self._mean_score(evidence, choice))
+        best = likeliest(self._setup.candidates, evidence, self._setup.grid.n_fft)
         return self._fallback(evidence, best) or best

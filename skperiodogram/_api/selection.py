@@ -22,7 +22,7 @@ from .._numerics.typing import Array, Detrend, Origin, Tune
 from ..windows import WindowPrior, _as_prior
 from .base import BasePeriodogram
 from .docstrings import shared_docs
-from .engine import gather_evidence
+from .engine import gather_experience
 from .rls import RLSPeriodogram
 
 
@@ -183,7 +183,11 @@ class WindowSelectionCV(BasePeriodogram):
         """
         signals = self._start(X)
         subsets = self._subsets(signals, y, groups)
-        evidence, *folds = gather_evidence(self._setup.model, signals, self._runner, subsets)
+        model = self._setup.model
+        experience, *parts = gather_experience(model, signals, self._runner, subsets)
+        evidence, folds = self._learn(experience), []
+        for train, test in zip(parts[::2], parts[1::2], strict=True):
+            folds += model.held_out(train, test)
         return self._finish(evidence, self._select(evidence, folds))
 
     def get_metadata_routing(self) -> Any:
@@ -264,6 +268,7 @@ class WindowSelectionCV(BasePeriodogram):
         best = self.best_estimator_ = RLSPeriodogram(**deepcopy(params))
         # It takes over this fit, so that the signals are not read again.
         best._set_up(self._setup.layout, self._setup.model)
+        best._learn(self._experience)
         if hasattr(self, "feature_names_in_"):
             best.feature_names_in_ = self.feature_names_in_.copy()
         best._finish(evidence, Choice(choice.window, choice.alpha))

@@ -7,10 +7,10 @@ from typing import Any
 from .._inference.candidates import Candidates
 from .._io.arrays import Signals
 from .._io.grid import Grid
-from .._models import MODELS
+from .._models import tuned_model
 from .._models.base import Model
 from .._models.options import Options
-from .._numerics.checks import check_option, check_positive
+from .._numerics.checks import check_positive
 from .features import Features, make_features
 
 FEATURE_OPTIONS = ("fmin", "fmax", "bands", "relative", "db")
@@ -62,7 +62,7 @@ class Setup:
     layout: Layout
     model: Model
     candidates: Candidates
-    per_signal: bool
+    tune: str
     grid: Grid
     features: Features
 
@@ -70,10 +70,14 @@ class Setup:
     def of(
         cls, layout: Layout, model: Model, candidates: Candidates, params: Mapping[str, Any]
     ) -> "Setup":
-        check_option("tune", params["tune"], ("shared", "per_signal"))
+        model = tuned_model(model.options, layout.is_complex, params["tune"], layout.shape)
         grid = Grid(model.options.n_fft, check_positive("fs", params["fs"]), layout.is_complex)
         features = make_features(grid, *(params[name] for name in FEATURE_OPTIONS))
-        return cls(layout, model, candidates, params["tune"] == "per_signal", grid, features)
+        return cls(layout, model, candidates, params["tune"], grid, features)
+
+    @property
+    def per_signal(self) -> bool:
+        return self.tune == "per_signal"
 
     def to_plain(self) -> dict[str, Any]:
         columns = self.features.columns
@@ -82,7 +86,7 @@ class Setup:
             "options": asdict(self.model.options),
             "windows": list(self.candidates.windows),
             "alphas": self.candidates.alphas,
-            "per_signal": self.per_signal,
+            "tune": self.tune,
             "grid": asdict(self.grid),
             "features": {**vars(self.features), "columns": [int(columns.start), int(columns.stop)]},
         }
@@ -93,9 +97,9 @@ class Setup:
         features = {**plain["features"], "columns": slice(*plain["features"]["columns"])}
         return cls(
             layout,
-            MODELS[options.model](options, layout.is_complex),
+            tuned_model(options, layout.is_complex, plain["tune"], layout.shape),
             Candidates(plain["windows"], plain["alphas"]),
-            plain["per_signal"],
+            plain["tune"],
             Grid(**plain["grid"]),
             Features(**features),
         )

@@ -98,7 +98,7 @@ class Coefficients:
         counts = groups.sizes if self.observed is None else groups.sum(self.observed.astype(float))
         return groups.sum(self.power), counts
 
-    def take(self, rows: Array) -> "Coefficients":
+    def take(self, rows: Array | slice) -> "Coefficients":
         observed = None if self.observed is None else self.observed[rows]
         shares = None if self.shares is None else self.shares[rows]
         return Coefficients(self.law, self.power[rows], observed, shares)
@@ -166,6 +166,13 @@ class Evidence:
             else float(np.sum(1 - coefficients.shares)),
         )
         return evidence.pooled(MAX_PROFILES)
+
+    @classmethod
+    def of_mean(cls, law: Law, power: Array, n_rows: int) -> "Evidence":
+        """Return that of so many rows with this mean `power` at each lag, the noise being known."""
+        total, counts = n_rows * power, np.full(len(power), float(n_rows))
+        profile = lag_groups(len(power)).sum(total[None])
+        return cls(law, profile, counts[None, 1:].sum(axis=1), np.ones(1), total, counts, 0, n_rows)
 
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(

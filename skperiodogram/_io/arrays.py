@@ -4,7 +4,7 @@ Arrays are never converted whole, so a memory-mapped one stays on disk.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class Block:
     values: Array
     observed: Array | None = None
     """None when nothing is missing; otherwise `values` is zero wherever this is False."""
+    numbers: Array = field(default_factory=lambda: np.zeros(0, int))
+    """Each row's flat index in the user's input, for a block that comes straight from it."""
 
     def spans(self) -> tuple[Array, Array]:
         """Return where each row's samples start and stop."""
@@ -86,17 +88,17 @@ class Signals:
         if values.shape[1] < self.n_times:
             padding = (0, 0), (0, self.n_times - values.shape[1])
             values = np.pad(values, padding, constant_values=np.nan)
-        return _checked(values, indices if self.numbers is None else self.numbers[rows])
+        return _checked(values, np.array(indices) if self.numbers is None else self.numbers[rows])
 
 
-def _checked(values: Array, indices: range | Array) -> Block:
+def _checked(values: Array, numbers: Array) -> Block:
     with np.errstate(all="ignore"):
         total = energy(values)
     if ((total > values.shape[1] * _SMALLEST**2) & (total < _LARGEST**2)).all():
-        return Block(values)
+        return Block(values, None, numbers)
 
     observed = ~np.isnan(values)
-    block = Block(np.where(observed, values, 0), None if observed.all() else observed)
+    block = Block(np.where(observed, values, 0), None if observed.all() else observed, numbers)
     peaks = np.abs(block.values).max(axis=1)
     starts, stops = block.spans()
     spans, counts = stops - starts, observed.sum(axis=1)
@@ -116,7 +118,7 @@ def _checked(values: Array, indices: range | Array) -> Block:
     for problem, found in problems.items():
         for row in np.flatnonzero(found)[:1]:
             details = problem.format(peak=peaks[row], missing=missing[row])
-            raise ValueError(f"Signal {indices[row]} {details}.")
+            raise ValueError(f"Signal {numbers[row]} {details}.")
     return block
 
 

@@ -1,4 +1,4 @@
-"""Objects stored in format 1, by version 0.1: pickles that name that version's private modules."""
+"""From each stored format to the next. Pickles of format 1 name version 0.1's private modules."""
 
 import sys
 from types import ModuleType
@@ -69,4 +69,15 @@ def from_version_1(state: dict[str, Any], kind: str) -> dict[str, Any]:
         if "alpha_" in state:
             state["_setup"] = _setup(old, state["false_alarm_rate"])
             state["_evidence"] = {**vars(evidence), "law": vars(evidence.law)}
+    return state
+
+
+def from_version_2(state: dict[str, Any], kind: str) -> dict[str, Any]:
+    """Return the state that format 3 would have stored."""
+    if kind == "estimator" and "_setup" in state:
+        setup = state["_setup"] = dict(state["_setup"])
+        setup["tune"] = "per_signal" if setup.pop("per_signal") else "shared"
+        evidence = state.pop("_evidence", None)
+        if "alpha_" in state:
+            state["_experience"] = {"evidence": evidence, "sums": None}
     return state

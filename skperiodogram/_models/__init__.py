@@ -1,10 +1,14 @@
 """The table of models. Each has a folder, whose ``__init__`` reads as the method's steps."""
 
+from typing import get_args
+
 from .._numerics.checks import check_option
+from .._numerics.typing import Tune
 from .base import Model
 from .options import Options
 from .sparse import SparseModel
 from .stationary import StationaryModel
+from .stationary.learning import LearnedModel
 from .transient import TransientModel
 
 MODELS: dict[str, type[Model]] = {
@@ -28,3 +32,16 @@ def make_model(options: Options, n_times: int, is_complex: bool) -> Model:
     model = kind(options.resolved(n_times, kind.default_detrend(is_complex)), is_complex)
     model.check_length(n_times)
     return model
+
+
+def tuned_model(options: Options, is_complex: bool, tune: str, shape: tuple[int, ...]) -> Model:
+    """Return the model of checked `options` that can be tuned so, on entries of this `shape`."""
+    check_option("tune", tune, get_args(Tune))
+    if tune != "learned":
+        return MODELS[options.model](options, is_complex)
+    if options.model != "stationary":
+        raise ValueError(
+            f"tune='learned' needs model='stationary'. With model={options.model!r}, use "
+            "tune='shared' or 'per_signal'."
+        )
+    return LearnedModel(options, is_complex, shape)

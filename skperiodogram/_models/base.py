@@ -1,8 +1,9 @@
 """What a model must, and may, define."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import ClassVar
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,6 +15,30 @@ from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .estimate import Estimate, Mismatch, Mismatches
 from .options import Options
+
+
+@dataclass(frozen=True)
+class Experience:
+    """All that `fit` keeps of some rows. It adds up, and does not grow with them."""
+
+    evidence: Evidence
+    sums: dict[str, Array] | None = None
+    """What a model that learns the population keeps besides."""
+
+    def __add__(self, other: "Experience") -> "Experience":
+        evidence = self.evidence + other.evidence
+        if self.sums is None or other.sums is None:
+            return Experience(evidence)
+        return Experience(
+            evidence, {name: self.sums[name] + other.sums[name] for name in self.sums}
+        )
+
+    def to_plain(self) -> dict[str, Any]:
+        return {"evidence": self.evidence.to_plain(), "sums": self.sums}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Experience":
+        return cls(Evidence.from_plain(plain["evidence"]), plain["sums"])
 
 
 class Model(ABC):
@@ -59,6 +84,21 @@ class Model(ABC):
         return Coefficients(
             Law(self.is_complex, True), np.zeros((len(block.values), 1))
         ), Mismatches()
+
+    def experience(
+        self, block: Block, subsets: Sequence[Array | slice]
+    ) -> tuple[list[Experience], Mismatches]:
+        """Return what is to be kept of each subset of the rows."""
+        coefficients, mismatches = self.coefficients(block)
+        return [Experience(Evidence.of(coefficients.take(rows))) for rows in subsets], mismatches
+
+    def taught(self, experience: Experience) -> tuple[Self, Evidence]:
+        """Return the model that has learnt from it, and what it leaves to the window."""
+        return self, experience.evidence
+
+    def held_out(self, train: Experience, test: Experience) -> tuple[Evidence, Evidence]:
+        """Return what the model that has learnt from `train` leaves of it, and of `test`."""
+        return train.evidence, test.evidence
 
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         """Return what to use instead of a maximum-likelihood `choice` that is degenerate."""

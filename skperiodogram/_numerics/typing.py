@@ -8,4 +8,4 @@ Array: TypeAlias = NDArray[Any]
 Detrend: TypeAlias = Literal["auto", "constant", "linear", False] | None
 Alpha: TypeAlias = float | Literal["ml"]
 Origin: TypeAlias = float | Literal["auto"]
-Tune: TypeAlias = Literal["shared", "per_signal"]
+Tune: TypeAlias = Literal["shared", "per_signal", "learned"]

@@ -31,7 +31,7 @@ def case(request, rng):
 
 
 @any_signal
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+@pytest.mark.parametrize("estimator", [*ESTIMATORS, skp.RLSPeriodogram(tune="learned")], ids=repr)
 def test_scikit_learn_checks(estimator):
     expected = {"check_complex_data": "complex signals are supported"}
     results = estimator_checks.check_estimator(
@@ -189,7 +189,7 @@ def test_features(rng):
 @pytest.mark.parametrize(
     ("estimator", "message"),
     [
-        (skp.RLSPeriodogram(tune="each"), "'per_signal'; got 'each'"),
+        (skp.RLSPeriodogram(tune="each"), "'learned'; got 'each'"),
         (skp.RLSPeriodogram(fs=-1), "got -1"),
         (skp.RLSPeriodogram(fmin=8), "check fs=1"),
         (skp.RLSPeriodogram(bands={"alpha": (8, 12)}), "outside the spectrum"),

@@ -18,12 +18,14 @@ from skperiodogram._io import stored
 OLD = Path(__file__).parent / "version_1"
 
 
-def old(name):
-    return pickle.loads(gzip.decompress((OLD / f"{name}.pickle.gz").read_bytes()))
+@pytest.fixture(params=["version_1", "version_2"])
+def old(request):
+    folder = OLD.with_name(request.param)
+    return lambda name: pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes()))
 
 
 @pytest.mark.parametrize("name", ["bands", "ragged", "per_signal", "sparse", "selection", "folds"])
-def test_estimators_of_version_1(name):
+def test_old_estimators(name, old):
     saved = old(name)
     first, second = saved["X"][:3], saved["X"][3:]
     for estimator in (saved["estimator"], pickle.loads(pickle.dumps(saved["estimator"]))):
@@ -45,7 +47,7 @@ def test_estimators_of_version_1(name):
 
 
 @pytest.mark.parametrize("model", ["stationary", "transient", "sparse"])
-def test_spectra_of_version_1(model):
+def test_old_spectra(model, old):
     saved = old(f"{model}_result")
     for spectrum in (saved["spectrum"], pickle.loads(pickle.dumps(saved["spectrum"]))):
         assert repr(spectrum) == saved["text"]
@@ -56,7 +58,7 @@ def test_spectra_of_version_1(model):
         assert_allclose(spectrum.band_power_interval(0.1, 0.3), saved["band"], rtol=1e-5)
 
 
-def test_other_objects_of_version_1():
+def test_other_old_objects(old):
     saved = old("spectrogram")
     assert_allclose(saved["spectrogram"].interval(0.9), saved["interval"])
     saved = old("others")
@@ -73,7 +75,7 @@ def test_version_1_loads_before_the_package_is_imported():
     assert b"RLSPeriodogram(model='sparse'" in subprocess.check_output(command)
 
 
-@pytest.fixture(params=["estimator", "selection", "spectrum", "spectra", "spectrogram"])
+@pytest.fixture(params=["estimator", "learned", "selection", "spectrum", "spectra", "spectrogram"])
 def case(request, rng):
     """Return an object, and how to read something that needs all of it."""
     X, fids = draw(RED, 128, 3, rng) + tone(0.3, 128, rng, 5), decays(rng)[0]
@@ -81,6 +83,10 @@ def case(request, rng):
         "estimator": lambda: (
             skp.RLSPeriodogram(bands={"all": (0, 1)}).fit(X),
             lambda model: copy.deepcopy(model).partial_fit(X[:1]).transform(X),
+        ),
+        "learned": lambda: (
+            skp.RLSPeriodogram(tune="learned").fit(draw(RED, 128, 20, rng)),
+            lambda model: (model.predict(X), copy.deepcopy(model).partial_fit(X).predict(X)),
         ),
         "selection": lambda: (
             skp.WindowSelectionCV(model="transient").fit(fids),

@@ -1,6 +1,6 @@
 """The coefficients are those of the log spectrum, and the window smooths it.
 
-`_analyse` takes records apart into lines, trends and the periodogram of the rest. `_background`
+`_analyse` takes records apart into lines, trends and the periodogram of the rest. `background`
 smooths that periodogram, and `_assemble` adds the parts up again.
 """
 
@@ -23,7 +23,7 @@ from ..base import Model
 from ..estimate import Estimate, Mismatches, add_lines, blank_details
 from ..lines import Lines, draw_lines
 from ..options import Options
-from .analysis import Analysis
+from .analysis import LINE_HALF_WIDTH, Analysis
 from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .drift import drift_power, remove_drift
 from .lines import MIN_LENGTH, propose, remove_tones, steady_lines, with_tones
@@ -37,11 +37,8 @@ from .wandering import gather
 from .whitening import whiten
 from .windowing import DEFAULT_WINDOWS, Windowing, scored_power, whole_level
 
-# Lines are drawn as wide as the main lobe of the Hann taper through which they are fitted.
-_LINE_HALF_WIDTH = 2.0
 
-
-def _analyse(records: Records, options: Options) -> Analysis:
+def _analyse(records: Records, numbers: Array, options: Options) -> Analysis:
     x, observed = records.x, records.observed  # (n_signals, n_repeats, n_times)
     n_repeats, n_times = x.shape[1:]
     rate = options.line_rate if n_times >= MIN_LENGTH else None
@@ -74,6 +71,7 @@ def _analyse(records: Records, options: Options) -> Analysis:
         lines = gather(white.axis, periodogram, noise.finest[:, 0], lines, signal_of, n_times, rate)
     return Analysis(
         records.rows[:, 0],
+        numbers,
         n_times,
         n_repeats,
         x[0].size if observed is None else int(observed[0].sum()),
@@ -82,6 +80,7 @@ def _analyse(records: Records, options: Options) -> Analysis:
         lines,
         drift_power(drift, n_times, observed),
         periodogram,
+        white.gain,
         white.pedestal if observed is None else white.pedestal / white.gain,
         noise,
         records.inflation,
@@ -93,16 +92,15 @@ def _cepstrum(part: Analysis, options: Options) -> Cepstrum:
     return cepstrum(part.axis, part.periodogram, part.noise, n_repeats, prewhiten=options.prewhiten)
 
 
-def _background(
-    part: Analysis, windowing: Windowing, options: Options, grid: Grid
-) -> tuple[Array, Smooth]:
+def background(part: Analysis, windowing: Windowing, options: Options) -> tuple[Array, Smooth]:
+    """Return the smooth spectrum on the signal's own grid, and how it came about."""
     # 5. The log spectrum is smoothed about a flat and an autoregressive baseline.
     data = _cepstrum(part, options)  # coefficients: (n_signals, n_lags)
     result = smooth(data, windowing, adaptive=options.adaptive)  # (n_signals, n_bins)
 
     # 6. Each band gets the periodogram's power back. That is reckoned on the signal's own grid, so
     # the result is one function of frequency whichever grid is asked for.
-    own = Grid(part.n_times, 1.0, grid.is_complex)
+    own = part.grid
     weights = own.integral_weights * own.density_scale
     # A record has only the power that its mean has left, but repeats together have the rest too.
     power = part.periodogram * (
@@ -124,9 +122,12 @@ def _background(
         result.variance,
     )
     # This undoes the scaling, and the rounding of single precision with it.
-    psd = grid.resampled(psd * (power.mean(axis=1) / (psd * weights).sum(axis=1))[:, None], own)
+    return psd * (power.mean(axis=1) / (psd * weights).sum(axis=1))[:, None], result
 
+
+def _on_grid(psd: Array, part: Analysis, grid: Grid) -> Array:
     # 7. A trend's power lies at 0 Hz.
+    psd = grid.resampled(psd, part.grid)
     rows = np.flatnonzero(part.drift)
     half_widths = _half_widths(np.full(len(rows), part.n_times), grid)
     *cells, density = draw_lines(
@@ -134,23 +135,21 @@ def _background(
     )
     np.add.at(psd, tuple(cells), density)
     psd *= part.unit * grid.density_scale
-    return np.maximum(psd, SILENCE, out=psd), result  # (n_signals, n_freqs)
+    return np.maximum(psd, SILENCE, out=psd)  # (n_signals, n_freqs)
 
 
 def _half_widths(lengths: Array, grid: Grid) -> Array:
     """Return a whole number of half steps for each line, which keeps its power exact."""
-    half_steps = np.rint(2 * _LINE_HALF_WIDTH * grid.n_fft / lengths)
+    half_steps = np.rint(2 * LINE_HALF_WIDTH * grid.n_fft / lengths)
     return np.minimum(np.maximum(half_steps, 2) / (2 * grid.n_fft), 1)
 
 
-def _describe(
-    estimate: Estimate, part: Analysis, result: Smooth, windowing: Windowing, grid: Grid
-) -> None:
+def _describe(estimate: Estimate, part: Analysis, result: Smooth, grid: Grid) -> None:
     sampler, rows, details = Sampler(part.axis, grid.cycles), part.rows, estimate.details
     details["variance"][rows] = sampler.linear(result.variance) * part.inflation.astype(np.float32)
     details["resolution"][rows] = 0.5 / part.axis.n_lags / sampler.linear(result.leverage)
     details["ar_order"][rows] = result.order[:, 0]
-    details["window"][rows], details["alpha"][rows] = windowing.describe(result.label)
+    details["window"][rows], details["alpha"][rows] = result.window, result.alpha
     density = sampler.linear(part.periodogram) * (part.unit * grid.density_scale)
     details["ratio"][rows] = np.minimum(density / estimate.psd[rows], np.exp(DEPTH))
     if part.pedestal.any():
@@ -178,7 +177,10 @@ class StationaryModel(Model):
         self, block: Block, findings: Findings, *, repeats: bool = False
     ) -> Iterator[Analysis]:
         for records in records_of(block, self.options, findings, repeats=repeats):
-            yield _analyse(records, self.options)
+            yield _analyse(records, block.numbers[records.rows[:, 0]], self.options)
+
+    def _background(self, part: Analysis, tuning: Tuning) -> tuple[Array, Smooth]:
+        return background(part, Windowing(tuning, part.axis, self.options.n_fft), self.options)
 
     def _assemble(
         self, parts: Iterable[Analysis], offsets: Array, tuning: Tuning, grid: Grid, detailed: bool
@@ -194,10 +196,10 @@ class StationaryModel(Model):
         found = [Lines.offsets(np.arange(n_rows), offsets * (options.detrend is None))]
         lengths, n_repeats = np.full(n_rows, grid.n_fft), 1
         for part in parts:
-            windowing = Windowing(tuning, part.axis, options.n_fft)
-            estimate.psd[part.rows], result = _background(part, windowing, options, grid)
+            psd, result = self._background(part, tuning)
+            estimate.psd[part.rows] = _on_grid(psd, part, grid)
             if detailed:
-                _describe(estimate, part, result, windowing, grid)
+                _describe(estimate, part, result, grid)
             lines = part.lines.scaled(part.unit[part.lines.rows, 0])
             found.append(replace(lines, rows=part.rows[lines.rows]))
             lengths[part.rows], n_repeats = part.n_times, part.n_repeats
@@ -222,14 +224,18 @@ class StationaryModel(Model):
         estimate = self._assemble(parts, findings.offsets.mean(keepdims=True), tuning, grid, True)
         return replace(estimate, mismatches=findings.mismatches, set_aside=findings.set_aside)
 
-    def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
+    def _coefficients(self, block: Block, parts: Iterable[Analysis]) -> Coefficients:
         power = np.zeros((len(block.values), half_grid_size(block.values.shape[1])))
-        observed, findings = np.zeros(power.shape, bool), Findings()
-        for part in self._analyses(block, findings):
+        observed = np.zeros(power.shape, bool)
+        for part in parts:
             cells = part.rows, slice(part.axis.n_lags)
             power[cells], observed[cells] = scored_power(_cepstrum(part, self.options)), True
         law = Law(self.is_complex, known_noise=True)
-        return Coefficients(law, power, None if observed.all() else observed), findings.mismatches
+        return Coefficients(law, power, None if observed.all() else observed)
+
+    def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
+        findings = Findings()
+        return self._coefficients(block, self._analyses(block, findings)), findings.mismatches
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         axis = Axis(half_grid_size(block.values.shape[1]), self.is_complex)

@@ -17,8 +17,6 @@ from .noise import Noise
 
 # The first pilot of one periodogram is a blur over these spans; less noisy ones need less.
 _PILOT_SPANS = (1, 1, 2, 2)
-# Windows are chosen for the noise of the first so many lags.
-_BROAD_LAGS = 32
 # Range, in nepers below the highest bin, that single precision holds with room to spare.
 DEPTH = 60.0
 
@@ -67,7 +65,7 @@ class Cepstrum:
 def cepstrum(
     axis: Axis, periodogram: Array, noise: Noise, n_repeats: int, *, prewhiten: bool
 ) -> Cepstrum:
-    broad_noise = noise.mean(max(axis.n_lags // _BROAD_LAGS, 1).bit_length())
+    broad_noise = noise.broad(axis)
     top = periodogram.max(axis=1, keepdims=True) + np.finfo(float).tiny
     periodogram = np.maximum(periodogram / top, np.exp(-DEPTH))
     # The pilot follows steep slopes through the autoregression, even when that is no baseline.

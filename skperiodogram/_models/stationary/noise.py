@@ -23,6 +23,8 @@ _NARROWEST_BAND = 32
 _SIGMAS = 2.5
 # The spectrum is flattened over this many bins, more than a burst's transform spans.
 _FLATTENING = 65
+# A wide average keeps so many lags.
+_BROAD_LAGS = 32
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,10 @@ class Noise:
     def finest(self) -> Array:
         """For single bins, as a column."""
         return self.mean(0)
+
+    def broad(self, axis: Axis) -> Array:
+        """Return it for a wide average, as a column."""
+        return self.mean(max(axis.n_lags // _BROAD_LAGS, 1).bit_length())
 
     @cached_property
     def _means(self) -> Array:

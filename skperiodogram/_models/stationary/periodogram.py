@@ -27,13 +27,17 @@ def kept_by_demeaning(axis: Axis, n_times: int) -> Array:
     return 1 - np.sinc(np.minimum(axis.centres, 1 - axis.centres) * n_times) ** 2
 
 
+def _plain(x: Array, count: Array, axis: Axis) -> Array:
+    return axis.power_at_centres(x).sum(axis=1) / count
+
+
 def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) -> None:
     """Take the bins around a sharp notch from the unfiltered signal, since it erases them."""
     axis, (below, *_, above) = white.axis, white.axis.neighbours(white.gain, 3)
     notches = _SHARP_NOTCH * white.gain < np.minimum(below, above)
     if not (rows := np.flatnonzero(notches.any(axis=1))).size:
         return
-    plain = axis.power_at_centres(x[rows]).sum(axis=1) / count[rows]
+    plain = _plain(x[rows], count[rows], axis)
     around = axis.neighbours(plain, 7)
     skirts = np.maximum(sum(around[:3]), sum(around[-3:])) / 3
     clear = notches[rows] & (np.max(around[6:9], axis=0) > _CLEAR_PEAK * skirts)
@@ -53,7 +57,7 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
     if not (rows := np.flatnonzero(loud & (missing > 0))).size:
         return
     ends, missing = axis.power_at_centres(ends[rows]).sum(axis=1), missing[rows]
-    plain = axis.power_at_centres(x[rows]).sum(axis=1) / count[rows]
+    plain = _plain(x[rows], count[rows], axis)
     # Far below their top, the ends show only the leakage of their cut.
     plain *= ends > _END_DEPTH * ends.max(axis=1, keepdims=True)
     # So do the skirts of the place where the two differ most.

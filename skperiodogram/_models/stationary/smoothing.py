@@ -6,6 +6,7 @@ number of effective parameters.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -40,7 +41,8 @@ class Smooth:
     """Of the log PSD: its noise, plus the spread of the rivals."""
     order: Array
     """Autoregressive order, averaged over the baselines."""
-    label: Array
+    window: Any
+    alpha: Any
     """Of the window about the likelier baseline."""
 
 
@@ -111,5 +113,5 @@ def smooth(data: Cepstrum, windowing: Windowing, *, adaptive: bool) -> Smooth:
         np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) * data.noise.at(leverage)
         + fit.spread,
         weight * data.baselines[-1].order,
-        np.where(weight[:, 0] > 0.5, labels[-1], labels[0]),
+        *windowing.describe(np.where(weight[:, 0] > 0.5, labels[-1], labels[0])),
     )

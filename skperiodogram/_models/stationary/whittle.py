@@ -54,11 +54,16 @@ def price(data: Cepstrum, leverage: Array) -> Array:
     return 1 - saving.mean(axis=1, keepdims=True) / leverage.mean(axis=1, keepdims=True)
 
 
+def working_residual(ratio: Array, offset: Array | float = 0.0) -> Array:
+    """Return what the working data add to the pilot that the periodogram has this `ratio` to."""
+    working = ratio + (offset - 1)
+    high = ratio > _LINEAR_RANGE
+    working[high] = _LINEAR_RANGE * (1 + np.log(ratio[high] / _LINEAR_RANGE)) - 1
+    return working
+
+
 def rescore(data: Cepstrum, departure: Array, ratio: Array, leverage: Array) -> Array:
     """Take a scoring step: return the coefficients of the working data about a better pilot."""
-    working = ratio + (leverage * (0.5 * data.noise.finest) - 1)
-    high = np.flatnonzero(ratio > _LINEAR_RANGE)
-    excess = ratio.reshape(-1)[high] / _LINEAR_RANGE
-    working.reshape(-1)[high] = _LINEAR_RANGE * (1 + np.log(excess)) - 1
+    working = working_residual(ratio, leverage * (0.5 * data.noise.finest))
     working += departure
     return data.axis.analyse(working)

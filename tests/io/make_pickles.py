@@ -1,6 +1,7 @@
-"""Write the pickles of format 1. Run it with version 0.1.0, commit 614c008, on the path.
+"""Write the pickles of an earlier format, with the version that had it on the path.
 
-Each file holds an object, and what that version made of it.
+Format 1 is that of 0.1.0, commit 614c008, and format 2 that of 0.2.0, commit 442c283. Each file
+holds an object, and what that version made of it.
 """
 
 import gzip
@@ -14,9 +15,11 @@ from sklearn.preprocessing import FunctionTransformer
 
 import skperiodogram as skp
 
+FOLDERS = {"0.1.0": "version_1", "0.2.0": "version_2"}
+
 
 def save(name, **contents):
-    path = Path(__file__).parent / "version_1" / f"{name}.pickle.gz"
+    path = Path(__file__).parent / FOLDERS[skp.__version__] / f"{name}.pickle.gz"
     path.write_bytes(gzip.compress(pickle.dumps(contents, protocol=4), mtime=0))
 
 
@@ -44,7 +47,6 @@ def save_spectrum(name, spectrum):
 
 
 if __name__ == "__main__":
-    assert skp.__version__ == "0.1.0"
     warnings.simplefilter("error")
     rng, time = np.random.default_rng(0), np.arange(64)
     noise = rng.standard_normal((6, 2, 65))

@@ -1,0 +1,178 @@
+"""The coefficients are those of the log spectrum's departure from what `fit` saw.
+
+1. `sums` adds up, for each channel, what its rows' log periodograms say.
+2. `population` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
+3. `posterior` fits a row under that prior, with the window on what is left.
+4. `verdict` gives the row back, band by band, whatever it has of its own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import stats
+
+from ...._inference.candidates import Choice, Tuning
+from ...._inference.likelihood import Evidence
+from ...._io.arrays import Block
+from ...._io.grid import Grid
+from ...._numerics.axis import Axis, Sampler, half_grid_size
+from ...._numerics.fourier import SILENCE
+from ...._numerics.typing import Array
+from ...base import Experience
+from ...estimate import Mismatches
+from ...options import Options
+from .. import StationaryModel, background
+from ..analysis import Analysis
+from ..records import Findings
+from ..smoothing import Smooth
+from ..windowing import Windowing, automatic
+from .population import Moments, Prior
+from .posterior import Posterior, posterior
+from .sums import LOG_NOISE, Sums, logs_of
+from .verdict import own_share
+
+
+@dataclass(frozen=True)
+class _Released(Windowing):
+    """Each row's own window, as far as the shared one has gone over to serve the learned prior."""
+
+    trust: Array
+
+    def choose(self, power: Array, *, rough: bool = False) -> tuple[Array, Array]:
+        shared, labels = super().choose(power)
+        own = automatic(self.axis).choose(power, rough=rough)[0]
+        return shared + self.trust * (own - shared), labels
+
+
+def _power_kept(log_psd: Array, sampler: Sampler) -> Array:
+    """Interpolate on the linear scale, where a narrow peak keeps its power."""
+    return np.maximum(sampler.cubic(np.exp(log_psd)), np.exp(sampler.linear(log_psd)) / 2)
+
+
+def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Evidence) -> Evidence:
+    """Return what the `known` channels leave of the `new` rows, for the window to explain.
+
+    As far as a prior is not trusted, that is their `plain` evidence: the rows are on their own.
+    """
+    pairs = [(each, rows) for each, rows in zip(known, new, strict=True) if each and rows]
+    total = sum(rows.count for rows in new if rows)
+    shares = np.array([each.trust * rows.count / total for each, rows in pairs])
+    if not shares.any():
+        return plain
+    power = shares @ [each.leaves(rows) for each, rows in pairs]
+    power += (1 - shares.sum()) * plain.lag_power / np.maximum(plain.lag_counts, 1)
+    return Evidence.of_mean(plain.law, np.maximum(power, 0), plain.n_rows)
+
+
+class LearnedModel(StationaryModel):
+    """The stationary model, with a prior for each channel of training signals of this `shape`."""
+
+    def __init__(self, options: Options, is_complex: bool, shape: tuple[int, ...]) -> None:
+        super().__init__(options, is_complex)
+        self.axis = Axis(half_grid_size(shape[-1]), is_complex)
+        n_channels = math.prod(shape[:-1])
+        Sums.check_size(n_channels, self.axis)
+        self.priors: list[Prior | None] = [None] * n_channels
+
+    def experience(
+        self, block: Block, subsets: Sequence[Array | slice]
+    ) -> tuple[list[Experience], Mismatches]:
+        findings, experiences = Findings(), []
+        parts = list(self._analyses(block, findings))
+        coefficients = self._coefficients(block, parts)
+        for rows in subsets:
+            channels, sums = np.full(len(block.values), -1), Sums.zeros(len(self.priors), self.axis)
+            channels[rows] = block.numbers[rows] % len(self.priors)
+            for part in parts:
+                sums.add_rows(part, channels[part.rows], self.axis)
+            experiences.append(Experience(Evidence.of(coefficients.take(rows)), vars(sums)))
+        return experiences, findings.mismatches
+
+    def _moments(self, experience: Experience) -> list[Moments | None]:
+        sums = Sums(**experience.sums or {})
+        return [
+            Moments(sums, at, self.axis) if sums.count[at] else None
+            for at in range(len(self.priors))
+        ]
+
+    def taught(self, experience: Experience) -> tuple[Self, Evidence]:
+        model, moments = copy(self), self._moments(experience)
+        model.priors = [each and each.prior() for each in moments]
+        return model, _left_over(moments, moments, experience.evidence)
+
+    def held_out(self, train: Experience, test: Experience) -> tuple[Evidence, Evidence]:
+        known, new = self._moments(train), self._moments(test)
+        return _left_over(known, known, train.evidence), _left_over(known, new, test.evidence)
+
+    def _posteriors(
+        self, part: Analysis, choice: Choice
+    ) -> Iterator[tuple[Array, Prior, Posterior]]:
+        """Yield the rows of each channel that has a prior, the prior, and their fit."""
+        channels, logs = part.numbers % len(self.priors), np.log(part.periodogram)
+        weights, noise = self.weights(choice, part.axis.n_lags), part.broad_noise.astype(float)
+        for channel in np.unique(channels):
+            if (prior := self.priors[channel]) is not None:
+                rows, prior = np.flatnonzero(channels == channel), prior.moved(self.axis, part.axis)
+                yield rows, prior, posterior(prior, part.axis, logs[rows], noise[rows], weights)
+
+    def _background(self, part: Analysis, tuning: Tuning) -> tuple[Array, Smooth]:
+        assert isinstance(tuning, Choice)
+        trust = np.array([prior.trust if prior else 0 for prior in self.priors], np.float32)
+        axis, trust = part.axis, trust[part.numbers % len(self.priors), None]
+        psd, alone = background(
+            part, _Released(tuning, axis, self.options.n_fft, trust), self.options
+        )
+        leverage, variance = (
+            np.broadcast_to(each, part.periodogram.shape).astype(float)
+            for each in (alone.leverage, alone.variance)
+        )
+        sampler, noise = Sampler(axis, part.grid.freqs), part.broad_noise
+        for rows, prior, fit in self._posteriors(part, tuning):
+            periodogram = part.periodogram[rows]
+            own = alone.log_psd[rows].astype(float)
+            own += np.log((periodogram / np.exp(own)).mean(axis=1, keepdims=True))
+            gap = fit.log_psd - own
+            saving = (gap + periodogram * (np.exp(-fit.log_psd) - np.exp(-own))) / noise[rows]
+            share = prior.trust * (1 - own_share(axis, saving + fit.leverage - leverage[rows]))
+            psd[rows] *= (
+                _power_kept(fit.log_psd + prior.sharpening + fit.leverage / 2, sampler) / psd[rows]
+            ) ** sampler.linear(share)
+            leverage[rows] += share * (fit.leverage - leverage[rows])
+            # The stand-alone variance has yet to be raised for the samples that were drawn.
+            learned = (fit.variance + (1 - share) * gap**2) / part.inflation[rows]
+            variance[rows] += share * (learned - variance[rows])
+        return psd, replace(alone, leverage=leverage, variance=variance)
+
+    def scores(self, block: Block, tuning: Tuning) -> Array:
+        assert isinstance(tuning, Choice)
+        scores, levels = np.zeros(len(block.values)), np.full(len(block.values), np.log(SILENCE))
+        for part in self._analyses(block, Findings()):
+            logs = logs_of(part)
+            levels[part.rows] = logs.level
+            for rows, prior, fit in self._posteriors(part, tuning):
+                # A line that is lower than the noise of the logs may as well be there as not.
+                surprise = (logs.lines[rows] - prior.lines) ** 2 / (prior.line_variance + LOG_NOISE)
+                scores[part.rows[rows]] = fit.log_evidence - surprise.sum(axis=1) / 2
+        channels = block.numbers % len(self.priors)
+        for channel in np.unique(channels):
+            if (known := self.priors[channel]) is not None:
+                at, deviation = channels == channel, known.level_variance**0.5
+                scores[at] += stats.norm.logpdf(levels[at], known.level, deviation)
+        return scores
+
+    def summary(self, grid: Grid) -> tuple[Array, Array]:
+        """Return each channel's typical PSD, and its modes in decibels, padded with zeros."""
+        sampler = Sampler(self.axis, grid.cycles)
+        n_modes = max((len(prior.modes) for prior in self.priors if prior), default=0)
+        means = np.full((len(self.priors), grid.size), SILENCE)
+        modes = np.zeros((len(self.priors), n_modes, grid.size))
+        for channel, prior in enumerate(self.priors):
+            if prior is not None:
+                level = np.exp(prior.level + np.euler_gamma) * grid.density_scale
+                means[channel] = level * _power_kept(prior.mean + prior.lines, sampler)
+                modes[channel, : len(prior.modes)] = 10 / np.log(10) * sampler.linear(prior.modes)
+        return means, modes

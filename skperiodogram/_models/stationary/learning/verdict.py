@@ -1,0 +1,33 @@
+"""Where a row has features of its own, which the learned prior would hide."""
+
+import numpy as np
+from scipy import special
+
+from ...._numerics.axis import Axis
+from ...._numerics.typing import Array
+
+# Prior log-odds against any one band's being the row's own.
+_LOG_ODDS = 4.5
+_CERTAIN = 30.0
+
+
+def own_share(axis: Axis, saving: Array) -> Array:
+    """Return the probability, in each bin, that the stand-alone estimate is the right one.
+
+    `saving` is what it saves there, in deviance plus parameters. A feature may have any width, so
+    that is summed over bands of every width, an octave apart, and their odds add up.
+    """
+    grids, levels = [axis], [saving]
+    while grids[-1].n_lags > 1:
+        levels.append(grids[-1].halve(levels[-1]))
+        grids.append(grids[-1].coarser)
+    log_odds = np.full_like(levels[-1], -np.inf)
+    for grid, level in zip(grids[::-1], levels[::-1], strict=True):
+        below, here, above = grid.neighbours(level, 1)
+        width = axis.n_bins / grid.n_bins
+        support = (below + here + above) * width * min(grid.n_bins / 3, 1) - np.log(grid.n_bins) / 2
+        support = np.clip(support, -_CERTAIN, _CERTAIN)
+        # A band speaks for all its cells.
+        support = np.maximum.reduce(grid.neighbours(support, 1))
+        log_odds = support if grid is grids[-1] else np.logaddexp(support, grid.double(log_odds))
+    return special.expit(log_odds - _LOG_ODDS)
