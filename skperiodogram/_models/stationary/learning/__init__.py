@@ -31,7 +31,7 @@ from ..records import Findings
 from ..smoothing import Smooth
 from ..windowing import Windowing, automatic
 from .population import Moments, Prior
-from .posterior import Posterior, posterior
+from .posterior import Posterior, posterior, unblurred
 from .sums import LOG_NOISE, Sums, logs_of
 from .verdict import own_share
 
@@ -48,9 +48,9 @@ class _Released(Windowing):
         return shared + self.trust * (own - shared), labels
 
 
-def _power_kept(log_psd: Array, sampler: Sampler) -> Array:
+def _power_kept(psd: Array, sampler: Sampler) -> Array:
     """Interpolate on the linear scale, where a narrow peak keeps its power."""
-    return np.maximum(sampler.cubic(np.exp(log_psd)), np.exp(sampler.linear(log_psd)) / 2)
+    return np.maximum(sampler.cubic(psd), np.exp(sampler.linear(np.log(psd))) / 2)
 
 
 def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Evidence) -> Evidence:
@@ -137,14 +137,15 @@ class LearnedModel(StationaryModel):
             own += np.log((periodogram / np.exp(own)).mean(axis=1, keepdims=True))
             gap = fit.log_psd - own
             saving = (gap + periodogram * (np.exp(-fit.log_psd) - np.exp(-own))) / noise[rows]
-            share = prior.trust * (1 - own_share(axis, saving + fit.leverage - leverage[rows]))
-            psd[rows] *= (
-                _power_kept(fit.log_psd + prior.sharpening + fit.leverage / 2, sampler) / psd[rows]
-            ) ** sampler.linear(share)
+            share = prior.trust * (1 - own_share(axis, saving, leverage[rows] - fit.leverage))
+            # The log of an average is low by half its variance.
+            learned = np.exp(fit.log_psd + fit.leverage / 2)
+            learned = unblurred(learned, axis, np.exp(prior.log_gain), part.noise.finest[rows])
+            psd[rows] *= (_power_kept(learned, sampler) / psd[rows]) ** sampler.linear(share)
             leverage[rows] += share * (fit.leverage - leverage[rows])
             # The stand-alone variance has yet to be raised for the samples that were drawn.
-            learned = (fit.variance + (1 - share) * gap**2) / part.inflation[rows]
-            variance[rows] += share * (learned - variance[rows])
+            doubt = (fit.variance + (1 - share) * gap**2) / part.inflation[rows]
+            variance[rows] += share * (doubt - variance[rows])
         return psd, replace(alone, leverage=leverage, variance=variance)
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
@@ -173,6 +174,6 @@ class LearnedModel(StationaryModel):
         for channel, prior in enumerate(self.priors):
             if prior is not None:
                 level = np.exp(prior.level + np.euler_gamma) * grid.density_scale
-                means[channel] = level * _power_kept(prior.mean + prior.lines, sampler)
+                means[channel] = level * _power_kept(np.exp(prior.mean + prior.lines), sampler)
                 modes[channel, : len(prior.modes)] = 10 / np.log(10) * sampler.linear(prior.modes)
         return means, modes

@@ -36,10 +36,10 @@ class Prior:
     level_variance: float
     mean: Array
     """Of the background's shape."""
-    sharpening: Array
-    """What undoes the blur that the rows' length gives to it."""
     doubt: Array
     """The variance of that mean."""
+    log_gain: Array
+    """Of the typical whitening filter."""
     modes: Array
     """One standard deviation of each, in shape (n_modes, n_bins)."""
     lone_variance: Array
@@ -51,7 +51,7 @@ class Prior:
         """Return it for rows of another length."""
         if axis == target:
             return self
-        names = "sharpening", "doubt", "modes", "lone_variance", "lines", "line_variance"
+        names = "doubt", "log_gain", "modes", "lone_variance", "lines", "line_variance"
         curves: dict[str, Any] = {name: getattr(self, name) for name in names}
         curves["mean"] = np.exp(self.mean)
         # A shorter row sees the mean power of several bins.
@@ -91,16 +91,6 @@ def _smoothed(mean: Array, noise: float, axis: Axis) -> tuple[Array, Array]:
     data = cepstrum(axis, np.exp(mean[None]), even, max(round(1 / noise), 1), prewhiten=True)
     result = smooth(data, automatic(axis), adaptive=True)
     return (result.log_psd + data.log_scale)[0], result.variance[0].astype(float)
-
-
-def _sharpening(whitened: Array, shortening: float, axis: Axis) -> Array:
-    """Return the log gain that undoes the blur of a periodogram, which no averaging removes.
-
-    Its lags fall linearly to zero at the record's length, over the `shortening` by ramps and gaps.
-    """
-    seen = np.exp(whitened - whitened.max())
-    kept = np.maximum(1 - shortening * np.arange(axis.n_lags) / (2 * axis.n_lags), 0.5)
-    return np.log(np.maximum(axis.synthesise(axis.analyse(seen) / kept) / seen, 0.5))
 
 
 def _modes(covariance: Array, degrees: float) -> tuple[Array, float]:
@@ -178,8 +168,8 @@ class Moments:
             means.level[0],
             level_variance + self.noise / axis.n_bins / self.n_rows,
             mean - mean.mean(),
-            _sharpening(mean + means.log_gain, self.noise / LOG_NOISE, axis),
             doubt,
+            means.log_gain,
             cells_of(axis).synthesise(self.modes[0]) * self.noise**0.5,
             lone_variance,
             means.lines[0],

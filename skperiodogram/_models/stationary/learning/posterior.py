@@ -93,3 +93,13 @@ def posterior(prior: Prior, axis: Axis, shape: Array, noise: Array, weights: Arr
     return Posterior(
         shape - logs, leverage, variance, evidence - (1 + np.euler_gamma) * axis.n_bins
     )
+
+
+def unblurred(psd: Array, axis: Axis, gain: Array, shortening: Array) -> Array:
+    """Undo the blur of a periodogram, which a fit to many of them inherits whole.
+
+    After the whitening `gain`, its lags fall linearly to zero at the record's length, over the
+    `shortening` by ramps and gaps.
+    """
+    kept = np.maximum(1 - shortening * np.arange(axis.n_lags) / (2 * axis.n_lags), 0.5)
+    return np.maximum(axis.synthesise(axis.analyse(psd * gain) / kept) / gain, psd / 2)

@@ -7,17 +7,19 @@ from ...._numerics.axis import Axis
 from ...._numerics.typing import Array
 
 # Prior log-odds against any one band's being the row's own.
-_LOG_ODDS = 4.5
+_LOG_ODDS = 3.5
+# Of a parameter, in nats: twice Akaike's, since the estimates also chose where to put it.
+_PRICE = 2.0
 _CERTAIN = 30.0
 
 
-def own_share(axis: Axis, saving: Array) -> Array:
+def own_share(axis: Axis, saving: Array, parameters: Array) -> Array:
     """Return the probability, in each bin, that the stand-alone estimate is the right one.
 
-    `saving` is what it saves there, in deviance plus parameters. A feature may have any width, so
-    that is summed over bands of every width, an octave apart, and their odds add up.
+    It saves so much deviance there, and spends so many more parameters. A feature may have any
+    width, so bands of every width are weighed, an octave apart, and their odds add up.
     """
-    grids, levels = [axis], [saving]
+    grids, levels = [axis], [saving - _PRICE * parameters]
     while grids[-1].n_lags > 1:
         levels.append(grids[-1].halve(levels[-1]))
         grids.append(grids[-1].coarser)
