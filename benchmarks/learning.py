@@ -64,7 +64,7 @@ def accuracy(spectra, X, y, splits):
     scores = []
     for train, test in splits:
         features = np.log(clone(spectra).fit(X[train]).transform(X).reshape(len(X), -1))
-        model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=2000))
+        model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=10_000))
         scores.append(model.fit(features[train], y[train]).score(features[test], y[test]))
     return 100 * np.mean(scores)
 

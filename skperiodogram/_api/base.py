@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from .._models import MODELS
 from .._models.base import Model
 from .._models.estimate import Rows
 from .._numerics.typing import Array
+from .._results.curves import Curves
 from .._results.spectrum import Spectrum
 from .engine import apply_all, estimate_all, warn_mismatches
 from .features import Features
@@ -36,8 +38,11 @@ def _model_has(method: str) -> Callable[[Any], bool]:
 
 
 def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, block: Block) -> Rows:
-    estimate = model.estimate(block, tuning, grid, detailed=False)
-    return Rows(estimate.psd if features is None else features(estimate.psd), estimate.mismatches)
+    estimate = model.estimate(
+        block, tuning, grid, detailed=bool(features and features.needs_details)
+    )
+    values = features(Curves(grid, estimate.psd, estimate.details)) if features else estimate.psd
+    return Rows(values, estimate.mismatches)
 
 
 def _scores(model: Model, tuning: Tuning, block: Block) -> Rows:
@@ -74,7 +79,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         ndarray of shape (..., n_freqs)
             The leading axes are those of `X`. Lazy if `X` is a Dask array.
         """
-        signals = self._read(X)
+        signals = self._read(X).signals
         grid = self._setup.grid.at(freqs, signals)
         if not grid.is_complex and (top := np.abs(grid.freqs).max()) > grid.fs / 2 * (1 + 1e-9):
             warnings.warn(
@@ -96,9 +101,10 @@ class BasePeriodogram(TransformerMixin, Fitting):
         Returns
         -------
         ndarray of shape (len(X), n_features_out)
-            PSDs or band powers, channel after channel. Lazy if `X` is a Dask array.
+            PSDs or band powers, then any peaks and the slope, channel after channel.
+            Lazy if `X` is a Dask array.
         """
-        signals, setup = self._read(X), self._setup
+        signals, setup = self._read(X).signals, self._setup
         grid = setup.grid.at(None, signals)
         method = partial(_psd, setup.model, self._tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
@@ -116,10 +122,11 @@ class BasePeriodogram(TransformerMixin, Fitting):
         Spectrum
             Its ``psd`` is ``predict(X)``.
         """
-        signals, model = self._read(X), self._setup.model
-        grid = self._setup.grid.at(None, signals)
-        estimate = estimate_all(model, signals, self._tuning, grid, self._runner)
-        return Spectrum(estimate, model, grid, signals.leading)
+        data, model = self._read(X), self._setup.model
+        grid = self._setup.grid.at(None, data.signals)
+        estimate = estimate_all(model, data.signals, self._tuning, grid, self._runner)
+        labels = replace(data.labels, axis=-1, unit=self._setup.unit)
+        return Spectrum(estimate, model, grid, data.signals.leading, labels)
 
     def score_samples(self, X: Any) -> Any:
         """Return the log marginal likelihood of each signal; higher is better.
@@ -139,7 +146,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         ndarray
             In the shape of the leading axes of `X`.
         """
-        signals = self._read(X)
+        signals = self._read(X).signals
         return self._apply(partial(_scores, self._setup.model, self._tuning), signals, 1)[..., 0]
 
     def score(self, X: Any, y: Any = None) -> float:
@@ -157,7 +164,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         float
             The mean log marginal likelihood.
         """
-        return float(self.score_samples(X).mean())
+        return float(np.nanmean(self.score_samples(X)))
 
     @available_if(_model_has("denoise"))
     def denoise(self, X: Any) -> Any:
@@ -173,7 +180,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         ndarray
             In the shape of `X`: the windowed samples, or the sum of the lines and the trend.
         """
-        signals, model = self._read(X), self._setup.model
+        signals, model = self._read(X).signals, self._setup.model
         method = partial(model.denoise, tuning=self._tuning)  # type: ignore[attr-defined]
         return self._apply(
             method, signals, signals.n_times, complex if signals.is_complex else float
@@ -195,7 +202,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         complex ndarray of shape (..., n_freqs)
             ``sum(w[n] * x[n] * exp(-2j * pi * f * n / fs))``, with ``n`` counted from the origin.
         """
-        signals, model = self._read(X), self._setup.model
+        signals, model = self._read(X).signals, self._setup.model
         grid = self._setup.grid.at(freqs, signals)
         method = partial(model.amplitude, tuning=self._tuning, grid=grid)  # type: ignore[attr-defined]
         return self._apply(method, signals, grid.size, complex)
@@ -228,7 +235,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
                 )
         names = self._setup.features.names()
         if channels:
-            labels = [f"ch{index}" for index in range(math.prod(channels))]
+            labels = layout.channel_names or [f"ch{index}" for index in range(math.prod(channels))]
             labels = list(given) if given is not None and channels == given.shape else labels
             names = [f"{label}_{name}" for label in labels for name in names]
         return np.array(names, dtype=object)

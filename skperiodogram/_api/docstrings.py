@@ -26,6 +26,17 @@ n_jobs : int, optional
     Number of processes that share the signals, as in scikit-learn.
 progress : bool, default=False
     Show a progress bar; needs tqdm.""",
+    "times": """\
+time : array-like or str, optional
+    The sample times, as numbers or dates, or the name of the column or dimension that holds them.
+    They must lie on an even grid, but for rounding, jitter and gaps.
+unit : {"Hz", "1/minute", "1/hour", "1/day", "1/week", "1/month", "1/year"}, optional
+    The unit of `fs` and of the frequencies. Dates and known rates are converted to it, and times
+    that are bare numbers are taken to be in its inverse.""",
+    "errors": """\
+errors : {"raise", "nan"}, default="raise"
+    What to do with a signal that cannot be analysed, such as one that is all NaN: stop, or give NaN
+    for it and keep the others.""",
     "features": """\
 tune : {"shared", "per_signal", "learned"}, default="shared"
     Use the window learnt by ``fit`` for all signals, or let each signal choose its own. With
@@ -39,7 +50,14 @@ bands : dict, optional
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
 db : bool, default=False
-    Make ``transform`` return decibels.""",
+    Make ``transform`` return decibels.
+rebin : array-like, int or {"octave", "third_octave"}, optional
+    Make ``transform`` return the mean PSD in these bands, as :meth:`Spectrum.rebin` does.
+band_peaks : bool, default=False
+    Add the frequency in each of the ``bands`` at which the PSD stands highest above the line that
+    joins the band's ends. It is given whether or not it is significant.
+slope : bool or (float, float), default=False
+    Add :meth:`Spectrum.slope`, over this range or between ``fmin`` and ``fmax``.""",
     "attributes": """\
 window_ : WindowPrior
     The prior, with all its shape parameters set.

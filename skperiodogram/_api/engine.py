@@ -1,13 +1,10 @@
 """A model run over all the rows of an input: what the function and the estimators share."""
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
-from pathlib import Path
-from sys import _getframe
 from typing import Any
 
 import numpy as np
@@ -19,16 +16,14 @@ from .._io.arrays import Block, Signals, is_dask
 from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._models.base import Experience, Model
-from .._models.estimate import Estimate, Mismatches, Rows
+from .._models.estimate import Estimate, Mismatches, Rows, dead_rows
 from .._models.lines import Lines
-from .._numerics.checks import check_positive
+from .._numerics.checks import check_positive, warn
 from .._numerics.typing import Array
-from ..exceptions import ModelMismatchWarning
 from ..windows import _as_prior
 
 # Repeats analysed together when averaging: the more there are, the weaker the lines found.
 _AVERAGE_SAMPLES = 2**20
-_PACKAGE = str(Path(__file__).parents[1])
 
 
 def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
@@ -43,13 +38,10 @@ def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
 
 
 def warn_mismatches(mismatches: Mismatches, total: int) -> None:
-    level, frame = 1, _getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
     for mismatch, count in mismatches.items():
         if count > mismatch.tolerated_share * total:
             subject = "The samples" if total == 1 else f"{count} of {total} signals"
-            warnings.warn(f"{subject} {mismatch.advice}", ModelMismatchWarning, stacklevel=level)
+            warn(f"{subject} {mismatch.advice}", mismatch.category)
 
 
 @dataclass(frozen=True)
@@ -65,9 +57,9 @@ class Tally:
 
 
 def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
-    return Tally(
-        *model.experience(block, [slice(None), *(each[block.numbers] for each in subsets)])
-    )
+    parts: list[Array | slice] = [slice(None), *(each[block.numbers] for each in subsets)]
+    experiences, mismatches = model.experience(block, parts)
+    return Tally(experiences, mismatches + dead_rows(block))
 
 
 def gather_experience(
@@ -105,7 +97,9 @@ def shared_choice(
 
 
 def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slice) -> Estimate:
-    return model.estimate(block, tuning, grid, detailed=True)
+    estimate = model.estimate(block, tuning, grid.whole, detailed=True)
+    estimate.mismatches += dead_rows(block)
+    return estimate.without(block.failed).within(grid)
 
 
 def _collect(results: Any, n_rows: int) -> Estimate:
@@ -130,17 +124,19 @@ def estimate_all(
 ) -> Estimate:
     """Return the spectra of all rows, in full detail."""
     work = partial(_estimate, model, tuning, grid)
-    estimate = _collect(runner.map(work, signals, grid.size), signals.n_rows)
+    estimate = _collect(runner.map(work, signals, grid.n_fft // 2), signals.n_rows)
     warn_mismatches(estimate.mismatches, signals.n_rows)
     return estimate
 
 
 def _on_block(method: Callable[[Block], Rows], block: Block, rows: slice) -> Rows:
-    return method(block)
+    result = method(block)
+    result.values[block.failed] = np.nan
+    return Rows(result.values, result.mismatches + dead_rows(block))
 
 
 def _values_only(method: Callable[[Block], Rows], block: Block, rows: slice) -> Array:
-    return method(block).values
+    return _on_block(method, block, rows).values
 
 
 def apply_all(
@@ -168,8 +164,18 @@ def average_all(
     shape, reader = signals.leading[1:], Runner(_AVERAGE_SAMPLES, progress=runner.progress)
 
     def average(index: tuple[int, ...]) -> Estimate:
-        blocks = (block for _, block in reader.map(_unchanged, signals.repeats(index)))
-        estimate = model.average(blocks, tuning, grid)
+        dead = Mismatches()
+        failed: list[int] = []
+
+        def blocks() -> Iterator[Block]:
+            for _, block in reader.map(_unchanged, signals.repeats(index)):
+                dead.update(dead_rows(block))
+                failed.extend(block.failed)
+                yield block
+
+        estimate = model.average(blocks(), tuning, grid.whole)
+        estimate.mismatches += dead
+        estimate = estimate.without(np.flatnonzero(len(failed) == signals.leading[0])).within(grid)
         # Stretches belong to rows of the input, and `_collect` adds the place among the others.
         estimate.set_aside[:, 0] *= math.prod(shape)
         return estimate

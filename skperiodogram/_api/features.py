@@ -10,6 +10,9 @@ from .._io.grid import Grid, check_band
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
+from .._results.curves import Curves
+from .._results.peaks import band_peaks
+from .._results.slopes import fit_slopes
 
 
 @dataclass(frozen=True)
@@ -23,47 +26,84 @@ class Features:
     total_weights: Array | None
     """Given when the features are relative."""
     db: bool
+    rebin_edges: Array | None = None
+    peak_bands: Array | None = None
+    """The edges of the bands whose peak is wanted, in shape (n_bands, 2)."""
+    slope_range: Array | None = None
 
-    def __call__(self, psd: Array) -> Array:
+    @property
+    def needs_details(self) -> bool:
+        return self.slope_range is not None
+
+    def __call__(self, curves: Curves) -> Array:
+        psd, edges = curves.psd, self.rebin_edges
         values = psd[:, self.columns] if self.band_weights is None else psd @ self.band_weights
+        if edges is not None:
+            values = (curves.grid.overlaps(edges) @ psd.T).T / np.diff(edges)
         if self.total_weights is not None:
             values = values / (psd @ self.total_weights)[:, None]
-        return 10 * np.log10(np.maximum(values, SILENCE)) if self.db else values
+        columns = [10 * np.log10(np.maximum(values, SILENCE)) if self.db else values]
+        if self.peak_bands is not None:
+            columns += [band_peaks(curves, *band) for band in self.peak_bands]
+        if self.slope_range is not None:
+            columns.append(fit_slopes(curves, *self.slope_range)[0])
+        return np.column_stack(columns) if len(columns) > 1 else columns[0]
 
     @property
     def size(self) -> int:
-        return len(self.freqs[self.columns] if self.band_names is None else self.band_names)
+        count = len(self.freqs[self.columns] if self.band_names is None else self.band_names)
+        return count * (1 + (self.peak_bands is not None)) + self.needs_details
 
     def names(self) -> list[str]:
-        if self.band_names is not None:
-            return self.band_names
-        # Enough digits to tell neighbouring frequencies apart.
-        digits = max(6, 2 + len(str(len(self.freqs))))
-        return [f"psd_{freq:.{digits}g}" for freq in self.freqs[self.columns]]
+        names = self.band_names
+        if names is None:
+            # Enough digits to tell neighbouring frequencies apart.
+            digits = max(6, 2 + len(str(len(self.freqs))))
+            names = [f"psd_{freq:.{digits}g}" for freq in self.freqs[self.columns]]
+        peaks = [] if self.peak_bands is None else [f"{name}_peak" for name in names]
+        return names + peaks + ["slope"] * self.needs_details
 
 
-def make_features(
-    grid: Grid, fmin: float | None, fmax: float | None, bands: Any, relative: bool, db: bool
-) -> Features:
-    low, high = -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
-    check_band(low, high, "fmin and fmax")
-    freqs, rounding = grid.freqs, 1e-9 * grid.fs / grid.n_fft
-    columns = slice(*np.searchsorted(freqs, [low - rounding, high + rounding]))
-    if columns.start == columns.stop:
+def _check_bands(bands: Any) -> None:
+    pairs = isinstance(bands, Mapping) and all(np.shape(band) == (2,) for band in bands.values())
+    if not pairs or not bands:
         raise ValueError(
-            f"No frequency lies between {fmin=} and {fmax=}: they run from {freqs[0]:g} to "
-            f"{freqs[-1]:g}. Widen the range, or check fs={grid.fs:g}."
+            f"bands must map names to (low, high), as in {{'alpha': (8, 12)}}; got {bands!r}."
         )
-    names = weights = None
+
+
+def _slope_range(slope: Any, kept: Grid) -> Array | None:
+    if np.shape(slope) == (2,):
+        check_band(slope[0], slope[1], "slope")
+        return np.array(slope, float)
+    if not isinstance(slope, bool | np.bool_):
+        raise ValueError(f"slope must be True, False or a range (low, high); got {slope!r}.")
+    return kept.edges[[0, -1]].clip(0) if slope else None
+
+
+def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
+    """Check the estimator's parameters that say what `transform` returns."""
+    fmin, fmax, bands, rebin = (params[name] for name in ("fmin", "fmax", "bands", "rebin"))
+    kept = grid.between(fmin, fmax)
+    freqs, columns = grid.freqs, slice(*kept.columns or (0, grid.size))
+    names = weights = edges = peak_bands = total = None
     if bands is not None:
-        pairs = isinstance(bands, Mapping) and all(
-            np.shape(band) == (2,) for band in bands.values()
-        )
-        if not pairs or not bands:
-            raise ValueError(
-                f"bands must map names to (low, high), as in {{'alpha': (8, 12)}}; got {bands!r}."
-            )
+        _check_bands(bands)
         names = [str(name) for name in bands]
         weights = np.column_stack([grid.band_weights(*band) for band in bands.values()])
-    total = grid.band_weights(low, high) if check_switch("relative", relative) else None
-    return Features(freqs, columns, names, weights, total, check_switch("db", db))
+    if rebin is not None:
+        if bands is not None:
+            raise ValueError("bands and rebin both say what transform returns. Drop either.")
+        target = kept.banded(rebin)
+        freqs, columns, edges = target.freqs, slice(0, target.size), target.edges
+        grid.overlaps(edges)
+    if check_switch("band_peaks", params["band_peaks"]):
+        if bands is None:
+            raise ValueError("band_peaks=True needs bands, such as {'alpha': (7, 14)}.")
+        peak_bands = np.array(list(bands.values()), float)
+    if check_switch("relative", params["relative"]):
+        total = grid.band_weights(
+            -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
+        )
+    db, slope_range = check_switch("db", params["db"]), _slope_range(params["slope"], kept)
+    return Features(freqs, columns, names, weights, total, db, edges, peak_bands, slope_range)

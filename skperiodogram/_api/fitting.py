@@ -14,10 +14,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inference.candidates import Candidates, Choice
 from .._inference.likelihood import Evidence
-from .._io.arrays import Signals, as_signals
+from .._io.arrays import Signals
 from .._io.blocks import Runner
+from .._io.labels import Labelled, read_rows
 from .._io.stored import current, stamped
-from .._models import make_model
+from .._models import longest_signal, make_model
 from .._models.base import Experience, Model
 from .._models.options import Options
 from .._models.stationary.learning import LearnedModel
@@ -30,6 +31,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
 
     n_jobs: int | None
     progress: bool
+    errors: str
 
     @abstractmethod
     def _make_candidates(self, model: Model) -> Candidates: ...
@@ -70,8 +72,10 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
     def _runner(self) -> Runner:
         return Runner(self._setup.model.block_samples, self.n_jobs, self.progress)
 
-    def _as_signals(self, X: Any, *, reset: bool) -> Signals:
-        signals = as_signals(X, min_times=2 if reset else 1)
+    def _labelled(self, X: Any, *, reset: bool) -> Labelled:
+        longest = longest_signal(Options.of(vars(self))) if reset else self._setup.model.max_times
+        data = read_rows(X, self.errors, longest, 1 + reset)
+        signals = data.signals
         if not signals.leading:
             raise ValueError(
                 "Expected signals in shape (n_signals, n_times); got a 1-D array of "
@@ -80,7 +84,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             )
         # Only for the column names: scikit-learn refuses complex data, and drops masks.
         validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
-        return signals
+        return data
 
     def _model_for(self, layout: Layout) -> Model:
         return make_model(Options.of(vars(self)), layout.shape[-1], layout.is_complex)
@@ -93,18 +97,17 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         """Check the parameters against `X`, and forget any earlier fit."""
         for name in ("alpha_", "noise_variance_", "_experience"):
             self.__dict__.pop(name, None)
-        signals = self._as_signals(X, reset=True)
-        layout = Layout.of(signals)
+        data = self._labelled(X, reset=True)
+        layout = Layout.of(data)
         self._set_up(layout, self._model_for(layout))
-        return signals
+        return self._setup.model.admit(data.signals)
 
-    def _read(self, X: Any) -> Signals:
+    def _read(self, X: Any) -> Labelled:
         """Check that `X` is like the training signals."""
         check_is_fitted(self)
-        signals = self._as_signals(X, reset=False)
-        self._setup.layout.check(signals, type(self).__name__)
-        self._setup.model.check_length(signals.n_times)
-        return signals
+        setup, data = self._setup, self._labelled(X, reset=False)
+        setup.layout.check(data, setup.grid.fs, type(self).__name__)
+        return replace(data, signals=setup.model.admit(data.signals))
 
     def _learn(self, experience: Experience) -> Evidence:
         """Keep `experience`, teach it to the model, and return what is left for the window."""
@@ -186,7 +189,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X)
-        signals, layout, model = self._read(X), self._setup.layout, self._setup.model
+        signals, layout, model = self._read(X).signals, self._setup.layout, self._setup.model
         if signals.n_times > (n_times := layout.shape[-1]):
             raise ValueError(
                 f"partial_fit got a signal of {signals.n_times} samples, but the first batch's "

@@ -6,10 +6,10 @@ from .._inference.candidates import Choice, Tuning
 from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import read_labelled
-from .._models import make_model, tuned_model
+from .._models import longest_signal, make_model, tuned_model
 from .._models.options import Options
 from .._numerics.checks import check_switch
-from .._numerics.typing import Alpha, Detrend, Origin, Tune
+from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
 from .._results.spectrum import Spectrum
 from ..windows import WindowPrior
 from .docstrings import shared_docs
@@ -37,23 +37,29 @@ def periodogram(
     n_jobs: int | None = None,
     progress: bool = False,
     tune: Tune = "per_signal",
+    fmin: float | None = None,
+    fmax: float | None = None,
+    time: Any = None,
+    unit: str | None = None,
+    errors: Errors = "raise",
 ) -> Spectrum:
     """Estimate power spectral densities, tuning each on its own by marginal likelihood.
 
     Parameters
     ----------
-    x : array-like, Series or DataFrame
-        Real or complex signals, or a list of them of unequal length. NaN, pandas' ``NA``, masked
-        values and stamps absent from a time index are missing samples.
+    x : array-like or labelled container
+        Real or complex signals, or a list of them of unequal length. Objects of pandas, polars,
+        xarray, MNE, ObsPy and astropy bring their times, rate and names. NaN, pandas' ``NA``,
+        masked values and absent time stamps are missing samples.
     fs : float, optional
-        The sampling rate. By default it comes from a time index, or else is 1.
+        The sampling rate. By default it comes from the input, or else is 1.
     window : str or WindowPrior, default="auto"
         The prior, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
     alpha : float or "ml", default="ml"
         The regularisation, at least 0: larger is smoother. ``"ml"`` fits it.
     %(model)s
     axis : int, optional
-        The time axis: by default the last, but the index of a DataFrame.
+        The time axis: by default the one that the input names, or else the last.
     average : bool, default=False
         Take the first of the other axes as repeats, such as epochs, and return their common
         spectrum. The transient model averages the signals, which must be in phase.
@@ -62,6 +68,10 @@ def periodogram(
         Let each signal choose its window, or choose one for all. ``"learned"`` takes the first of
         the other axes as epochs, learns what their spectra are like, and asks each only how it
         differs; see :class:`RLSPeriodogram`.
+    fmin, fmax : float, optional
+        The range of frequencies to return. The values in it are those of the whole spectrum.
+    %(times)s
+    %(errors)s
 
     Returns
     -------
@@ -83,9 +93,11 @@ def periodogram(
     [50.0]
     """
     options = Options.of(locals())
-    data = read_labelled(x, fs, axis)
-    signals = data.signals
-    chosen = make_model(options, signals.n_times, signals.is_complex)
+    data = read_labelled(
+        x, fs, axis, time=time, unit=unit, errors=errors, longest=longest_signal(options)
+    )
+    chosen = make_model(options, data.signals.n_times, data.signals.is_complex)
+    signals = chosen.admit(data.signals)
     entry = *signals.leading[1:], signals.n_times
     chosen = tuned_model(chosen.options, signals.is_complex, tune, entry)
     if check_switch("average", average) and tune != "per_signal":
@@ -96,7 +108,7 @@ def periodogram(
     runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
     grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
-    grid = grid.at(None, signals)
+    grid = grid.at(None, signals).between(fmin, fmax)
     tuning: Tuning = candidates
     if tune != "per_signal":
         chosen, tuning = shared_choice(chosen, signals, candidates, runner)
@@ -105,10 +117,10 @@ def periodogram(
         if not prior.shape_bounds(signals.n_times):
             tuning = Choice(prior, candidates.alphas.item())
 
-    shape, axis, names = signals.leading, data.axis, data.names
+    shape, labels = signals.leading, data.labels
     if average and shape:
         estimate = average_all(chosen, signals, tuning, grid, runner)
-        shape, axis, names = shape[1:], max(axis - 1, 0), None
+        shape, labels = shape[1:], labels.averaged(len(shape))
     else:
         estimate = estimate_all(chosen, signals, tuning, grid, runner)
-    return Spectrum(estimate, chosen, grid, shape, axis=axis, unit=data.unit, names=names)
+    return Spectrum(estimate, chosen, grid, shape, labels)

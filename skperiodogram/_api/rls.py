@@ -6,7 +6,7 @@ from typing import Any, Self
 from .._inference.candidates import Candidates, Choice
 from .._inference.likelihood import Evidence
 from .._models.base import Model
-from .._numerics.typing import Alpha, Detrend, Origin, Tune
+from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
 from ..windows import WindowPrior, _as_prior
 from .base import BasePeriodogram
 from .docstrings import shared_docs
@@ -26,9 +26,10 @@ class RLSPeriodogram(BasePeriodogram):
         The regularisation, at least 0: larger is smoother. ``"ml"`` fits it.
     %(model)s
     fs : float, default=1.0
-        The sampling rate.
+        The sampling rate. If it is left at 1, that of a labelled input is used.
     %(options)s
     %(features)s
+    %(errors)s
 
     Attributes
     ----------
@@ -83,6 +84,10 @@ class RLSPeriodogram(BasePeriodogram):
         bands: Mapping[str, tuple[float, float]] | None = None,
         relative: bool = False,
         db: bool = False,
+        rebin: Any = None,
+        band_peaks: bool = False,
+        slope: bool | tuple[float, float] = False,
+        errors: Errors = "raise",
     ) -> None:
         self.window = window
         self.alpha = alpha
@@ -104,6 +109,10 @@ class RLSPeriodogram(BasePeriodogram):
         self.bands = bands
         self.relative = relative
         self.db = db
+        self.rebin = rebin
+        self.band_peaks = band_peaks
+        self.slope = slope
+        self.errors = errors
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``window__width`` also works on a window given by its name.

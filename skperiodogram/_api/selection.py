@@ -18,7 +18,7 @@ from .._io.arrays import Signals
 from .._models.base import Model
 from .._models.transient import TransientModel
 from .._numerics.checks import check_positive
-from .._numerics.typing import Array, Detrend, Origin, Tune
+from .._numerics.typing import Array, Detrend, Errors, Origin, Tune
 from ..windows import WindowPrior, _as_prior
 from .base import BasePeriodogram
 from .docstrings import shared_docs
@@ -50,9 +50,10 @@ class WindowSelectionCV(BasePeriodogram):
         decides, which needs no split and so works on a single signal.
     %(model)s
     fs : float, default=1.0
-        The sampling rate.
+        The sampling rate. If it is left at 1, that of a labelled input is used.
     %(options)s
     %(features)s
+    %(errors)s
 
     Attributes
     ----------
@@ -112,6 +113,10 @@ class WindowSelectionCV(BasePeriodogram):
         bands: Mapping[str, tuple[float, float]] | None = None,
         relative: bool = False,
         db: bool = False,
+        rebin: Any = None,
+        band_peaks: bool = False,
+        slope: bool | tuple[float, float] = False,
+        errors: Errors = "raise",
     ) -> None:
         self.windows = windows
         self.alphas = alphas
@@ -134,6 +139,10 @@ class WindowSelectionCV(BasePeriodogram):
         self.bands = bands
         self.relative = relative
         self.db = db
+        self.rebin = rebin
+        self.band_peaks = band_peaks
+        self.slope = slope
+        self.errors = errors
 
     def _make_candidates(self, model: Model) -> Candidates:
         windows = self.windows
@@ -185,7 +194,8 @@ class WindowSelectionCV(BasePeriodogram):
         subsets = self._subsets(signals, y, groups)
         model = self._setup.model
         experience, *parts = gather_experience(model, signals, self._runner, subsets)
-        evidence, folds = self._learn(experience), []
+        evidence = self._learn(experience)
+        folds: list[Evidence] = []
         for train, test in zip(parts[::2], parts[1::2], strict=True):
             folds += model.held_out(train, test)
         return self._finish(evidence, self._select(evidence, folds))

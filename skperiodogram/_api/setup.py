@@ -1,19 +1,21 @@
 """What `fit` settles before it reads any sample, and how that is stored."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from .._inference.candidates import Candidates
-from .._io.arrays import Signals
 from .._io.grid import Grid
+from .._io.labels import Labelled
+from .._io.slots import DRIFT
 from .._models import tuned_model
 from .._models.base import Model
 from .._models.options import Options
-from .._numerics.checks import check_positive
+from .._numerics.checks import check_positive, warn
 from .features import Features, make_features
-
-FEATURE_OPTIONS = ("fmin", "fmax", "bands", "relative", "db")
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,26 @@ class Layout:
     is_complex: bool
     ragged: bool
     separate: bool = False
+    rate: float | None = None
+    """These three are what the input itself said."""
+    unit: str = "Hz"
+    channel_names: list[Any] | None = None
 
     @classmethod
-    def of(cls, signals: Signals) -> "Layout":
-        shape = *signals.leading[1:], signals.n_times
-        return cls(shape, signals.is_complex, signals.ragged, signals.separate)
+    def of(cls, data: Labelled) -> "Layout":
+        signals, labels = data.signals, data.labels
+        shape, names = (*signals.leading[1:], signals.n_times), labels.names
+        form = shape, signals.is_complex, signals.ragged, signals.separate
+        return cls(*form, data.rate, labels.unit, names if len(shape) == 2 else None)
 
-    def check(self, signals: Signals, estimator_name: str) -> None:
-        """Refuse signals that are unlike the training ones."""
-        shape = Layout.of(signals).shape
+    def check(self, data: Labelled, fs: float, estimator_name: str) -> None:
+        """Refuse signals that are unlike the training ones, or warn if only their labels are."""
+        signals, new = data.signals, Layout.of(data)
+        shape, names = new.shape, new.channel_names
+        if new.rate and all(abs(new.rate / rate - 1) > DRIFT for rate in (fs, self.rate or fs)):
+            warn(f"X's rate is {new.rate:g}, but it is taken as {fs:g}, as in fit. Resample it.")
+        if names and self.channel_names and names != self.channel_names:
+            warn(f"X's channels are {names}, but were {self.channel_names} in fit. Reorder them.")
         # A fold of unequal signals may hold equal ones by chance, so any list may bring any length.
         any_length = self.ragged or signals.ragged or (self.separate and signals.separate)
         if shape[:-1] != self.shape[:-1] or (shape != self.shape and not any_length):
@@ -55,6 +68,20 @@ class Layout:
             )
 
 
+def _frequencies(layout: Layout, n_fft: int, params: Mapping[str, Any]) -> tuple[Grid, Features]:
+    """Use the input's own rate if `fs` is at its default, and the user's bands allow that."""
+    fs, rate = check_positive("fs", params["fs"]), layout.rate
+    if fs == 1 and rate:
+        with suppress(ValueError):
+            grid = Grid(n_fft, rate, layout.is_complex)
+            return grid, make_features(grid, params)
+    grid = Grid(n_fft, fs, layout.is_complex)
+    features = make_features(grid, params)
+    if rate and abs(rate / fs - 1) > DRIFT:
+        warn(f"fs={fs:g} is used, but X's own rate is {rate:g} ({layout.unit}). Check fs.")
+    return grid, features
+
+
 @dataclass(frozen=True)
 class Setup:
     """An estimator's parameters as they were at `fit`, checked and put to work."""
@@ -71,13 +98,17 @@ class Setup:
         cls, layout: Layout, model: Model, candidates: Candidates, params: Mapping[str, Any]
     ) -> "Setup":
         model = tuned_model(model.options, layout.is_complex, params["tune"], layout.shape)
-        grid = Grid(model.options.n_fft, check_positive("fs", params["fs"]), layout.is_complex)
-        features = make_features(grid, *(params[name] for name in FEATURE_OPTIONS))
+        grid, features = _frequencies(layout, model.options.n_fft, params)
         return cls(layout, model, candidates, params["tune"], grid, features)
 
     @property
     def per_signal(self) -> bool:
         return self.tune == "per_signal"
+
+    @property
+    def unit(self) -> str:
+        is_own = abs((self.layout.rate or np.inf) / self.grid.fs - 1) <= DRIFT
+        return self.layout.unit if is_own else "Hz"
 
     def to_plain(self) -> dict[str, Any]:
         columns = self.features.columns

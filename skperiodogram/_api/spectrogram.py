@@ -8,9 +8,12 @@ from .._io.labels import read_labelled
 from .._models.time_frequency import estimate_images
 from .._models.time_frequency.frames import MIN_FRAME
 from .._numerics.checks import check_count, check_option
+from .._numerics.typing import Errors
 from .._results.spectrogram import Spectrogram
+from .docstrings import shared_docs
 
 
+@shared_docs
 def spectrogram(
     x: Any,
     fs: float | None = None,
@@ -18,6 +21,9 @@ def spectrogram(
     axis: int | None = None,
     frame_length: int | None = None,
     detrend: str = "constant",
+    time: Any = None,
+    unit: str | None = None,
+    errors: Errors = "raise",
 ) -> Spectrogram:
     """Estimate a spectrum that changes with time, with nothing to tune.
 
@@ -26,16 +32,18 @@ def spectrogram(
 
     Parameters
     ----------
-    x : array-like, Series or DataFrame
+    x : array-like or labelled container
         As for :func:`periodogram`; at least 32 samples.
     fs : float, optional
-        The sampling rate. By default it comes from a time index, or else is 1.
+        The sampling rate. By default it comes from the input, or else is 1.
     axis : int, optional
-        The time axis: by default the last, but the index of a DataFrame.
+        The time axis: by default the one that the input names, or else the last.
     frame_length : int, optional
         A multiple of 4, from 16 up. By default a power of two up to 8192, the same for all signals.
     detrend : {"constant", "linear"}, default="constant"
         What to remove from the whole record first.
+    %(times)s
+    %(errors)s
 
     Returns
     -------
@@ -51,7 +59,7 @@ def spectrogram(
     >>> psd.shape == (len(freqs), len(times))
     True
     """
-    data = read_labelled(x, fs, axis)
+    data = read_labelled(x, fs, axis, time=time, unit=unit, errors=errors)
     signals = data.signals
     check_option("detrend", detrend, ("constant", "linear"))
     if signals.n_times < 2 * MIN_FRAME:
@@ -80,6 +88,7 @@ def spectrogram(
         frame_length,
         time_resolution,
         frequency_resolution,
-        data.unit,
+        data.labels.unit,
         variance,
+        data.labels.names,
     )

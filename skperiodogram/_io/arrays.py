@@ -11,9 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from .._numerics.fourier import energy
+from .._numerics.runs import count_runs
 from .._numerics.typing import Array
 
-MAX_MISSING_SHARE = 0.6
+# No more may be missing, unless the runs that are left are this long on average.
+_MAX_MISSING_SHARE = 0.6
+_LONG_RUN = 16
+# Among so few runs, their length says nothing.
+_FEW_RUNS = 8
 # Squares of samples, and their sums, must stay within double precision.
 _SMALLEST, _LARGEST = 1e-135, 1e135
 # Without neighbouring samples, a frequency cannot be told from its aliases.
@@ -30,6 +35,20 @@ class Block:
     """None when nothing is missing; otherwise `values` is zero wherever this is False."""
     numbers: Array = field(default_factory=lambda: np.zeros(0, int))
     """Each row's flat index in the user's input, for a block that comes straight from it."""
+    failed: Array = field(default_factory=lambda: np.zeros(0, int))
+    """The rows that cannot be analysed, and were replaced by zeros."""
+
+    def constant(self) -> Array:
+        """Tell which rows have one value throughout."""
+        first = self.values[np.arange(len(self.values)), self.spans()[0]]
+        # Few rows pass the first look.
+        found = np.ones(len(first), bool)
+        for part in (slice(0, None, max(self.values.shape[1] // 4, 1)), slice(None)):
+            same = self.values[found, part] == first[found, None]
+            found[found] = (
+                same if self.observed is None else same | ~self.observed[found, part]
+            ).all(axis=1)
+        return found
 
     def spans(self) -> tuple[Array, Array]:
         """Return where each row's samples start and stop."""
@@ -51,6 +70,10 @@ class Signals:
     """Whether the rows came one by one, so that their lengths were free to differ."""
     numbers: Array | None = None
     """Where the rows are in the user's input, if these are only some of them."""
+    tolerant: bool = False
+    """Whether a row that cannot be analysed gives NaN, not an error."""
+    shortest_run: float = 0.0
+    """The mean run between gaps that the model needs."""
 
     @property
     def leading(self) -> tuple[int, ...]:
@@ -71,7 +94,7 @@ class Signals:
         """Return the rows along the first axis, `at` one place on the other leading axes."""
         index: Any = (slice(None), *at)
         numbers = np.arange(self.n_rows).reshape(self.leading)[index]
-        return Signals(self.source[index], self.n_times, numbers=numbers)
+        return replace(self, source=self.source[index], numbers=numbers)
 
     def block(self, rows: slice) -> Block:
         indices = range(self.n_rows)[rows]
@@ -88,10 +111,33 @@ class Signals:
         if values.shape[1] < self.n_times:
             padding = (0, 0), (0, self.n_times - values.shape[1])
             values = np.pad(values, padding, constant_values=np.nan)
-        return _checked(values, np.array(indices) if self.numbers is None else self.numbers[rows])
+        numbers = np.array(indices) if self.numbers is None else self.numbers[rows]
+        return _checked(values, numbers, self.shortest_run, tolerant=self.tolerant)
 
 
-def _checked(values: Array, numbers: Array) -> Block:
+def gap_problems(observed: Array, shortest_run: float) -> dict[str, Array]:
+    """Return what may be wrong with the rows' gaps, and for which rows it is."""
+    starts, stops = Block(observed, observed).spans()
+    spans, counts, n_runs = stops - starts, observed.sum(axis=1), count_runs(observed)
+    missing, run = 1 - counts / spans, counts / n_runs.clip(1)
+    scattered = (missing > _MAX_MISSING_SHARE) & (run < _LONG_RUN)
+    broken = (n_runs > _FEW_RUNS) & (run < shortest_run)
+    return {
+        "is all NaN, so it has no spectrum. Drop it": counts == 0,
+        f"has {missing[scattered.argmax()]:.0%} of its samples missing (NaN); the limit is "
+        f"{_MAX_MISSING_SHARE:.0%}, unless the runs between gaps average {_LONG_RUN} samples. "
+        "Analyse its complete stretches instead": scattered,
+        "has almost no two neighbouring samples that are not missing (NaN), so frequencies cannot "
+        "be told from their aliases. Keep the samples that exist, and lower fs to match": (
+            (spans >= _MIN_SPAN_FOR_PAIRS) & (counts - n_runs < _MIN_PAIRED_SHARE * counts)
+        ),
+        f"has missing samples (NaN) that leave runs of only {run[broken.argmax()]:.1f} samples on "
+        f"average; the limit is {shortest_run}, or 40 % missing at random. Use model='sparse' for "
+        "tones, or analyse better stretches": broken,
+    }
+
+
+def _checked(values: Array, numbers: Array, shortest_run: float, *, tolerant: bool) -> Block:
     with np.errstate(all="ignore"):
         total = energy(values)
     if ((total > values.shape[1] * _SMALLEST**2) & (total < _LARGEST**2)).all():
@@ -100,26 +146,25 @@ def _checked(values: Array, numbers: Array) -> Block:
     observed = ~np.isnan(values)
     block = Block(np.where(observed, values, 0), None if observed.all() else observed, numbers)
     peaks = np.abs(block.values).max(axis=1)
-    starts, stops = block.spans()
-    spans, counts = stops - starts, observed.sum(axis=1)
-    missing, pairs = 1 - counts / spans, (observed[:, 1:] & observed[:, :-1]).sum(axis=1)
+    extreme = (peaks > _LARGEST) | ((peaks > 0) & (peaks < _SMALLEST))
     problems = {
         "contains infinity. Replace it with NaN to mark it as missing": np.isinf(peaks),
-        "is all NaN, so it has no spectrum. Drop it": counts == 0,
-        f"peaks at {{peak:.3g}}, outside [{_SMALLEST:g}, {_LARGEST:g}], where its power cannot be "
-        "represented. Rescale it": (peaks > _LARGEST) | ((peaks > 0) & (peaks < _SMALLEST)),
-        f"has {{missing:.0%}} of its samples missing (NaN); the limit is {MAX_MISSING_SHARE:.0%}. "
-        "Analyse its complete stretches instead": missing > MAX_MISSING_SHARE,
-        "has almost no two neighbouring samples that are not missing (NaN), so frequencies cannot "
-        "be told from their aliases. Keep the samples that exist, and lower fs to match": (
-            (spans >= _MIN_SPAN_FOR_PAIRS) & (pairs < _MIN_PAIRED_SHARE * counts)
-        ),
+        f"peaks at {peaks[extreme.argmax()]:.3g}, outside [{_SMALLEST:g}, {_LARGEST:g}], where its "
+        "power cannot be represented. Rescale it": extreme,
     }
-    for problem, found in problems.items():
-        for row in np.flatnonzero(found)[:1]:
-            details = problem.format(peak=peaks[row], missing=missing[row])
-            raise ValueError(f"Signal {numbers[row]} {details}.")
-    return block
+    if block.observed is not None:
+        problems |= gap_problems(observed, shortest_run)
+        # A constant needs no runs.
+        problems[next(reversed(problems))] &= ~block.constant()
+    failed = np.flatnonzero(np.any(list(problems.values()), axis=0))
+    if failed.size and not tolerant:
+        problem, found = next(each for each in problems.items() if each[1].any())
+        raise ValueError(
+            f"Signal {numbers[found.argmax()]} {problem}. To get NaN for such signals and keep the "
+            "others, pass errors='nan'."
+        )
+    block.values[failed], observed[failed] = 0, True
+    return Block(block.values, None if observed.all() else observed, numbers, failed)
 
 
 def is_dask(data: Any) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from numbers import Integral
 from operator import add
@@ -97,10 +97,12 @@ class Runner:
         if not is_dask(signals.source):
             return reduce(add, (result for _, result in self.map(work, signals)))
         dask, source = import_optional("dask", "A Dask array"), _whole_rows(signals)
-        on_chunk = dask.delayed(partial(_sum_chunk, Runner(self.block_samples), work))
+        on_chunk = dask.delayed(
+            partial(_sum_chunk, Runner(self.block_samples), work, _bare(signals))
+        )
         chunks = source.to_delayed().ravel()
         sums = [
-            on_chunk(chunk, signals.n_times, numbers)
+            on_chunk(chunk, numbers)
             for chunk, numbers in zip(
                 chunks, _row_numbers(source).to_delayed().ravel(), strict=True
             )
@@ -114,7 +116,7 @@ class Runner:
         """Return a Dask array with `width` values for each row of a Dask input."""
         source = _whole_rows(signals)
         return source.map_blocks(
-            partial(_stack_chunk, Runner(self.block_samples), work, signals.n_times, width),
+            partial(_stack_chunk, Runner(self.block_samples), work, _bare(signals), width),
             _row_numbers(source),
             chunks=(*source.chunks[:-1], (width,)),
             meta=np.empty((0,) * source.ndim, dtype),
@@ -136,14 +138,19 @@ def _row_numbers(source: Any) -> Any:
     return dask_array.from_array(numbers, (*source.chunks[:-1], (1,)))
 
 
+def _bare(signals: Signals) -> Signals:
+    """Return how the signals are to be read, without the signals."""
+    return replace(signals, source=None, numbers=None)
+
+
 def _sum_chunk(
-    runner: Runner, work: Work[Result], chunk: Array, n_times: int, numbers: Array
+    runner: Runner, work: Work[Result], form: Signals, chunk: Array, numbers: Array
 ) -> Result:
-    return runner.sum(work, Signals(chunk, n_times, numbers=numbers.ravel()))
+    return runner.sum(work, replace(form, source=chunk, numbers=numbers.ravel()))
 
 
 def _stack_chunk(
-    runner: Runner, work: Work[Array], n_times: int, width: int, chunk: Array, numbers: Array
+    runner: Runner, work: Work[Array], form: Signals, width: int, chunk: Array, numbers: Array
 ) -> Array:
-    results = runner.map(work, Signals(chunk, n_times, numbers=numbers.ravel()), width)
+    results = runner.map(work, replace(form, source=chunk, numbers=numbers.ravel()), width)
     return np.concatenate([result for _, result in results]).reshape(*chunk.shape[:-1], width)

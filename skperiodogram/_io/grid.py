@@ -1,7 +1,8 @@
 """The frequencies at which a spectrum is given, and integrals over them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from .arrays import Signals
 MAX_FREQUENCIES = 2**24
 MAX_OUTPUT_VALUES = 2**28
 _MAX_GROWTH = 4
+# Named bands are the base-two ones of acoustics, one of which is centred on this frequency.
+_BANDS_PER_OCTAVE = {"octave": 1, "third_octave": 3}
+_REFERENCE = 1000.0
 
 
 def check_output_size(name: str, n_freqs: int, n_times: int, n_rows: int) -> None:
@@ -54,6 +58,34 @@ class Grid:
     fs: float
     is_complex: bool
     chosen: Array | None = None
+    columns: tuple[int, int] | None = None
+    """The start and stop of the FFT's bins that are kept, if not all are."""
+    bands: Array | None = None
+    """The edges of the bands that replace the FFT's bins, if any do."""
+
+    @property
+    def whole(self) -> "Grid":
+        return replace(self, columns=None) if self.columns else self
+
+    def between(self, fmin: float | None, fmax: float | None) -> "Grid":
+        """Return the part of the FFT's grid in this range, both ends included."""
+        if fmin is None and fmax is None:
+            return self
+        low, high = -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
+        check_band(low, high, "fmin and fmax")
+        freqs, rounding = self.freqs, 1e-9 * self.fs / self.n_fft
+        start, stop = np.searchsorted(freqs, [low - rounding, high + rounding]).tolist()
+        if start == stop:
+            raise ValueError(
+                f"No frequency lies between {fmin=} and {fmax=}: they run from {freqs[0]:g} to "
+                f"{freqs[-1]:g}. Widen the range, or check fs={self.fs:g}."
+            )
+        return replace(self, columns=(start, stop))
+
+    def signed(self, cycles: Array) -> Array:
+        """Return any frequencies, given in cycles per sample, as users see them."""
+        cycles = (cycles + 0.5) % 1 - 0.5
+        return self.fs * (cycles if self.is_complex else np.abs(cycles))
 
     def at(self, freqs: Any, signals: Signals) -> "Grid":
         """Return the grid of the user's `freqs`, or this one if they are None."""
@@ -72,14 +104,33 @@ class Grid:
     def freqs(self) -> Array:
         if self.chosen is not None:
             return self.chosen
+        if self.bands is not None:
+            low, high = self.bands[:-1], self.bands[1:]
+            return (
+                np.sqrt(low * high)
+                if low[0] > 0 and np.ptp(high - low) > 1e-9 * high[-1]
+                else (low + high) / 2
+            )
+        freqs = fft.rfftfreq(self.n_fft, 1 / self.fs)
         if self.is_complex:
-            return fft.fftshift(fft.fftfreq(self.n_fft, 1 / self.fs))
-        return fft.rfftfreq(self.n_fft, 1 / self.fs)
+            freqs = fft.fftshift(fft.fftfreq(self.n_fft, 1 / self.fs))
+        return freqs if self.columns is None else freqs[slice(*self.columns)].copy()
+
+    @cached_property
+    def edges(self) -> Array:
+        """Where the bins meet, halfway between the FFT's frequencies, and both ends."""
+        if self.bands is not None:
+            return self.bands
+        half = self.fs / self.n_fft / 2
+        edges = np.append(self.freqs - half, self.freqs[-1] + half)
+        return edges.clip(-self.fs / 2 * self.is_complex, self.fs / 2)
 
     @property
     def size(self) -> int:
         if self.chosen is not None:
             return len(self.chosen)
+        if self.columns is not None or self.bands is not None:
+            return len(self.freqs)
         return self.n_fft if self.is_complex else self.n_fft // 2 + 1
 
     @property
@@ -123,18 +174,57 @@ class Grid:
         shares = self._neighbours(source.cycles).T * source.integral_weights
         return (shares @ density.T).T / shares.sum(axis=1)
 
-    def band_weights(self, low: float, high: float) -> Array:
-        """Return how much of the band each bin covers; a bin reaches halfway to the next."""
-        check_band(low, high)
-        lowest, nyquist = -self.fs / 2 * self.is_complex, self.fs / 2
-        if high <= lowest or low >= nyquist:
-            raise ValueError(
-                f"The band ({low:g}, {high:g}) lies outside the spectrum, which runs from "
-                f"{lowest + 0:g} to {nyquist:g}. Check the band, and fs={self.fs:g}."
-            )
-        edges, half = (max(low, lowest), min(high, nyquist)), self.fs / self.n_fft / 2
-        weights = np.clip(self.freqs + half, *edges) - np.clip(self.freqs - half, *edges)
-        if self.is_complex and self.n_fft % 2 == 0:
+    def overlaps(self, edges: Array) -> sparse.csr_array:
+        """Return how much of each band between ascending `edges` (rows) each bin covers."""
+        own, bins = self.edges, np.arange(self.size)
+        if self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None:
             # The bin at -fs/2 is also the one at +fs/2.
-            weights[0] += max(edges[1] - max(edges[0], nyquist - half), 0)
-        return weights
+            own, bins = np.append(own, self.fs / 2), np.append(bins, 0)
+        for low, high in (edges[:2], edges[-2:]):
+            if high <= own[0] or low >= own[-1]:
+                raise ValueError(
+                    f"The band ({low:g}, {high:g}) lies outside the spectrum, which runs from "
+                    f"{own[0] + 0:g} to {own[-1]:g}. Check the band, and fs={self.fs:g}."
+                )
+        edges = edges.clip(own[0], own[-1])
+        cuts = np.union1d(
+            own[np.searchsorted(own, edges[0]) : np.searchsorted(own, edges[-1])], edges
+        )
+        band, place = (np.searchsorted(each, cuts[:-1], "right") - 1 for each in (edges, own))
+        return sparse.csr_array((np.diff(cuts), (band, bins[place])), (len(edges) - 1, self.size))
+
+    def band_weights(self, low: float, high: float) -> Array:
+        """Return how much of the band each bin covers."""
+        check_band(low, high)
+        return self.overlaps(np.array([low, high], float)).toarray()[0]
+
+    def banded(self, bands: Any) -> "Grid":
+        """Return the grid of these edges, of a number of log-spaced bands, or of named ones."""
+        positive = self.freqs[self.freqs > 0]
+        is_count = isinstance(bands, Integral) and not isinstance(bands, bool) and int(bands) > 0
+        if is_count or (isinstance(bands, str) and bands in _BANDS_PER_OCTAVE):
+            if not positive.size:
+                raise ValueError("Log-spaced bands need positive frequencies. Pass the edges.")
+            low, high = self.edges[len(self.freqs) - len(positive) :][[0, -1]]
+            low = low or positive[0] / 2
+            if is_count:
+                check_output_size("The number of bands", bands, self.n_fft, 1)
+                return Grid(
+                    self.n_fft, self.fs, self.is_complex, bands=np.geomspace(low, high, bands + 1)
+                )
+            count = _BANDS_PER_OCTAVE[bands]
+            first, last = count * np.log2(np.array([low, high]) / _REFERENCE) + 0.5
+            steps = np.arange(np.floor(first + 1e-9), np.ceil(last - 1e-9) + 1) - 0.5
+            bands = (_REFERENCE * 2 ** (steps / count)).clip(low, high)
+        edges = np.array(bands)
+        if (
+            edges.dtype.kind not in "iuf"
+            or edges.ndim != 1
+            or len(edges) < 2
+            or not (np.isfinite(edges).all() and (edges[1:] > edges[:-1]).all())
+        ):
+            raise ValueError(
+                "Expected the bands' finite, ascending edges, a number of log-spaced bands, "
+                f"'octave' or 'third_octave'; got {bands!r}."
+            )
+        return Grid(self.n_fft, self.fs, self.is_complex, bands=edges.astype(float))

@@ -1,114 +1,268 @@
-"""What a Series or DataFrame says about its samples: names, sampling rate and gaps."""
+"""The rule for every input: what it says about its times, names and bad samples is used, or the
+user is told."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._numerics.checks import check_positive
+from .._numerics.checks import check_option, warn
 from .._numerics.typing import Array
-from .arrays import MAX_MISSING_SHARE, Signals, as_signals, unboxed
+from .arrays import Signals, as_signals, gap_problems, is_dask
+from .containers import Contents, Stamps, contents_of, is_epochs, is_table, items_of
+from .slots import DRIFT
+from .stamps import Clock, UnusableTimes, are_dates, count_gaps, read_clock
+from .units import PERIODS, check_rate
 
-# How far a stamp may sit from its place, in steps: clock jitter, or at most rounding of the stamps.
-_JITTER = 0.02
-_ROUNDING = 0.25
-# Stamps are monthly if their days of the month, counted from either end, agree this closely.
-_DAY_SPREAD = 3
-_FS_TOLERANCE = 1e-3
-_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+# Gaps are shortened if they would make the record more than this many times as long,
+_MOST_GROWTH = 16
+# and longer than this.
+_HARMLESS_LENGTH = 2**20
+# The shortest mean run that every model takes.
+_SAFE_RUN = 2.5
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a result keeps of its input's labels."""
+
+    axis: int = -1
+    """Where time was in the input, and so where frequency goes in the output."""
+    unit: str = "Hz"
+    names: list[Any] | None = None
+    dims: list[Any] | None = None
+    """Of the other axes."""
+    coords: dict[Any, tuple[list[Any], Array]] = field(default_factory=dict)
+
+    def averaged(self, n_other_axes: int) -> "Labels":
+        """Return them without the first of the other axes."""
+        gone = self.dims[0] if self.dims else None
+        coords = {name: each for name, each in self.coords.items() if gone not in each[0]}
+        names, dims = self.names if n_other_axes > 1 else None, self.dims and self.dims[1:]
+        return Labels(max(self.axis - 1, 0), self.unit, names, dims, coords)
 
 
 @dataclass(frozen=True)
 class Labelled:
     signals: Signals
-    fs: float
-    axis: int
-    """Where time was in the input, and so where frequency goes in the output."""
-    unit: str = "Hz"
-    names: list[Any] | None = None
+    rate: float | None
+    """In the unit of the labels; None if neither the user nor the input gave any."""
+    labels: Labels
+
+    @property
+    def fs(self) -> float:
+        return self.rate or 1.0
 
 
-def _on_grid(ticks: Array, resolution: float) -> tuple[Array, float] | None:
-    """Return each stamp's position on an even grid and its step, or None if there is none."""
-    gaps = np.diff(ticks)
-    if gaps.min() <= 0:
-        return None
-    steps = np.rint(gaps / gaps[gaps < 1.6 * gaps.min()].mean())
-    positions, elapsed = np.append(0, np.cumsum(steps)), ticks - ticks[0]
-    step = elapsed[-1] / positions[-1]
-    tolerance = max(_JITTER * step, resolution if resolution <= 2 * _ROUNDING * step else 0)
-    even = np.ptp(elapsed - step * positions) <= max(2 * _JITTER * step, 1.5 * tolerance)
-    return (positions.astype(int), float(step)) if even else None
+def _shortened(positions: Array) -> Array:
+    """Bring stretches that lie very far apart closer, so that memory follows the samples."""
+    steps, most = np.diff(positions), max(_MOST_GROWTH * len(positions), _HARMLESS_LENGTH)
+    longest = steps.max()
+    while np.minimum(steps, longest).sum() > most:
+        longest //= 2
+    return np.r_[0, np.cumsum(np.minimum(steps, longest))]
 
 
-def _is_monthly(index: Any) -> bool:
-    days = np.asarray(index.day)
-    spread = min(np.ptp(days), np.ptp(np.asarray(index.days_in_month) - days))
-    return bool(spread <= _DAY_SPREAD and (np.diff(index.year * 12 + index.month) > 0).all())
-
-
-def _read_stamps(index: Any) -> tuple[Array, float, str]:
-    """Return the position of each stamp on the sampling grid, the rate, and its unit."""
-    if index.hasnans:
-        raise ValueError("The time index has missing stamps (NaT). Drop those rows.")
-    if index.has_duplicates:
-        raise ValueError(
-            f"The time index has duplicated stamps, such as {index[index.duplicated()][0]}. Merge "
-            "or drop them; if a clock change made them, set the time zone with tz_localize."
-        )
-    if not index.is_monotonic_increasing:
-        raise ValueError("The time index is not sorted. Call sort_index() first.")
-    if index.dtype.kind == "M" and _is_monthly(index):
-        months = np.asarray(index.year * 12 + index.month, dtype=int)
-        step = int(np.gcd.reduce(np.diff(months)))
-        return (months - months[0]) // step, 12 / step, "1/year"
-    # Absolute time first; daily stamps across a clock change are even on the wall clock instead.
-    for clock in [index] + ([index.tz_localize(None)] if getattr(index, "tz", None) else []):
-        ticks = clock.asi8 - clock.asi8[0]
-        # Stamps are rounded to a power of ten, of a second at most.
-        common, per_second = int(np.gcd.reduce(ticks)), _TICKS_PER_SECOND[clock.unit]
-        resolution = max(10**k for k in range(10) if common % 10**k == 0 and 10**k <= per_second)
-        if (grid := _on_grid(ticks, resolution)) is not None:
-            return grid[0], per_second / grid[1], "Hz"
-    gaps = index[1:] - index[:-1]
-    raise ValueError(
-        f"The time index is uneven: its steps run from {gaps.min()} to {gaps.max()} and fit no "
-        "regular grid. Resample it, or use scipy.signal.lombscargle."
+def _spread(signals: Signals, positions: Array, order: Array | None) -> Signals:
+    """Put each sample in its slot, and NaN in the others."""
+    source = signals.source if order is None else signals.source[..., order]
+    if positions[-1] < len(positions):
+        return replace(signals, source=source)
+    index, present = np.zeros(positions[-1] + 1, int), np.zeros(positions[-1] + 1, bool)
+    index[positions], present[positions] = np.arange(len(positions)), True
+    source = source if is_dask(source) else np.ma.filled(source[...] * 1.0, np.nan)
+    return replace(
+        signals, source=np.where(present, source[..., index], np.nan), n_times=len(index)
     )
 
 
-def read_labelled(data: Any, fs: float | None, axis: int | None) -> Labelled:
-    """Read any input of `periodogram`; in a table, time runs down the rows."""
-    fs = None if fs is None else check_positive("fs", fs)
-    is_table, name = hasattr(data, "columns"), getattr(data, "name", None)
-    index = getattr(data, "index", None)
-    if type(index).__name__ == "PeriodIndex":
-        index = index.to_timestamp()  # type: ignore[union-attr]
-    axis = (0 if is_table and unboxed(data) is data else -1) if axis is None else axis
-    signals = as_signals(data, axis)
-    axis %= len(signals.leading) + 1
-    names = None
-    if is_table and axis == 0:
-        names = list(data.columns)
-    elif name is not None and index is not None and not signals.leading:
-        names = [name]
-    if axis != 0 or getattr(getattr(index, "dtype", None), "kind", None) not in ("m", "M"):
-        return Labelled(signals, fs or 1.0, axis, names=names)
+def _check_gaps(signals: Signals, positions: Array, role: str, longest: float) -> None:
+    """Refuse stamps whose gaps the samples could not be analysed with."""
+    present = np.zeros((1, positions[-1] + 1), bool)
+    present[:, positions] = True
+    if role != "times" and isinstance(signals.source, np.ndarray):
+        values = signals.source.reshape(-1, signals.n_times)
+        # Rows without any sample have a problem of their own.
+        known = ~np.isnan(np.ma.filled(values * 1.0, np.nan))
+        present[:, positions] = known[known.any(axis=1)].all(axis=0)
+    for problem, found in gap_problems(present, _SAFE_RUN * (role != "times")).items():
+        if found.any() and present.any():
+            raise UnusableTimes(
+                f"The times are uneven, or have too many gaps: the signal {problem}."
+            )
+    if role != "times" and present.size > longest:
+        raise UnusableTimes(
+            f"With their gaps the times span {present.size} samples, but n_fft or the model allows "
+            f"only {longest:g}. Raise n_fft, or cut the signal."
+        )
 
-    positions, rate, unit = _read_stamps(index)
-    if fs is not None and abs(fs / rate - 1) > _FS_TOLERANCE:
+
+def _placed(
+    signals: Signals, stamps: Stamps, fs: float | None, unit: str | None, longest: float
+) -> tuple[Signals, Clock | None]:
+    values, order = stamps.values, None
+    if values.shape != (signals.n_times,) or values.dtype.kind not in "mMiuf":
         raise ValueError(
-            f"fs={fs:g} conflicts with the time index, which gives {rate:g} ({unit}). Leave fs "
-            "out, or pass the values alone, from to_numpy()."
+            f"time must hold one number or date for each of the {signals.n_times} samples; got "
+            f"shape {values.shape} and dtype {values.dtype}. Check axis, or parse the dates."
         )
-    if (missing := 1 - len(positions) / (positions[-1] + 1)) > MAX_MISSING_SHARE:
-        raise ValueError(
-            f"The time index is uneven, or has too many gaps: at its shortest step {missing:.0%} "
-            f"of the stamps are missing, and the limit is {MAX_MISSING_SHARE:.0%}. Resample it."
+    if len(values) < 2 or (
+        stamps.role == "index"
+        and not (values[1:] > values[:-1]).all()
+        and (values.dtype.kind != "f" or not (values[1:] >= values[:-1]).all())
+    ):
+        return signals, None
+    if stamps.role == "guess" and (values[1:] < values[:-1]).any():
+        values = values[order := np.argsort(values, kind="stable")]
+    try:
+        counts = stamps.role == "index" and values.dtype.kind in "iu"
+        clock = count_gaps(values) if counts else read_clock(values, stamps.seconds, fs, unit)
+        positions = _shortened(clock.positions)
+        if positions[-1] >= len(positions):
+            _check_gaps(signals, positions, stamps.role, longest)
+    except UnusableTimes as error:
+        if stamps.role == "times":
+            raise ValueError(str(error)) from None
+        warn(f"The input's times or index were ignored, and its samples taken as even. {error}")
+        return signals, None
+    return _spread(signals, positions, order), clock
+
+
+def _rate(
+    clock: Clock | None, fs: float | None, unit: str | None, *, strict: bool
+) -> tuple[float | None, str]:
+    """Reconcile what the input says with what the user does."""
+    if clock is None or clock.rate is None or clock.unit is None:
+        return fs or (clock and clock.rate) or None, unit or "Hz"
+    unit = unit or clock.unit
+    rate = clock.rate * (PERIODS[unit] / PERIODS[clock.unit])
+    if fs is None or clock.is_nominal or abs(fs / rate - 1) <= DRIFT:
+        return fs or rate, unit
+    if abs(fs / clock.rate - 1) <= DRIFT:
+        return fs * rate / clock.rate, unit
+    conflict = f"fs={fs:g} conflicts with the input, which gives {rate:g} ({unit})."
+    if strict:
+        raise ValueError(f"{conflict} Leave fs out, or pass the values alone, from to_numpy().")
+    warn(f"{conflict} fs is used; leave it out to use the input's.")
+    return fs, unit
+
+
+def _read_one(
+    contents: Contents,
+    fs: float | None,
+    axis: int | None,
+    unit: str | None,
+    longest: float,
+    min_times: int,
+) -> Labelled:
+    axis = (-1 if contents.axis is None else contents.axis) if axis is None else axis
+    signals = as_signals(contents.values, axis, min_times)
+    n_axes = len(signals.leading) + 1
+    axis %= n_axes
+    if contents.axis is not None and axis != contents.axis % n_axes:
+        warn(f"axis={axis} is not the input's time axis, so its rate and names were ignored.")
+        contents = Contents(contents.values)
+    clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
+    if (stamps := contents.stamps) is not None:
+        signals, clock = _placed(signals, stamps, fs, unit, longest)
+    strict = stamps is not None and stamps.role == "times" and are_dates(stamps.values)
+    rate, unit = _rate(clock, fs, unit, strict=strict)
+    dims = contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :]
+    return Labelled(signals, rate, Labels(axis, unit, contents.names, dims, contents.coords))
+
+
+def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: float) -> Labelled:
+    """Read a list of labelled objects, which may differ in length."""
+    parts = []
+    for item in items:
+        contents = contents_of(item, None, None)
+        # Lists were always taken, whatever their members' times.
+        if contents.stamps is not None and contents.stamps.role == "times":
+            contents = replace(contents, stamps=replace(contents.stamps, role="guess"))
+        parts.append(_read_one(contents, fs, None, unit, longest, 1))
+    first, rates = parts[0], sorted({part.fs for part in parts})
+    if rates[-1] > (1 + 1e-3) * rates[0]:
+        warn(
+            f"The signals' rates differ, from {rates[0]:g} to {rates[-1]:g}, but all were taken as "
+            f"{first.fs:g}: the others' frequencies are wrong. Resample, or analyse each alone."
         )
-    if missing:
-        dtype = complex if signals.is_complex else float
-        values = np.full((*signals.leading, positions[-1] + 1), np.nan, dtype=dtype)
-        values[..., positions] = signals.source
-        signals = as_signals(values)
-    return Labelled(signals, fs or rate, axis, unit, names)
+    rows = [part.signals.source for part in parts]
+    # scikit-learn splits epochs into lists of single ones.
+    if all(map(is_epochs, items)) and all(len(row) == 1 for row in rows):
+        rows = [row[0] for row in rows]
+    signals, names = as_signals(rows), first.labels.names
+    if len(signals.leading) == 1:
+        named = all(part.labels.names for part in parts)
+        names = [part.labels.names[0] for part in parts if part.labels.names] if named else None
+    return Labelled(signals, first.rate, Labels(len(signals.leading), first.labels.unit, names))
+
+
+def _warn_if_transposed(shape: tuple[int, ...], most_channels: int, advice: str) -> None:
+    if len(shape) == 2 and shape[1] <= most_channels and shape[0] >= max(2 * shape[1] ** 2, 256):
+        warn(
+            f"The input, of shape {shape}, was read as {shape[0]} signals of {shape[1]} samples. "
+            f"If time runs along its first axis, {advice}."
+        )
+
+
+def read_labelled(
+    data: Any,
+    fs: float | None,
+    axis: int | None,
+    *,
+    time: Any = None,
+    unit: str | None = None,
+    errors: str = "raise",
+    longest: float = np.inf,
+) -> Labelled:
+    """Read the input of a function; in a table, time runs down the rows.
+
+    `longest` is the most samples that the caller can take.
+    """
+    fs = check_rate(fs, unit)
+    check_option("errors", errors, ("raise", "nan"))
+    if time is None and axis in (None, -1) and (items := items_of(data)) is not None:
+        read = _read_items(items, fs, unit, longest)
+    else:
+        contents = contents_of(data, axis, time)
+        if axis is None and contents.axis is None and time is not None:
+            shape = list(getattr(data, "shape", ()))
+            axis = 0 if len(shape) > 1 and shape[-1] != len(time) == shape[0] else None
+        read = _read_one(contents, fs, axis, unit, longest, 2)
+        if axis is None and contents.axis is None and time is None:
+            _warn_if_transposed(read.signals.source.shape, 64, "pass axis=0; if not, axis=-1")
+    return replace(read, signals=replace(read.signals, tolerant=errors == "nan"))
+
+
+def read_rows(data: Any, errors: str, longest: float, min_times: int) -> Labelled:
+    """Read the input of an estimator; in a table, each row is a signal."""
+    check_option("errors", errors, ("raise", "nan"))
+    if (items := items_of(data)) is not None:
+        read = _read_items(items, None, None, longest)
+    elif is_table(data):
+        read = _read_table_rows(data, min_times)
+    else:
+        contents = contents_of(data, None, None)
+        read = _read_one(contents, None, None, None, longest, min_times)
+        if contents.axis is None:
+            _warn_if_transposed(read.signals.source.shape, 16, "transpose it")
+    return replace(read, signals=replace(read.signals, tolerant=errors == "nan"))
+
+
+def _read_table_rows(data: Any, min_times: int) -> Labelled:
+    """The columns are scikit-learn's features, so they give the rate, but their number stays."""
+    signals = as_signals(data, -1, min_times)
+    down = contents_of(data, 0, None).stamps if len(data) > signals.n_times else None
+    if down is not None and down.values.dtype.kind not in "iu":
+        warn(
+            "The table's times run down its rows, but an estimator takes each row as one signal. "
+            "Transpose it, or call skperiodogram.periodogram."
+        )
+    if (stamps := contents_of(data, 1, None).stamps) is None:
+        return Labelled(signals, None, Labels())
+    stamps = replace(stamps, role="guess") if stamps.role == "times" else stamps
+    placed, clock = _placed(signals, stamps, None, None, np.inf)
+    if placed.n_times > signals.n_times:
+        warn("The columns' times have gaps, which were ignored. Add those columns, full of NaN.")
+    rate, unit = _rate(clock, None, None, strict=False)
+    return Labelled(signals, rate, Labels(unit=unit))

@@ -74,6 +74,8 @@ def from_version_1(state: dict[str, Any], kind: str) -> dict[str, Any]:
 
 def from_version_2(state: dict[str, Any], kind: str) -> dict[str, Any]:
     """Return the state that format 3 would have stored."""
+    if kind == "spectrum":
+        return dict(state, _dims=None, _coords={}, _kept_peaks=None, _false_alarm_rate=0.02)
     if kind == "estimator" and "_setup" in state:
         setup = state["_setup"] = dict(state["_setup"])
         setup["tune"] = "per_signal" if setup.pop("per_signal") else "shared"

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._inference.candidates import Choice, Tuning, no_window
 from .._inference.likelihood import Coefficients, Evidence, Law
-from .._io.arrays import Block
+from .._io.arrays import Block, Signals
 from .._io.grid import Grid
 from .._numerics.typing import Array
 from ..windows import WindowPrior
@@ -58,6 +58,8 @@ class Model(ABC):
     own_options: ClassVar[tuple[str, ...]] = ()
     """Options that other models refuse, unless they are left at their defaults."""
     max_times: ClassVar[float] = np.inf
+    shortest_run: ClassVar[float] = 0.0
+    """The mean run between gaps that it needs."""
 
     def __init__(self, options: Options, is_complex: bool) -> None:
         self.options, self.is_complex = options, is_complex
@@ -106,6 +108,11 @@ class Model(ABC):
 
     def weights(self, choice: Choice, n_lags: int) -> Array:
         return choice.weights(n_lags, self.options.n_fft)
+
+    def admit(self, signals: Signals) -> Signals:
+        """Return the signals, to be checked against this model's limits as they are read."""
+        self.check_length(signals.n_times)
+        return replace(signals, shortest_run=self.shortest_run)
 
     def check_length(self, n_times: int) -> None:
         if n_times > self.max_times:

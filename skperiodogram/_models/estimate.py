@@ -1,13 +1,15 @@
 """What a model gives back."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.typing import Array
+from ..exceptions import ModelMismatchWarning
 from .lines import Lines, draw_lines
 
 
@@ -18,12 +20,21 @@ class Mismatch(NamedTuple):
     """Completes "The samples ..." or "3 of 10 signals ..."."""
     tolerated_share: float = 0.0
     """Share of such rows that is passed over in silence."""
+    category: type[Warning] = ModelMismatchWarning
 
     def times(self, count: Any) -> "Mismatches":
         return Counter({self: int(count)})
 
 
 Mismatches = Counter[Mismatch]
+CONSTANT = Mismatch(
+    "are constant, as from a dead channel, and have no spectrum to speak of. Check or drop them.",
+    category=UserWarning,
+)
+
+
+def dead_rows(block: Block) -> Mismatches:
+    return CONSTANT.times(block.constant().sum() - len(block.failed))
 
 
 @dataclass
@@ -45,6 +56,24 @@ class Estimate:
     lines: Lines = field(default_factory=Lines.none)
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
     """The row, start and stop of each stretch that was left out as an artefact."""
+
+    def without(self, rows: Array) -> "Estimate":
+        """Mark, in place, some rows as not analysed."""
+        for values in (self.psd, *self.details.values()):
+            values[rows] = None if values.dtype == object else np.nan
+        return self
+
+    def within(self, grid: Grid) -> "Estimate":
+        """Keep only the range of frequencies that `grid` has, out of all the FFT's."""
+        if grid.columns is None:
+            return self
+        columns, freqs = slice(*grid.columns), grid.signed(self.lines.freqs)
+        details = {
+            name: values[:, columns] if values.shape[1:] == self.psd.shape[1:] else values
+            for name, values in self.details.items()
+        }
+        lines = self.lines[(grid.edges[0] <= freqs) & (freqs <= grid.edges[-1])]
+        return replace(self, psd=self.psd[:, columns], details=details, lines=lines)
 
 
 def blank_details(n_rows: int, n_freqs: int, dtype: Any = np.float32) -> dict[str, Array]:

@@ -8,6 +8,9 @@ from scipy import special
 
 from .._numerics.typing import Array
 
+# A line has the phase of a part that holds this share of its power.
+_MAIN_PART = 0.8
+
 
 @dataclass(frozen=True)
 class Lines:
@@ -20,10 +23,22 @@ class Lines:
     p_values: Array
     leads: Array
     """A line that wanders is drawn as several parts in a row; this marks the first of each."""
+    phases: Array
+    """Of a cosine at the row's first sample; NaN for what has no one phase."""
+    widths: Array
+    """Full widths at half height, once the parts are listed as one."""
 
     @classmethod
-    def steady(cls, rows: Array, freqs: Array, power: Array, p_values: Array) -> "Lines":
-        return cls(rows, freqs, power, p_values, np.ones(len(rows), bool))
+    def steady(
+        cls,
+        rows: Array,
+        freqs: Array,
+        power: Array,
+        p_values: Array,
+        phases: Array | float = np.nan,
+    ) -> "Lines":
+        zeros = np.zeros(len(rows))
+        return cls(rows, freqs, power, p_values, zeros == 0, zeros + phases, zeros)
 
     @classmethod
     def none(cls) -> "Lines":
@@ -50,7 +65,12 @@ class Lines:
         first = np.flatnonzero(self.leads)
         power = np.add.reduceat(self.power, first)
         freqs = np.add.reduceat(self.freqs * self.power, first) / power
-        return Lines.steady(self.rows[first], freqs, power, np.fmin.reduceat(self.p_values, first))
+        line = np.cumsum(self.leads) - 1
+        spread = np.add.reduceat((self.freqs - freqs[line]) ** 2 * self.power, first) / power
+        main = np.where(self.power > _MAIN_PART * power[line], self.phases, np.nan)
+        phases, p_values = (np.fmax.reduceat(main, first), np.fmin.reduceat(self.p_values, first))
+        lines = Lines.steady(self.rows[first], freqs, power, p_values, phases)
+        return replace(lines, widths=np.sqrt(8 * np.log(2) * spread) * (np.bincount(line) > 1))
 
     def scaled(self, gain: Array | float) -> "Lines":
         return replace(self, power=self.power * gain)

@@ -1,13 +1,18 @@
 """Checks of single parameters, with errors that quote the value and name the fix."""
 
 import math
+import warnings
 from collections.abc import Collection
 from importlib import import_module
 from numbers import Integral, Real
+from pathlib import Path
+from sys import _getframe
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+
+_PACKAGE = str(Path(__file__).parents[1])
 
 
 def is_number(value: Any) -> bool:
@@ -54,3 +59,11 @@ def import_optional(module: str, purpose: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise ImportError(f"{purpose} needs {package}: run `pip install {package}`.") from error
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, and point at the user's own line."""
+    level, frame = 1, _getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

@@ -35,6 +35,8 @@ _SHORT_GAP = 8
 _FEW_GAPS = 3
 # So do as many as cost this share of the samples.
 _CHEAP = 0.2
+# Long draws drown a signal unless this share of it was observed.
+_LEAST_SEEN = 0.4
 
 
 def _innovation_filters(x: Array, n_observed: int) -> Array:
@@ -154,7 +156,7 @@ def fill_short_gaps(x: Array, observed: Array) -> Array:
         return observed
     # A longer gap is hard to bridge, and is only drawn if the runs are too short to do without.
     present = lengths <= _SHORT_GAP
-    if typical_run(present) < 2 * order:
+    if typical_run(present) < 2 * order and observed.mean() >= _LEAST_SEEN:
         present = lengths <= 2 * order
     for (run,) in ndimage.find_objects(ndimage.label(present)[0]):
         if x[run].any() and not observed[run].all():

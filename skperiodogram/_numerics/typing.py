@@ -9,3 +9,4 @@ Detrend: TypeAlias = Literal["auto", "constant", "linear", False] | None
 Alpha: TypeAlias = float | Literal["ml"]
 Origin: TypeAlias = float | Literal["auto"]
 Tune: TypeAlias = Literal["shared", "per_signal", "learned"]
+Errors: TypeAlias = Literal["raise", "nan"]

@@ -19,6 +19,11 @@ _TAP_COST = 3.0
 HANN_EFFICIENCY = 18 / 35
 
 
+def single(x: Array) -> Array:
+    """Return `x` in single precision, whose 140 dB are ample once a signal is whitened."""
+    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
+
+
 def transform(x: Array, size: int) -> Array:
     return fft.fft(x, size) if np.iscomplexobj(x) else fft.rfft(x, size)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._io.units import time_name
 from .._numerics.checks import import_optional
 from .._numerics.typing import Array
 
@@ -13,6 +14,11 @@ if TYPE_CHECKING:
 
 # More curves than this make bands and a legend unreadable.
 _MAX_LABELLED = 10
+# And more than this, themselves.
+_MAX_CURVES = 128
+# About the pixels across a figure.
+_STRETCHES = 1500
+_SILENT = 1e-300
 # Colour scales stop this many decibels below the median, or a dropout would flatten the rest.
 _COLOUR_DEPTH = 25
 
@@ -48,37 +54,79 @@ def plain_text(text: Any) -> str:
 
 
 def _density_unit(unit: str) -> str:
-    return "units²/Hz" if unit == "Hz" else "units² · year"
+    return "units²/Hz" if unit == "Hz" else f"units² · {time_name(unit)}"
+
+
+def _stretch_starts(freqs: Array) -> Array:
+    """Group the bins so that a screen shows no difference, on a linear or a log scale."""
+    if len(freqs) <= 4 * _STRETCHES:
+        return np.arange(len(freqs))
+    linear = np.linspace(0, len(freqs), _STRETCHES, endpoint=False)
+    logarithmic = np.searchsorted(freqs, 0) - 1 + np.geomspace(1, len(freqs), _STRETCHES)
+    return np.unique(np.r_[linear, logarithmic].astype(int).clip(0, len(freqs) - 1))
+
+
+def _extremes(psd: Array, starts: Array) -> Array:
+    """Return the bins that are the lowest or highest of their stretch, and both ends."""
+    keep, sizes = np.zeros(len(psd), bool), np.diff(starts, append=len(psd))
+    for pick in (np.minimum, np.maximum):
+        at = np.flatnonzero(psd == pick.reduceat(psd, starts).repeat(sizes))
+        keep[at[np.searchsorted(at, starts).clip(max=len(at) - 1)] if at.size else at] = True
+    keep[[0, -1]] = True
+    return np.flatnonzero(keep)
 
 
 def draw_spectrum(
-    spectrum: Any, ax: "Axes | None", level: float | None, db: bool, style: dict[str, Any]
+    spectrum: Any,
+    ax: "Axes | None",
+    level: float | None,
+    style: dict[str, Any],
+    *,
+    db: bool,
+    log_frequency: bool,
 ) -> Display:
-    ax, freqs, labels = axes_or_new(ax), spectrum.freqs, spectrum._labels()
+    columns = slice(np.searchsorted(spectrum.freqs, 0, "right") if log_frequency else 0, None)
+    freqs, rows, labels = spectrum.freqs[columns], spectrum._rows[:, columns], spectrum._labels()
+    if not freqs.size:
+        raise ValueError("The spectrum has no positive frequency. Drop log_frequency.")
+    ax, starts, few = axes_or_new(ax), _stretch_starts(freqs), len(labels) <= _MAX_LABELLED
     # Our defaults must give way to the user's, under any of matplotlib's aliases.
     matplotlib = import_optional("matplotlib", "Plotting")
     style = matplotlib.cbook.normalize_kwargs(style, matplotlib.lines.Line2D)
-    few = len(labels) <= _MAX_LABELLED
-    bounds = spectrum._interval(level) if level is not None and few else None
+    style = ({"linewidth": 1.2} if few else {"linewidth": 0.6, "alpha": 0.6}) | style
+    bounds, band_name = None, ""
+    if level is not None and few:
+        bounds = [each[:, columns] for each in spectrum._interval(level)]
+        band_name = f"{100 * level:g} % interval"
+    elif len(rows) > _MAX_CURVES and (known := rows[~np.isnan(rows[:, 0])]).size:
+        low, rows, high = np.quantile(known, [[0.05], [0.5], [0.95]], axis=0)
+        bounds, band_name, labels = [low, high], "90 % of the signals", ["median"]
 
     def shown(psd: Array) -> Array:
         # A silent signal would stretch the axis over 300 decades.
-        psd = np.where(psd > np.finfo(float).tiny, psd, np.nan)
+        psd = np.where(psd > _SILENT, psd, np.nan)
         return 10 * np.log10(psd) if db else psd
 
     artists: dict[str, list[Any]] = {"curves": [], "bands": [], "markers": []}
-    for row, (label, psd) in enumerate(zip(labels, spectrum._rows, strict=True)):
+    for row, (label, psd) in enumerate(zip(labels, rows, strict=True)):
         name = "estimate" if label == "psd" else plain_text(label)
-        (curve,) = ax.plot(freqs, shown(psd), **{"label": name, "linewidth": 1.2, **style})
+        at = _extremes(psd, starts) if len(starts) < len(freqs) else starts
+        (curve,) = ax.plot(freqs[at], shown(psd[at]), **{"label": name, **style})
         artists["curves"].append(curve)
         # The band and the markers are explained once, however many spectra share the axes.
         alone, colour = len(labels) == 1 and ax.get_legend() is None, curve.get_color()
-        if bounds is not None and level is not None:
-            low, high = (shown(bound[row]) for bound in bounds)
-            name = f"{100 * level:g} % interval" if alone else ""
-            band = ax.fill_between(freqs, low, high, color=colour, alpha=0.25, lw=0, label=name)
+        if bounds is not None:
+            low, high = (
+                np.minimum.reduceat(bounds[0][row], starts),
+                np.maximum.reduceat(bounds[1][row], starts),
+            )
+            name = band_name if alone else ""
+            band = ax.fill_between(
+                freqs[starts], shown(low), shown(high), color=colour, alpha=0.25, lw=0, label=name
+            )
             artists["bands"].append(band)
-        if few and (at := spectrum.lines["frequency"][spectrum.lines["signal"] == row]).size:
+        at = spectrum.lines["frequency"][spectrum.lines["signal"] == row] if few else freqs[:0]
+        if (at := at[at > 0] if log_frequency else at).size:
             heights = shown(1.5 * np.interp(at, freqs, psd))
             marks = ax.plot(at, heights, "v", ms=5, color=colour, label="lines" if alone else "")
             artists["markers"] += marks
@@ -88,8 +136,10 @@ def draw_spectrum(
         ylabel=f"PSD (dB re 1 {unit})" if db else f"PSD ({unit})",
         yscale="linear" if db else "log",
     )
+    if log_frequency:
+        ax.set_xscale("log")
     ax.margins(x=0)
-    if few:
+    if len(labels) <= _MAX_LABELLED:
         ax.legend()
     return Display(ax.figure, ax, artists)
 
@@ -103,6 +153,6 @@ def draw_spectrogram(result: Any, ax: "Axes | None", style: dict[str, Any]) -> D
     style = {"rasterized": True, **({} if own_scale else {"vmin": floor}), **style}
     image = ax.pcolormesh(result.times, result.freqs, decibels, **style)
     ax.figure.colorbar(image, ax=ax, label=f"PSD (dB re 1 {_density_unit(result.unit)})")
-    seconds = "s" if result.unit == "Hz" else "years"
+    seconds = time_name(result.unit) + "s" * (result.unit != "Hz")
     ax.set(xlabel=f"Time ({seconds})", ylabel=f"Frequency ({result.unit})")
     return Display(ax.figure, ax, {"image": [image]})

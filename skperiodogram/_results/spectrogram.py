@@ -32,6 +32,8 @@ class Spectrogram:
         throughout. Edges and ridges are sharper.
     unit : str
         The unit of `freqs`; that of `times` is its inverse.
+    names : list or None
+        The signals' names, if the input had any.
     """
 
     freqs: Array
@@ -42,6 +44,7 @@ class Spectrogram:
     frequency_resolution: Any
     unit: str
     _variance: Array = field(repr=False)
+    names: list[Any] | None = None
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the PSD, cell by cell.

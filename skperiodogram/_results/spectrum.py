@@ -1,27 +1,31 @@
 """The result of an estimate."""
 
 from collections.abc import Iterator
-from copy import deepcopy
-from dataclasses import asdict
+from copy import copy, deepcopy
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._inference.candidates import no_window
-from .._io.grid import Grid
+from .._io.grid import Grid, check_band
+from .._io.labels import Labels
 from .._io.stored import current, stamped
 from .._models.base import Model
 from .._models.estimate import Estimate
 from .._numerics.checks import import_optional
 from .._numerics.typing import Array
+from .bands import banded
+from .curves import Curves
 from .drawing import Display, draw_spectrum
-from .intervals import band_variance, log_normal_interval, measured_band, rice_interval
+from .intervals import bounds, deviations
+from .notebook import spectrum_html
+from .slopes import fit_slopes
+from .tables import LINE_FIELDS, STRETCH_FIELDS, all_peaks, bare_lines, line_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LINE_FIELDS = [("signal", int), ("frequency", float), ("power", float), ("p_value", float)]
-_STRETCH_FIELDS = [("signal", int), ("start", int), ("stop", int)]
 _TABLES = "lines", "set_aside"
 
 
@@ -59,9 +63,10 @@ class Spectrum:
     fs : float
         The sampling rate.
     unit : str
-        The unit of `fs` and `freqs`: ``"Hz"``, or ``"1/year"`` for a monthly or yearly index.
+        The unit of `fs` and `freqs`: the one asked for, or else ``"Hz"``, or ``"1/year"`` for
+        monthly or yearly stamps.
     names : list or None
-        The signals' names, if the input had any.
+        The signals' names, if the input had any; with several other axes, along the last.
     """
 
     def __init__(
@@ -70,15 +75,13 @@ class Spectrum:
         model: Model,
         grid: Grid,
         shape: tuple[int, ...],
-        *,
-        axis: int = -1,
-        unit: str = "Hz",
-        names: list[Any] | None = None,
+        labels: Labels,
     ) -> None:
-        self._grid, self._shape, self._axis = grid, shape, axis
-        self._rows, self._details, self._rice = estimate.psd, estimate.details, model.rice_errors
-        self.freqs, self.psd = grid.freqs.copy(), self._over_freqs(estimate.psd)
-        self.model, self.fs, self.unit, self.names = model.options.model, grid.fs, unit, names
+        self._shape, self._axis, self._rice = shape, labels.axis, model.rice_errors
+        self._show(Curves(grid, estimate.psd, estimate.details))
+        self.model, self.fs, self.unit = model.options.model, grid.fs, labels.unit
+        self.names, self._dims, self._coords = labels.names, labels.dims, labels.coords
+        self._false_alarm_rate = model.options.false_alarm_rate
         self._has_window = bool(model.default_windows)
         if not self._has_window:
             self._details["window"][:] = no_window().window
@@ -88,14 +91,21 @@ class Spectrum:
             self._per_signal(estimate.details[name])
             for name in ("window", "alpha", "ar_order", "noise_variance")
         )
-        self.set_aside = np.rec.fromarrays(estimate.set_aside.T, dtype=_STRETCH_FIELDS)
+        self.set_aside = np.rec.fromarrays(estimate.set_aside.T, dtype=STRETCH_FIELDS)
         self.set_aside.sort()
-        lines = estimate.lines
-        cycles = (lines.freqs + 0.5) % 1 - 0.5
-        freqs = grid.fs * (cycles if grid.is_complex else np.abs(cycles))
+        self._kept_peaks: Array | None = None
+        self._line_peaks = line_table(estimate.lines, grid)
         self.lines = np.rec.fromarrays(
-            [lines.rows, freqs, lines.power, lines.p_values], dtype=_LINE_FIELDS
-        )[np.lexsort((freqs, lines.rows))]
+            [self._line_peaks[name] for name, _ in LINE_FIELDS], dtype=LINE_FIELDS
+        )
+
+    def _show(self, curves: Curves) -> None:
+        self._grid, self._rows, self._details = curves.grid, curves.psd, curves.details
+        self.freqs, self.psd = curves.grid.freqs.copy(), self._over_freqs(curves.psd)
+
+    @property
+    def _curves(self) -> Curves:
+        return Curves(self._grid, self._rows, self._details)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**vars(self), "_grid": asdict(self._grid)}
@@ -108,7 +118,8 @@ class Spectrum:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = current(state, "spectrum")
-        state.setdefault("set_aside", np.zeros(0, _STRETCH_FIELDS))
+        state.setdefault("set_aside", np.zeros(0, STRETCH_FIELDS))
+        state.setdefault("_line_peaks", bare_lines(state["lines"]))
         state |= {name: state[name].view(np.recarray) for name in _TABLES}
         vars(self).update(state, _grid=Grid(**state["_grid"]))
         if "psd" not in state:
@@ -131,10 +142,32 @@ class Spectrum:
         widths = np.broadcast_to(self._details["resolution"], self._rows.shape)
         return self._over_freqs(widths.astype(float) * self.fs)
 
+    @property
+    def edges(self) -> Array:
+        """Where the bins meet, and both ends: one more than `freqs`."""
+        return self._grid.edges.copy()
+
+    def _peaks_of(self, n_rows: int) -> np.recarray:
+        if self._kept_peaks is not None:
+            return self._kept_peaks[self._kept_peaks["signal"] < n_rows].view(np.recarray)
+        lines = self._line_peaks[self._line_peaks["signal"] < n_rows]
+        return all_peaks(self._curves[:n_rows], lines, self.model, self._false_alarm_rate)
+
+    @property
+    def peaks(self) -> np.recarray:
+        """Rhythms, resonances and lines: signal after signal, the most powerful first.
+
+        The fields are ``signal``, ``frequency``, ``period``, ``power`` (above the background),
+        ``width`` (full, at half height) and ``p_value``. A line also has an ``amplitude`` and, if
+        it is steady, the ``phase`` of a cosine at the first sample, in radians; others have NaN. A
+        signal without any peak is given one with about the probability ``false_alarm_rate``.
+        """
+        peaks = self._peaks_of(len(self._rows))
+        self._kept_peaks = np.array(peaks).view(np.dtype(peaks.dtype.descr))
+        return peaks
+
     def _interval(self, level: float) -> tuple[Array, Array]:
-        bounds = rice_interval if self._rice else log_normal_interval
-        variance = self._details["variance"] + self._details.get("shared_variance", 0)
-        return bounds(self._rows, variance, level)
+        return bounds(self._curves, level, rice=self._rice)
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the PSD, frequency by frequency.
@@ -182,27 +215,113 @@ class Spectrum:
         lower, upper : float or ndarray
             One value each for each signal.
         """
-        weights, psd = self._grid.band_weights(low, high), self._rows
-        variance, estimate = self._details["variance"], psd @ weights
-        if self._rice:
-            # The true amplitudes also hold, on average, the power of their own uncertainty.
-            psd, variance = psd + variance, 1 - (psd / (psd + variance)) ** 2
-        details, power = self._details, psd @ weights
-        shares = psd * weights / power[:, None]
-        cells = np.maximum(details["resolution"] * self._grid.n_fft, 1)
-        variance = band_variance(shares, variance, cells)
-        if "ratio" in details:
-            shift, measured = measured_band(shares, weights, self._grid, details)
-            shared = (shares * np.sqrt(details["shared_variance"])).sum(axis=1) ** 2
-            power, variance = power * np.exp(shift), np.maximum(variance, measured) + shared
-        lower, upper = log_normal_interval(power, variance, level)
-        lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        check_band(low, high)
+        edges = np.nan_to_num(np.array([low, high], float), neginf=-self.fs, posinf=self.fs)
+        band = banded(self._curves, replace(self._grid, columns=None, bands=edges), rice=self._rice)
+        lower, upper = (each[:, 0] * np.ptp(edges) for each in bounds(band, level, rice=False))
         return self._per_signal(lower), self._per_signal(upper)
 
+    def slope(self, low: float, high: float) -> Any:
+        """Return the slope of the log PSD against the log frequency: -1 for 1/f noise.
+
+        Lines, peaks and notches are left out. The range should not hold a knee.
+
+        Parameters
+        ----------
+        low, high : float
+            The range of frequencies.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each signal.
+        """
+        return self._per_signal(fit_slopes(self._curves, low, high)[0])
+
+    def slope_interval(self, low: float, high: float, level: float = 0.95) -> tuple[Any, Any]:
+        """Return the lower and upper bounds of :meth:`slope`.
+
+        Parameters
+        ----------
+        low, high : float
+            The range of frequencies.
+        level : float, default=0.95
+            The probability that the bounds hold the exponent, if the background is a power law.
+
+        Returns
+        -------
+        lower, upper : float or ndarray
+            One value each for each signal.
+        """
+        slopes, errors = fit_slopes(self._curves, low, high)
+        margin = deviations(level) * errors
+        return self._per_signal(slopes - margin), self._per_signal(slopes + margin)
+
+    def rebin(self, edges: Any) -> "Spectrum":
+        """Return a spectrum with one mean density for each band.
+
+        Parameters
+        ----------
+        edges : array-like, int or {"octave", "third_octave"}
+            The bands' ascending edges; or a number of log-spaced bands; or base-two bands, one of
+            which is centred on 1000. The last two kinds span the positive frequencies.
+
+        Returns
+        -------
+        Spectrum
+            ``psd * np.diff(edges)`` is :meth:`band_power`, and its interval is that of
+            :meth:`band_power_interval`. `freqs` are the bands' centres: geometric, unless the bands
+            are of one width or reach 0. It keeps the `lines` and `peaks` between its ends.
+        """
+        result, grid = copy(self), self._grid.banded(edges)
+        result._show(banded(self._curves, grid, rice=self._rice))
+        result._rice = False
+        result.lines, result._line_peaks, result._kept_peaks = (
+            table[(grid.edges[0] <= table["frequency"]) & (table["frequency"] <= grid.edges[-1])]
+            for table in (self.lines, self._line_peaks, np.asarray(self.peaks))
+        )
+        return result
+
     def _labels(self) -> list[Any]:
+        places: list[Any] = list(np.ndindex(self._shape))
         if self.names is not None:
-            return self.names
-        return [at[0] if len(at) == 1 else at or "psd" for at in np.ndindex(self._shape)]
+            places = [(*at[:-1], self.names[at[-1] if at else 0]) for at in places]
+        return [at[0] if len(at) == 1 else at or "psd" for at in places]
+
+    def to_xarray(self, level: float | None = None) -> Any:
+        """Return an xarray DataArray with the input's dimensions, and frequency in place of time.
+
+        Parameters
+        ----------
+        level : float, optional
+            Add the bounds of this interval as the coordinates ``low`` and ``high``.
+
+        Returns
+        -------
+        DataArray
+            A copy of the values.
+        """
+        xarray, count = import_optional("xarray", "Spectrum.to_xarray"), len(self._shape)
+        dims = list(
+            self._dims
+            or {1: ["signal"], 2: ["epoch", "channel"]}.get(
+                count, [f"dim_{k}" for k in range(count)]
+            )
+        )
+        coords: dict[Any, Any] = {
+            "frequency": ("frequency", self.freqs, {"units": self.unit}),
+            **self._coords,
+        }
+        if self.names is not None and dims:
+            coords.setdefault(dims[-1], ((dims[-1],), np.fromiter(self.names, object)))
+        dims.insert(self._axis % (count + 1), "frequency")
+        if level is not None:
+            coords |= {
+                name: (dims, each)
+                for name, each in zip(("low", "high"), self.interval(level), strict=True)
+            }
+        attrs = {"fs": self.fs, "model": self.model}
+        return xarray.DataArray(self.psd, coords, dims, "psd", attrs).copy()
 
     def to_frame(self, level: float | None = None) -> Any:
         """Return a pandas DataFrame with the frequencies as index and a column for each signal.
@@ -235,9 +354,13 @@ class Spectrum:
         *,
         level: float | None = 0.95,
         db: bool = False,
+        log_frequency: bool = False,
         **kwargs: Any,
     ) -> Display:
         """Draw the PSD on a log scale, with its interval and its lines.
+
+        Of many thousand bins, the highest and lowest of each stretch are drawn. Of more than 128
+        signals, the median is drawn, in a band that holds 90 % of them.
 
         Parameters
         ----------
@@ -247,6 +370,8 @@ class Spectrum:
             Of the shaded interval; None for no interval.
         db : bool, default=False
             Show decibels on a linear scale.
+        log_frequency : bool, default=False
+            Put the positive frequencies on a log scale.
         **kwargs
             Passed to :meth:`matplotlib.axes.Axes.plot`.
 
@@ -255,7 +380,10 @@ class Spectrum:
         Display
             The figure, the axes and the artists.
         """
-        return draw_spectrum(self, ax, level, db, kwargs)
+        return draw_spectrum(self, ax, level, kwargs, db=db, log_frequency=log_frequency)
+
+    def _repr_html_(self) -> str:
+        return spectrum_html(self)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.freqs, self.psd))
@@ -274,7 +402,8 @@ class Spectrum:
         elif self._has_window:
             parts.append(f"window={type(self.window).__name__}, alpha={self.alpha:.3g}")
         finest, coarsest = (
-            f"{pick(self._details['resolution']) * self.fs:.3g}" for pick in (np.min, np.max)
+            f"{pick.reduce(self._details['resolution'], axis=None) * self.fs:.3g}"
+            for pick in (np.fmin, np.fmax)
         )
         widths = finest if finest == coarsest else f"{finest} to {coarsest}"
         parts += [f"resolution {widths} {self.unit}", f"{len(self.lines)} line(s)"]

@@ -124,6 +124,16 @@ def test_a_tone_is_carried_across_a_long_gap(rng):
     assert db_error(result.background, 2) < 0.5
 
 
+@pytest.mark.parametrize("amplitude", [3, 30])
+def test_a_long_gaps_fringes_do_not_hide_a_tone(amplitude, rng):
+    freqs = rng.uniform(0.05, 0.45, (30, 1))
+    X = tone(freqs, 1500, rng, amplitude, 30) + rng.standard_normal((30, 1500))
+    X[:, 400:1000] = np.nan
+    lines = skp.periodogram(X).lines
+    strong = lines[lines.power > amplitude**2 / 4]
+    assert_allclose(strong.frequency, freqs[:, 0], atol=1e-4)
+
+
 def test_every_way_to_mark_a_gap_means_nan(x):
     hidden = np.arange(400) % 17 == 3
     expected = skp.periodogram(np.where(hidden, np.nan, x)).psd
@@ -170,7 +180,7 @@ def test_time_runs_down_a_table(x):
         (np.arange(400) // 2, None, "duplicated"),
         (np.random.default_rng(0).uniform(0.5, 1.5, 400).cumsum(), None, "uneven"),
         (np.random.default_rng(0).exponential(size=400).cumsum(), None, "uneven"),
-        (np.r_[np.arange(399), 1e9], None, "too many gaps"),
+        (np.arange(400) // 2 * 9 + np.arange(400) % 2, None, "too many gaps"),
         (np.arange(400), 5, "fs=5 conflicts"),
     ],
 )

@@ -54,6 +54,8 @@ def test_old_spectra(model, old):
         for key in ("psd", "background", "resolution"):
             assert_allclose(getattr(spectrum, key), saved[key])
         assert_array_equal(spectrum.lines.frequency, saved["lines"].frequency)
+        assert set(spectrum.peaks.frequency) >= set(saved["lines"].frequency)
+        assert spectrum.rebin(3).to_xarray().sizes["frequency"] == 3
         assert_allclose(spectrum.interval(0.9), saved["interval"], rtol=1e-5)
         assert_allclose(spectrum.band_power_interval(0.1, 0.3), saved["band"], rtol=1e-5)
 
@@ -94,7 +96,7 @@ def case(request, rng):
         ),
         "spectrum": lambda: (
             skp.periodogram(X[0]),
-            lambda s: (s.psd * s.lines.power, s.background),
+            lambda s: (s.psd * s.lines.power * s.peaks.phase[0], s.background),
         ),
         "spectra": lambda: (skp.periodogram(X.T, axis=0), lambda s: (s.psd, *s.interval())),
         "spectrogram": lambda: (skp.spectrogram(X), lambda s: s.interval()),

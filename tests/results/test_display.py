@@ -90,3 +90,19 @@ def test_a_dropout_does_not_flatten_the_colours(rng):
     result = skp.spectrogram(rng.standard_normal(4000) * (np.arange(4000) > 800), frame_length=64)
     low, high = result.plot().artists_["image"][0].get_clim()
     assert high - low < 40 < np.ptp(10 * np.log10(result.psd))
+
+
+def test_a_long_spectrum_is_drawn_by_its_extremes(rng):
+    result = skp.periodogram(draw(RED, 2**17, 1, rng)[0] + tone(0.3, 2**17, rng), 24, unit="1/day")
+    display = result.plot(log_frequency=True)
+    freqs, psd = display.artists_["curves"][0].get_data()
+    assert len(freqs) < 7000
+    assert (psd.min(), psd.max()) == (result.psd[1:].min(), result.psd[1:].max())
+    assert_array_equal(freqs[:50], result.freqs[1:51])
+    assert (display.ax_.get_xscale(), display.ax_.get_ylabel()) == ("log", "PSD (units² · day)")
+
+
+def test_very_many_signals_are_drawn_by_their_median(rng):
+    result = skp.periodogram(rng.standard_normal((200, 32)))
+    (curve,) = result.plot().artists_["curves"]
+    assert_allclose(curve.get_ydata(), np.median(result.psd, axis=0))

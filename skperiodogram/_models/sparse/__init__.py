@@ -161,7 +161,9 @@ class SparseModel(Model):
             power *= joint_power(fit) / power.sum()
         power *= solution.scale**2
         power -= np.minimum(noise, power / 2)
-        lines = Lines.steady(np.full(count, row), fit.freqs % 1, power, solution.p_values)
+        lines = Lines.steady(
+            np.full(count, row), fit.freqs % 1, power, solution.p_values, np.angle(fit.amplitudes)
+        )
         if fit.is_real and self.options.detrend is None:
             offset = solution.trend[0] + solution.scale * fit.coefficients[-1].real
             return Lines.concatenate([lines, Lines.offsets(np.array([row]), np.array([offset**2]))])

@@ -66,7 +66,7 @@ def _analyse(records: Records, numbers: Array, options: Options) -> Analysis:
     # 4. The tones give back the noise that they took along; those that wander become one line each.
     lines = Lines.none()
     if rate is not None:
-        lines = steady_lines(periodogram, white, tones, p_values)
+        lines = steady_lines(periodogram, white, observed, tones, p_values)
         signal_of = partial(with_tones, x, observed, tones)
         lines = gather(white.axis, periodogram, noise.finest[:, 0], lines, signal_of, n_times, rate)
     return Analysis(
@@ -172,6 +172,8 @@ class StationaryModel(Model):
     block_samples = 2**19
     default_windows = DEFAULT_WINDOWS
     own_options = ("robust",)
+    # Shorter runs of samples say almost nothing about a spectrum's valleys.
+    shortest_run = 2.5
 
     def _analyses(
         self, block: Block, findings: Findings, *, repeats: bool = False
@@ -212,6 +214,9 @@ class StationaryModel(Model):
         findings = Findings()
         parts = list(self._analyses(block, findings))
         estimate = self._assemble(parts, findings.offsets, tuning, grid, detailed)
+        # The phases were taken where the samples start.
+        lines = estimate.lines
+        lines.phases[:] -= 2 * np.pi * lines.freqs * findings.starts[lines.rows]
         return replace(estimate, mismatches=findings.mismatches, set_aside=findings.set_aside)
 
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
@@ -222,6 +227,7 @@ class StationaryModel(Model):
                 total = part if total is None else pooled(total, part)
         parts = [] if total is None else [replace(total, rows=np.zeros(1, int))]
         estimate = self._assemble(parts, findings.offsets.mean(keepdims=True), tuning, grid, True)
+        estimate.lines.phases[:] = np.nan
         return replace(estimate, mismatches=findings.mismatches, set_aside=findings.set_aside)
 
     def _coefficients(self, block: Block, parts: Iterable[Analysis]) -> Coefficients:

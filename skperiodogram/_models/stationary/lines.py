@@ -143,12 +143,16 @@ def _refill(periodogram: Array, white: Whitened, tones: Tones, density: Array) -
     return hole.sum(axis=1) / axis.n_bins
 
 
-def steady_lines(periodogram: Array, white: Whitened, tones: Tones, p_values: Array) -> Lines:
+def steady_lines(
+    periodogram: Array, white: Whitened, observed: Array | None, tones: Tones, p_values: Array
+) -> Lines:
     """Return the tones as lines, and give `periodogram`, in place, the noise that they took."""
     if not len(tones):
         return Lines.none()
     verdict = judge(white, tones)
-    power = joint_powers(tones, verdict.power, white.innovations.shape[-1])
+    power = joint_powers(tones, verdict.power, white, observed)
     density = verdict.density * np.minimum(power / verdict.power, 1)
     power = np.maximum(power - _refill(periodogram, white, tones, density), power / 4)
-    return Lines.steady(tones.rows, tones.freqs, power, p_values)
+    # Repeats each have a phase of their own.
+    phases = np.angle(tones.amplitudes[:, 0]) if tones.amplitudes.shape[1] == 1 else np.nan
+    return Lines.steady(tones.rows, tones.freqs, power, p_values, phases)

@@ -3,17 +3,20 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import FAINTEST, SILENCE, energy, squared_modulus
-from ..._numerics.runs import rise
+from ..._numerics.runs import rise, typical_run
 from ..._numerics.typing import Array
 from ..._numerics.whitening import total
 from .whitening import RAMP, Whitened, at_centres
 
 # A notch of the filter that rises this much within three bins is about a bin wide, or less.
 _SHARP_NOTCH = 5.0
+# Runs are short if the record is this many times as long.
+_SHORT_RUNS = 4
 # The plain periodogram is trusted at a peak this far above what it shows some bins away.
 _CLEAR_PEAK = 20.0
 # An end holds an event of its own if its power reaches this many times the mean: 4 deviations.
@@ -31,6 +34,22 @@ def _plain(x: Array, count: Array, axis: Axis) -> Array:
     return axis.power_at_centres(x).sum(axis=1) / count
 
 
+def _tapered(white: Whitened, rows: Array) -> Array:
+    power = white.hann_power[rows]
+    return ((power + np.roll(power, -1, axis=1)) / 2)[:, : white.axis.n_bins]
+
+
+def _restore_between_gaps(periodogram: Array, white: Whitened, observed: Array) -> None:
+    """Do as `_restore_peaks` does, at the resolution of runs far shorter than the record."""
+    stretches = observed.shape[-1] / typical_run(observed).max(axis=(1, 2))
+    for row in np.flatnonzero(stretches > _SHORT_RUNS):
+        gain, reach = white.gain[row], round(3 * stretches[row])
+        padded = white.axis.pad(gain, reach)
+        notches = _SHARP_NOTCH * gain < np.minimum(padded[: -2 * reach], padded[2 * reach :])
+        near = ndimage.maximum_filter1d(notches, reach)
+        periodogram[row, near] = _tapered(white, np.array([row]))[0, near]
+
+
 def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) -> None:
     """Take the bins around a sharp notch from the unfiltered signal, since it erases them."""
     axis, (below, *_, above) = white.axis, white.axis.neighbours(white.gain, 3)
@@ -41,8 +60,7 @@ def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) 
     around = axis.neighbours(plain, 7)
     skirts = np.maximum(sum(around[:3]), sum(around[-3:])) / 3
     clear = notches[rows] & (np.max(around[6:9], axis=0) > _CLEAR_PEAK * skirts)
-    tapered = white.hann_power[rows]
-    tapered = ((tapered + np.roll(tapered, -1, axis=1)) / 2)[:, : axis.n_bins]
+    tapered = _tapered(white, rows)
     near, near_clear = (np.any(axis.neighbours(each, 2), axis=0) for each in (notches[rows], clear))
     periodogram[rows] = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
 
@@ -96,6 +114,8 @@ def periodogram_of(white: Whitened, x: Array, observed: Array | None) -> Array:
     power = energy(x).sum(axis=1, keepdims=True) / count + FAINTEST
     periodogram = at_centres(white.power) / white.gain
     _restore_peaks(periodogram, white, x, count)
+    if observed is not None:
+        _restore_between_gaps(periodogram, white, observed)
     periodogram += FAINTEST * power
     _restore_ends(periodogram, power, x, count, white.axis)
     _add_up(periodogram, power, white.axis)

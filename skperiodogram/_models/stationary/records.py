@@ -8,17 +8,12 @@ import numpy as np
 from ..._io.arrays import Block
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.gaps import fill_short_gaps, variance_inflation
-from ..._numerics.runs import count_runs
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..estimate import Mismatches
 from ..options import Options
 from .artefacts import find_artefacts
 from .mismatch import mismatches_of
-
-# Shorter runs of samples say almost nothing about a spectrum's valleys.
-_SHORTEST_MEAN_RUN = 2.5
-_FEW_RUNS = 8
 
 
 @dataclass(frozen=True)
@@ -42,6 +37,8 @@ class Findings:
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
     offsets: Array = field(default_factory=lambda: np.zeros(0))
     """The power of each row's mean."""
+    starts: Array = field(default_factory=lambda: np.zeros(0, int))
+    """The first sample that is used of each row of the last block."""
 
 
 def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
@@ -57,19 +54,6 @@ def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
         rows = np.flatnonzero(kinds == kind)
         cells = rows[:, None], starts[rows, None] + np.arange(kind // 2)
         yield rows, Block(block.values[cells], None if kind % 2 else block.observed[cells])
-
-
-def _check_runs(observed: Array | None) -> None:
-    if observed is None:
-        return
-    n_runs = count_runs(observed)
-    mean_run = (observed.sum(axis=-1) / n_runs)[n_runs > _FEW_RUNS].min(initial=np.inf)
-    if mean_run < _SHORTEST_MEAN_RUN:
-        raise ValueError(
-            f"A signal's missing samples (NaN) leave runs of only {mean_run:.1f} samples on "
-            f"average; the limit is {_SHORTEST_MEAN_RUN}, or 40 % missing at random. Use "
-            "model='sparse' for tones, or analyse better stretches."
-        )
 
 
 def _offsets(block: Block) -> Array:
@@ -100,7 +84,6 @@ def _without_artefacts(block: Block, findings: Findings, *, repeats: bool) -> tu
     for rows, part in _equal_lengths(block):
         live, x, observed, _ = _standardised(part, linear=False, repeats=repeats)
         if live.size:
-            _check_runs(observed)
             rows = rows[live][..., None]
             flagged[rows, starts[rows] + np.arange(x.shape[-1])] = find_artefacts(x, observed)
     rows, edges = np.nonzero(np.diff(flagged, prepend=False, append=False))
@@ -119,6 +102,8 @@ def records_of(
     if options.robust:
         kept, block = _without_artefacts(block, findings, repeats=repeats)
     offsets[kept] = _offsets(block)
+    findings.starts = np.zeros(len(offsets), int)
+    findings.starts[kept] = block.spans()[0]
     findings.offsets = np.append(findings.offsets, offsets)
     for rows, part in _equal_lengths(block):
         live, x, observed, unit = _standardised(
@@ -126,8 +111,6 @@ def records_of(
         )
         if not live.size:
             continue
-        if not options.robust:
-            _check_runs(observed)
         findings.mismatches += mismatches_of(x, robust=options.robust)
         rows = kept[rows[live]]
         if observed is None:

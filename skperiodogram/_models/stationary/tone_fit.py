@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft, signal
 
-from ..._numerics.fourier import SILENCE, energy, squared_modulus
+from ..._numerics.fourier import SILENCE, energy, fourier_sums, squared_modulus
 from ..._numerics.runs import hann, since_gap, typical_run
 from ..._numerics.typing import Array
+from ..._numerics.whitening import single, total_power, transform
 from .tones import Tones, padded_groups
 from .whitening import Whitened
 
@@ -20,6 +22,9 @@ _LARGEST_CLUSTER = 32
 # The taper is smooth, so its transform needs only the sums over this many blocks for each run.
 _BLOCKS = 32
 _RIDGE = 1e-6
+# Fringes are looked for at so many points per bin, and the highest so many are measured exactly.
+_FINE = 4
+_FRINGES = 5
 
 
 class _Weights:
@@ -103,12 +108,42 @@ def _improved(tones: Tones, first: Array, residual: Array, taper: _Weights) -> T
     return replace(tones, freqs=freqs, amplitudes=after, moved=n_times * moved.mean(axis=1))
 
 
+def _on_best_fringes(tones: Tones, residual: Array, taper: _Weights) -> Tones:
+    """Gaps break a peak into fringes of nearly one height. Move the new tones to the highest."""
+    n_times, freqs = residual.shape[-1], tones.freqs.copy()
+    size, is_new = (
+        fft.next_fast_len(_FINE * n_times),
+        ~tones.amplitudes.any(axis=1) & (freqs != 0.5),
+    )
+    # A tone keeps to its own half of the way to each neighbour.
+    below = tones.gaps(n_times)
+    room = np.minimum(np.minimum(below, np.roll(below, -1)) / 2, 1.5 * taper.n_runs[tones.rows])
+    for row in np.unique(tones.rows[is_new]):
+        weighted = taper.weigh(residual[[row]], np.array([row]))
+        heights = np.sqrt(total_power(transform(single(weighted), size))[0])
+        for tone in np.flatnonzero(is_new & (tones.rows == row)):
+            reach = room[tone] * size / n_times
+            first, last = (
+                max(int(freqs[tone] * size - reach), 0),
+                int(freqs[tone] * size + reach) + 2,
+            )
+            near = heights[first:last]
+            if (tops := signal.argrelmax(near)[0]).size:
+                tops = tops[np.argsort(-near[tops])[:_FRINGES]]
+                left, top, right = (near[tops + step] for step in (-1, 0, 1))
+                rivals = (first + tops + (right - left) / (4 * top - 2 * left - 2 * right)) / size
+                freqs[tone] = rivals[energy(fourier_sums(weighted[0], rivals).T).argmax()]
+    return replace(tones, freqs=freqs)
+
+
 def refine(tones: Tones, residual: Array, observed: Array | None) -> Tones:
     """Fit the unsettled tones by Gauss-Newton, and update `residual`.
 
     The residual is exact, so the approximate Gram matrices affect only the speed of convergence.
     """
     n_times, taper = residual.shape[-1], _Weights(residual.shape, observed)
+    if observed is not None:
+        tones = _on_best_fringes(tones, residual, taper)
     for _ in range(_MAX_ITERATIONS):
         leads = tones.gaps(n_times) > taper.reach[tones.rows]
         leads |= (since_gap(~leads) % _LARGEST_CLUSTER) == 0

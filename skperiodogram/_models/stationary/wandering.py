@@ -17,6 +17,7 @@ from ..._numerics.fourier import FAINTEST, energy, squared_modulus
 from ..._numerics.typing import Array
 from ..lines import Lines, false_alarm_probability, joined
 from .tones import Tones
+from .whitening import Whitened
 
 # The width that holds 80 % of a line's power, over its frequency: up to this it is a line anyway,
 _NARROW = 0.002
@@ -39,16 +40,24 @@ class _Peak(NamedTuple):
     p_value: float
 
 
-def joint_powers(tones: Tones, power: Array, n_times: int) -> Array:
+def joint_powers(tones: Tones, power: Array, white: Whitened, observed: Array | None) -> Array:
     """Scale the powers in each chain to what the chain has as a whole, since its tones overlap."""
-    chain = np.cumsum(tones.gaps(n_times) > _CHAIN_GAP) - 1
-    amplitudes = tones.amplitudes * np.exp(1j * np.pi * (n_times - 1) * tones.freqs)[:, None]
-    own = energy(amplitudes)
+    n_times = white.innovations.shape[-1]
+    # Gaps make tones overlap from further apart.
+    reach = _CHAIN_GAP * np.minimum(white.n_runs[tones.rows, 0], _MANY_PARTS)
+    chain = np.cumsum(tones.gaps(n_times) > reach) - 1
+    own = energy(tones.amplitudes)
     joint = own.copy()
     for step in range(1, np.bincount(chain).max(initial=0)):
-        overlap = np.sinc(n_times * (tones.freqs[step:] - tones.freqs[:-step]))
-        products = np.vecdot(amplitudes[step:], amplitudes[:-step]).real
-        joint[step:] += 2 * overlap * products * (chain[step:] == chain[:-step])
+        upper = step + np.flatnonzero(chain[step:] == chain[:-step])
+        beats = replace(tones[upper], freqs=tones.freqs[upper - step] - tones.freqs[upper])
+        overlap = np.sinc(n_times * beats.freqs) * np.exp(-1j * np.pi * (n_times - 1) * beats.freqs)
+        overlap = overlap[:, None]
+        if observed is not None:
+            overlap = beats.sums(observed * 1.0) / observed.sum(axis=-1)[beats.rows]
+        joint[upper] += (
+            2 * np.vecdot(tones.amplitudes[upper - step], beats.amplitudes * overlap).real
+        )
     return power * (np.bincount(chain, joint) / np.bincount(chain, own)).clip(FAINTEST)[chain]
 
 
@@ -202,9 +211,8 @@ def gather(
             periodogram[peak.row, bins] -= excess
             taken[peak.row, bins] = True
             column = np.ones(len(bins), int)
-            found.append(
-                Lines(peak.row * column, freqs, power, peak.p_value * column, bins == bins[0])
-            )
+            line = Lines.steady(peak.row * column, freqs, power, peak.p_value * column)
+            found.append(replace(line, leads=bins == bins[0]))
     if not (parts := Lines.concatenate(found)).rows.size:
         return parts
     # A line that wanders takes in any other that it could have reached by going as far again.

@@ -19,6 +19,7 @@ from ..._numerics.whitening import (
     filtered,
     fit_filter,
     inverse,
+    single,
     started,
     total,
     total_power,
@@ -62,6 +63,7 @@ class Whitened:
     bandwidth: Array
     """Width, in cycles per sample, of the noise that a fitted sinusoid takes along."""
     n_runs: Array
+    """How many typical runs the record is long: the factor by which gaps widen a peak."""
     spectrum: Array
     """The innovations' transform at the centres, in shape (n_signals, n_repeats, n_bins)."""
     power: Array
@@ -88,11 +90,6 @@ class Whitened:
 def at_centres(values: Array) -> Array:
     """Keep the points halfway between bins, which are clear of 0 and of Nyquist."""
     return values[..., OVERSAMPLING // 2 :: OVERSAMPLING]
-
-
-def _single(x: Array) -> Array:
-    """Return `x` in single precision, whose 140 dB are ample once a signal is whitened."""
-    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
 
 
 def _ramps(order: Array, n_times: int, observed: Array | None) -> Array:
@@ -143,19 +140,19 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
     n_bins, size = 2 * axis.n_lags, 2 * OVERSAMPLING * axis.n_lags
     unweighted, weights = filtered(x, taps), _ramps(order, n_times, observed)
     innovations, squares = _weighted(unweighted, weights), weights**2
-    spectrum, count = transform(_single(innovations), size), total(squares, x.shape)
+    spectrum, count = transform(single(innovations), size), total(squares, x.shape)
     power = total_power(spectrum)
     power /= count.astype(np.float32)
 
     n_runs = np.ones((len(x), 1))
     if observed is not None:
-        n_runs = (observed.sum(axis=2, keepdims=True) / typical_run(observed)).mean(axis=1).clip(1)
+        n_runs = (n_times / typical_run(observed)).mean(axis=1).clip(1)
     tiny, tapered = np.finfo(np.float32).tiny, np.zeros(power.shape, bool)
     level = np.exp(np.log(at_centres(power) + tiny).mean(axis=1))
     if (rows := np.flatnonzero(power.max(axis=1) > _CONTRAST * level)).size:
         valid = started(order[rows], n_times, None if observed is None else observed[rows])
         taper = hann(n_times, valid)
-        rival = total_power(transform(_single(_weighted(unweighted[rows], taper)), size))
+        rival = total_power(transform(single(_weighted(unweighted[rows], taper)), size))
         rival /= total(taper**2, (len(rows), x.shape[1]))
         leak = _shadow(power[rows], weights[rows], n_runs[rows], size, is_complex)
         level, seen = _level(power[rows], is_complex), _blurred(power[rows], is_complex, 1, 1, 2)

@@ -6,10 +6,12 @@ import numpy as np
 
 from ..._io.arrays import Signals
 from ..._io.grid import Grid
+from ..._numerics.checks import warn
 from ..._numerics.fourier import SILENCE, energy
 from ..._numerics.gaps import complete
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
+from ..estimate import CONSTANT
 from .frames import time_frequency
 from .lengths import choose_frame, frame_costs
 
@@ -17,6 +19,8 @@ from .lengths import choose_frame, frame_costs
 def _standardised(signals: Signals, row: int, detrend: str) -> tuple[Array, float, Array | None]:
     """Return a complete row of unit power, that power, and which of its samples were observed."""
     block = signals.block(slice(row, row + 1))
+    if block.failed.size:
+        return block.values[0], np.nan, None
     x = detrended(block.values, block.observed, linear=detrend == "linear")[0]
     power = float(energy(x)) / len(x)
     x /= np.sqrt(power) or 1.0
@@ -42,7 +46,7 @@ def estimate_images(
     starts = np.arange(0, signals.n_times, hop)
     psd: Array = np.empty((len(rows), len(starts), grid.size))
     variance: Array = np.empty(psd.shape, np.float32)
-    shares = np.empty((len(rows), 2))
+    shares, dead = np.empty((len(rows), 2)), 0
     for row in rows:
         samples, power, observed = read(row)
         shares[row] = time_frequency(samples, grid, psd[row], variance[row])
@@ -54,5 +58,8 @@ def estimate_images(
             variance[row] /= seen.mean() ** 2
             variance[row] += (1 - seen[:, None]) * np.log(psd[row]).var(axis=0) / seen.mean()
         psd[row] *= power * grid.density_scale
+        dead += int(power == 0)
+    if dead:
+        warn(f"{dead} of {len(rows)} signals {CONSTANT.advice}")
     np.maximum(psd, SILENCE, out=psd)
     return grid, psd, variance, shares

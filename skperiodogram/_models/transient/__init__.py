@@ -205,8 +205,10 @@ class TransientModel(Model):
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
         """Average the signals themselves, as a spectrometer adds its scans."""
         total, count = np.zeros(1), np.zeros(1)
-        for block in (self._align(block).block for block in blocks):
+        for raw in blocks:
+            block = self._align(raw).block
+            present = np.ones(block.values.shape) if block.observed is None else block.observed
             total = total + block.values.sum(axis=0)
-            count = count + (len(block.values) if block.observed is None else block.observed.sum(0))
-        observed = None if count.all() else count[None] > 0
+            count = count + np.delete(present, raw.failed, axis=0).sum(axis=0)
+        observed = None if count.all() or not count.any() else count[None] > 0
         return self._estimate(Block((total / count.clip(1))[None], observed), tuning, grid, True)

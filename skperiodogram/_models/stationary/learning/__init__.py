@@ -101,7 +101,7 @@ class LearnedModel(StationaryModel):
 
     def taught(self, experience: Experience) -> tuple[Self, Evidence]:
         model, moments = copy(self), self._moments(experience)
-        model.priors = [each and each.prior() for each in moments]
+        model.priors = [each.prior() if each else None for each in moments]
         return model, _left_over(moments, moments, experience.evidence)
 
     def held_out(self, train: Experience, test: Experience) -> tuple[Evidence, Evidence]:

@@ -147,10 +147,10 @@ class Moments:
         seen = directions @ covariance
         # Projecting the modes out takes this much, and the noise along them is given back.
         taken = 2 * seen - seen @ directions.T @ directions - floor * directions
-        lags = (
+        first, second = (
             self.axis.analyse(cells_of(self.axis).synthesise(each)) for each in (directions, taken)
         )
-        variance -= np.vecdot(*lags, axis=0).real
+        variance -= (first * second.conj()).real.sum(axis=0)
         # Whittle's likelihood sees that same variance through less noise than the logs do.
         return 1 + (variance - 1) * LOG_NOISE
 

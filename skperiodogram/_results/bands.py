@@ -1,0 +1,103 @@
+"""A spectrum's mean over bands, and how uncertain that is."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse, special
+
+from .._io.grid import Grid
+from .._numerics.fourier import SILENCE
+from .._numerics.typing import Array
+from .curves import Curves
+
+# Rhythms are about this wide, as a share of their frequency.
+_RHYTHM_WIDTH = 0.25
+
+
+def _sums(values: Array, weights: sparse.csr_array) -> Array:
+    return (weights @ values.T).T
+
+
+def _surroundings(grid: Grid, weights: sparse.csr_array) -> tuple[Array, Array]:
+    """Return the bands that are narrower than rhythms, and the bins of such a width around them."""
+    widths = weights.sum(axis=1)
+    centres = weights @ grid.freqs / widths
+    reach = _RHYTHM_WIDTH / 2 * np.abs(centres)
+    narrow = np.flatnonzero(widths < 2 * reach)
+    ends = np.searchsorted(grid.edges, [centres - reach, centres + reach])[:, narrow]
+    return narrow, ends.clip(1, grid.size) - [[1], [0]]
+
+
+def _measured(curves: Curves, weights: sparse.csr_array, background: Array) -> tuple[Array, Array]:
+    """Return the periodogram's power in each band over the estimate's, and its variance."""
+    ratio, noise = curves.detail("ratio"), curves.detail("bin_variance")
+    total = _sums(background, weights) + SILENCE
+    return (
+        _sums(background * ratio, weights) / total,
+        _sums(background**2 * noise, weights * weights) / total / total,
+    )
+
+
+def _judged(
+    curves: Curves, weights: sparse.csr_array, ratio: Array, noise: Array
+) -> tuple[Array, Array]:
+    """Return by what factor the periodogram says that the bands are off, and its log's variance.
+
+    Smoothing may have levelled a rhythm that the record is too short to resolve, and only the bins
+    of the band itself can tell. A band narrower than rhythms are is judged with its surroundings.
+    """
+    (narrow, (first, last)), ratio, noise = (
+        _surroundings(curves.grid, weights),
+        ratio.copy(),
+        noise.copy(),
+    )
+    for values, name, power in ((ratio, "ratio", 1), (noise, "bin_variance", 2)):
+        sums = np.pad(np.cumsum(curves.detail(name), axis=1, dtype=float), ((0, 0), (1, 0)))
+        values[:, narrow] = (sums[:, last] - sums[:, first]) / (last - first) ** power
+    # Noise is exponential, so a mean of few bins tends to lie below the truth.
+    count = 1 / noise.clip(SILENCE**0.5, 1)
+    return ratio * count / np.exp(special.digamma(count)), special.polygamma(1, count)
+
+
+def banded(curves: Curves, target: Grid, *, rice: bool) -> Curves:
+    """Return the mean density in each band of `target`; its errors are log-normal."""
+    weights, widths = curves.grid.overlaps(target.edges), np.diff(target.edges)
+    means = _sums(curves.psd, weights) / widths
+    # Squares of densities could leave the range of floats.
+    top = curves.psd.max(axis=1, keepdims=True)
+    psd, variance = curves.psd / top, curves.detail("variance")
+    background, estimate = psd * curves.detail("background_share"), _sums(psd, weights) + SILENCE
+    if rice:
+        # The true amplitudes also hold, on average, the power of their own uncertainty.
+        doubt = variance / top
+        psd, variance = psd + doubt, 1 - (psd / (psd + doubt)) ** 2
+    power, deviations = _sums(psd, weights) + SILENCE, psd * np.sqrt(variance)
+
+    # Errors are alike over a resolution, and a band that is narrower has a single one.
+    resolution, steps = (
+        curves.detail("resolution") * curves.grid.fs,
+        curves.grid.fs / curves.grid.n_fft,
+    )
+    cells = np.maximum(resolution / np.maximum(np.diff(curves.grid.edges), steps), 1)
+    apart, alike = _sums(deviations**2 * cells, weights * weights), _sums(deviations, weights) ** 2
+    share = _sums(background, weights) / estimate
+    details = {
+        "variance": np.minimum(apart, alike) / power / power,
+        "centre": power / estimate,
+        "background_share": share,
+        "resolution": np.maximum(_sums(resolution, weights) / weights.sum(axis=1), widths)
+        / target.fs,
+    }
+    if "ratio" in curves.details:
+        ratio, noise = _measured(curves, weights, background)
+        factor, doubt = _judged(curves, weights, ratio, noise)
+        shared = _sums(psd * np.sqrt(curves.detail("shared_variance")), weights) / power
+        details |= {
+            "variance": np.maximum(details["variance"], share**2 * doubt),
+            "centre": 1 + share * (factor - 1).clip(-0.999),
+            "ratio": ratio,
+            "bin_variance": noise.clip(SILENCE**0.5),
+            "shared_variance": shared**2,
+        }
+    per_signal = {name: values for name, values in curves.details.items() if values.ndim == 1}
+    return replace(curves, grid=target, psd=means, details=per_signal | details)
