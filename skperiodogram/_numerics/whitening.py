@@ -17,6 +17,8 @@ from .typing import Array
 _TAP_COST = 3.0
 # Hann's taper leaves this share of the information.
 HANN_EFFICIENCY = 18 / 35
+# From this length, matrix products filter faster than FFTs do.
+_LONG = 4096
 
 
 def single(x: Array) -> Array:
@@ -69,8 +71,21 @@ def fit_filter(
     return periodogram, prediction_filter(reflections * (orders <= order)), order
 
 
+def _filtered_in_blocks(x: Array, taps: Array) -> Array:
+    """Each block of the output is a Toeplitz product of the input's block and of the one before."""
+    n_times, size = x.shape[-1], max_order(x.shape[-1])
+    blocks = np.pad(x, ((0, 0), (0, 0), (size, -n_times % size))).reshape(*x.shape[:2], -1, size)
+    lags = np.arange(size) - np.arange(-size, size)[:, None]
+    matrix = np.pad(taps, ((0, 0), (0, 3 * size - taps.shape[1])))[:, None, lags]
+    result = blocks[:, :, 1:] @ np.ascontiguousarray(matrix[:, :, size:])
+    result += blocks[:, :, :-1] @ np.ascontiguousarray(matrix[:, :, :size])
+    return result.reshape(*x.shape[:2], -1)[..., :n_times]
+
+
 def filtered(x: Array, taps: Array) -> Array:
-    """Convolve around a circle, which only gets the filter's start-up wrong."""
+    """Convolve; only the filter's start-up comes out wrong."""
+    if x.shape[-1] >= _LONG:
+        return _filtered_in_blocks(x, taps)
     size = 2 * half_grid_size(x.shape[-1])
     spectrum = transform(x, size)
     spectrum *= transform(taps, size)[:, None]

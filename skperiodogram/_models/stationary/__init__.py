@@ -17,7 +17,6 @@ from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler, half_grid_size
 from ..._numerics.fourier import SILENCE
 from ..._numerics.power import match_power
-from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..base import Model
 from ..estimate import Estimate, Mismatches, add_lines, blank_details
@@ -26,13 +25,12 @@ from ..options import Options
 from .analysis import LINE_HALF_WIDTH, Analysis
 from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .drift import drift_power, remove_drift
-from .lines import MIN_LENGTH, propose, remove_tones, steady_lines, with_tones
+from .lines import MIN_LENGTH, remove_tones, steady_lines, with_tones
 from .noise import measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
 from .pooling import pooled
 from .records import Findings, Records, records_of
 from .smoothing import Smooth, smooth
-from .tones import Tones
 from .wandering import gather
 from .whitening import whiten
 from .windowing import DEFAULT_WINDOWS, Windowing, scored_power, whole_level
@@ -48,15 +46,10 @@ def _analyse(records: Records, numbers: Array, options: Options) -> Analysis:
     white = whiten(x, observed)
 
     # 2. Steady tones are fitted and subtracted, along with the mean and the trend that they hid.
-    tones, p_values = Tones.none(n_repeats), np.zeros(0)  # (n_tones,)
-    if rate is not None and len(proposed := propose(white, None, rate)):
-        tones, p_values = remove_tones(x, observed, proposed, rate)
-        rows = np.unique(proposed.rows)
-        present = None if observed is None else observed[rows]
-        rest = detrended(x[rows], present, linear=options.detrend == "linear")
-        drift[rows] += remove_drift(rest, present)
-        x[rows] = rest
-        white.put(rows, whiten(rest, present))
+    if rate is not None:
+        linear = options.detrend == "linear"
+        tones, verdict, hidden, white = remove_tones(x, observed, white, rate, linear=linear)
+        drift += hidden
 
     # 3. The periodogram of what is left, and how noisy it is.
     periodogram = periodogram_of(white, x, observed)  # (n_signals, n_bins)
@@ -66,7 +59,8 @@ def _analyse(records: Records, numbers: Array, options: Options) -> Analysis:
     # 4. The tones give back the noise that they took along; those that wander become one line each.
     lines = Lines.none()
     if rate is not None:
-        lines = steady_lines(periodogram, white, observed, tones, p_values)
+        if verdict is not None:
+            lines = steady_lines(periodogram, white, observed, tones, verdict)
         signal_of = partial(with_tones, x, observed, tones)
         lines = gather(white.axis, periodogram, noise.finest[:, 0], lines, signal_of, n_times, rate)
     return Analysis(

@@ -1,7 +1,8 @@
 """A trend that dwarfs everything else near 0 Hz, kept apart as a line is."""
 
+from functools import lru_cache
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.trend import detrended
@@ -15,6 +16,11 @@ _RIVALS = 4
 _DOMINANCE = 300.0
 # The weighing needs no more than the means of this many blocks.
 _BLOCKS = 64
+
+
+@lru_cache(maxsize=4)
+def _orthonormal(count: int) -> Array:
+    return np.linalg.qr(_polynomials(count, _DEGREE + _RIVALS))[0]
 
 
 def _polynomials(count: int, degree: int) -> Array:
@@ -31,15 +37,20 @@ def _dominant_degree(x: Array, observed: Array | None, leniency: float) -> Array
     def blocks(values: Array) -> Array:
         return values[..., : count * size].reshape(*x.shape[:-1], count, size)
 
-    means, basis = blocks(x).mean(axis=-1), _polynomials(count, highest)
+    means, basis = blocks(x) @ np.full(size, 1 / size), _orthonormal(count)
     enough: Array | bool = True
     if observed is not None:
         whole = blocks(observed).min(axis=-1)
-        means, basis, enough = means * whole, basis * whole[..., None], whole.sum(-1) >= 2 * highest
-    power = squared_modulus(np.einsum("...b,...bd->...d", means, np.linalg.qr(basis)[0]))
-    rivals = sliding_window_view(power[..., 2:], _RIVALS, axis=-1).mean(axis=-1)
+        means, enough = means * whole, whole.sum(-1) >= 2 * highest
+        basis = np.linalg.qr(basis * whole[..., None])[0]
+    power = squared_modulus((means[..., None, :] @ basis)[..., 0, :])
+    rivals = sum(power[..., 2 + at : 2 + at + _DEGREE] for at in range(_RIVALS)) / _RIVALS
     dominant = power[..., 1 : _DEGREE + 1] > _DOMINANCE / np.array([leniency, 1, 1]) * rivals
     return (dominant * np.arange(1, _DEGREE + 1)).max(axis=-1) * enough
+
+
+def no_drift(x: Array) -> Array:
+    return np.zeros((*x.shape[:-1], _DEGREE + 1), x.dtype)
 
 
 def remove_drift(x: Array, observed: Array | None, leniency: float = 1.0) -> Array:
@@ -48,7 +59,7 @@ def remove_drift(x: Array, observed: Array | None, leniency: float = 1.0) -> Arr
     A straight line needs `leniency` times less dominance.
     """
     degrees = _dominant_degree(x, observed, leniency)
-    coefficients = np.zeros((*degrees.shape, _DEGREE + 1), x.dtype)
+    coefficients = no_drift(x)
     for degree in np.unique(degrees[degrees > 0]):
         at, basis = degrees == degree, _polynomials(x.shape[-1], degree)
         present = np.ones((1, x.shape[-1])) if observed is None else observed[at]

@@ -13,11 +13,11 @@ from ..._numerics.fourier import energy
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..lines import Lines
-from .drift import remove_drift
+from .drift import no_drift, remove_drift
 from .peaks import noise_beside, prominent_peaks, whitened_peaks
-from .significance import judge
+from .significance import Verdict, judge
 from .tone_fit import refine, sharpening
-from .tones import Tones
+from .tones import STALLED, Tones
 from .wandering import WIDEST, joint_powers
 from .whitening import Whitened, whiten
 
@@ -26,6 +26,7 @@ MIN_LENGTH = 32
 _MAX_ROUNDS = 4
 # A new tone starts at least this many bins from the known ones.
 _NEW_SEPARATION = 0.75
+_CROWDED = 4.0
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
 _ROUNDING = 1e-20
 
@@ -48,6 +49,9 @@ def propose(white: Whitened, known: Tones | None, rate: float) -> Tones:
         keep = ~np.isin(rows, found.rows)
         if known is not None:
             keep &= _distances(known, rows, freqs) * n_times > _NEW_SEPARATION
+            # What several sinusoids have failed to fit is noise, and one more will not help.
+            noise_like = known[(known.moved == STALLED) & (known.gaps(n_times) < _CROWDED)]
+            keep &= _distances(noise_like, rows, freqs) * n_times > _CROWDED
         found += Tones.new(rows, freqs, noise, n_repeats)[keep]
     return found
 
@@ -56,13 +60,30 @@ def _mask(observed: Array | None, rows: Array) -> Array | None:
     return None if observed is None else observed[rows]
 
 
-def _rest(residual: Array, observed: Array | None, rows: Array) -> tuple[Array, Array | None]:
-    """Return some rows and their mask, without the mean and trend that their tones had hidden."""
-    present = _mask(observed, rows)
-    rest = detrended(residual[rows], present, linear=False)
-    # Even a trend too weak to be kept apart would raise the bar for a slow tone.
-    remove_drift(rest, present, leniency=10)
-    return rest, present
+def _among(tones: Tones, rows: Array) -> tuple[Array, Tones]:
+    """Tell which tones are in these sorted `rows`, and return them numbered by their place there."""
+    inside = np.isin(tones.rows, rows)
+    return inside, replace(tones[inside], rows=np.searchsorted(rows, tones.rows[inside]))
+
+
+class _Suspects:
+    """The rows that may have tones: what is left of them, and that whitened."""
+
+    def __init__(self, x: Array, observed: Array | None, white: Whitened, rows: Array) -> None:
+        self.residual, self.observed, self.white = x[rows], _mask(observed, rows), white
+        self.rest, self.has_drift = np.empty_like(self.residual), np.zeros(len(rows), bool)
+        self.floor = _ROUNDING * energy(self.residual).mean(axis=1)
+
+    def whiten(self, rows: Array) -> Whitened:
+        """Bring these rows up to date, without the mean and trend that their tones had hidden."""
+        present = _mask(self.observed, rows)
+        rest = detrended(self.residual[rows], present, linear=False)
+        # Even a trend too weak to be kept apart would raise the bar for a slow tone.
+        self.has_drift[rows] = remove_drift(rest, present, leniency=10).any(axis=(1, 2))
+        self.rest[rows], white = rest, whiten(rest, present)
+        # The first call is for all rows, so the caller's is never written to.
+        self.white = white if len(rows) == len(self.rest) else self.white.updated(rows, white)
+        return white
 
 
 def _fills_a_band(tones: Tones, n_times: int) -> Array:
@@ -72,59 +93,93 @@ def _fills_a_band(tones: Tones, n_times: int) -> Array:
     return (count > 3) & (count > WIDEST * n_times * np.abs(tones.freqs - np.rint(tones.freqs)))
 
 
-def remove_tones(x: Array, observed: Array | None, new: Tones, rate: float) -> tuple[Tones, Array]:
-    """Subtract, in place, the lines of `x` (n_signals, n_repeats, n_times), starting from `new`.
-
-    Returns the tones that are lines, and their p-values.
-    """
-    floor = _ROUNDING * energy(x).mean(axis=1)
-    tones, suspects = new, np.unique(new.rows)
+def _fit(suspects: _Suspects, tones: Tones, rate: float) -> Tones:
+    """Subtract the tones, and those that then come to light."""
     for remaining in range(_MAX_ROUNDS, 0, -1):
-        active = np.unique(tones.rows[tones.unsettled])
-        tones = refine(tones, x, observed)
-        white, inside = whiten(*_rest(x, observed, active)), np.isin(tones.rows, active)
-        known = replace(tones[inside], rows=np.searchsorted(active, tones.rows[inside]))
+        tones, active = refine(tones, suspects.residual, suspects.observed)
+        if not active.size:
+            break
+        white, (inside, known) = suspects.whiten(active), _among(tones, active)
         # Only now that a strong tone is gone does the noise show, down to which it must be fitted.
-        tones.noise[inside] = (
-            noise_beside(white, known.rows, known.freqs) + floor[tones.rows[inside]]
-        )
+        noise = noise_beside(white, known.rows, known.freqs)
+        tones.noise[inside] = noise + suspects.floor[tones.rows[inside]]
         if remaining > 1:
             new = propose(white, known, rate)
             new.rows = active[new.rows]
-            tones += new[new.noise > floor[new.rows]]
+            tones += new[new.noise > suspects.floor[new.rows]]
         if not tones.unsettled.any():
             break
-    if not len(tones):
-        return tones, np.zeros(0)
-    rest, present = _rest(x, observed, suspects)
-    if len(active) < len(suspects):
-        white = whiten(rest, present)
-    local = replace(tones, rows=np.searchsorted(suspects, tones.rows))
-    correction = replace(sharpening(white, local, rest), rows=tones.rows)
-    correction.subtract_from(x, observed)
+    return tones
+
+
+def _sharpen(suspects: _Suspects, tones: Tones) -> None:
+    correction, notched = sharpening(suspects.white, tones, suspects.rest)
+    correction.subtract_from(suspects.residual, suspects.observed)
     tones.amplitudes += correction.amplitudes
+    # The correction is as small as the noise, and leaves the filter as it was, but at a notch.
+    response = tones.sums(suspects.white.taps[:, None])
+    change = np.zeros_like(suspects.residual)
+    replace(correction, amplitudes=correction.amplitudes * response).subtract_from(change, None)
+    suspects.white = suspects.white.plus(change)
+    if notched.any():
+        suspects.whiten(np.unique(tones.rows[notched]))
 
-    # What fails is background, and goes back before the others are trusted.
-    p_values = np.full(len(tones), np.nan)
-    while (rows := np.unique(tones.rows[np.isnan(p_values)])).size:
-        inside = np.isin(tones.rows, rows)
-        local = replace(tones[inside], rows=np.searchsorted(rows, tones.rows[inside]))
-        verdict = judge(whiten(*_rest(x, observed, rows)), local)
-        p_values[inside] = np.where(
-            verdict.power * x.shape[-1] > floor[rows[local.rows]], verdict.p_values, 1
+
+def _sift(suspects: _Suspects, tones: Tones, rate: float) -> tuple[Tones, Verdict]:
+    """Put back the tones that are no lines. That raises the background, so others are tried anew."""
+    n_times, verdict = suspects.residual.shape[-1], judge(suspects.white, tones)
+    while True:
+        failed = ~(verdict.p_values < rate) | _fills_a_band(tones, n_times)
+        failed |= verdict.power * n_times <= suspects.floor[tones.rows]
+        # A row that keeps no tone goes back to what it was, so nothing need be undone.
+        rows = np.intersect1d(tones.rows[failed], tones.rows[~failed])
+        (-tones)[failed & np.isin(tones.rows, rows)].subtract_from(
+            suspects.residual, suspects.observed
         )
-        failed = ~(p_values < rate) | _fills_a_band(tones, x.shape[-1])
-        (-tones)[failed].subtract_from(x, observed)
-        p_values[np.isin(tones.rows, tones.rows[failed])] = np.nan
-        tones, p_values = tones[~failed], p_values[~failed]
-    return tones, p_values
+        tones, verdict = tones[~failed], Verdict(*(each[~failed] for each in verdict))
+        if not rows.size:
+            return tones, verdict
+        inside, local = _among(tones, rows)
+        for column, values in zip(verdict, judge(suspects.whiten(rows), local), strict=True):
+            column[inside] = values
 
 
-def with_tones(x: Array, observed: Array | None, tones: Tones, row: int) -> Array:
-    """Return one signal as it was before its tones were subtracted."""
-    samples, own = x[[row]], (-tones)[tones.rows == row]
-    replace(own, rows=0 * own.rows).subtract_from(samples, _mask(observed, np.array([row])))
-    return samples[0]
+def remove_tones(
+    x: Array, observed: Array | None, white: Whitened, rate: float, *, linear: bool
+) -> tuple[Tones, Verdict | None, Array, Whitened]:
+    """Subtract, in place, the lines of `x` (n_signals, n_repeats, n_times), which `white` is of.
+
+    Returns them, what they were found to be, any trends that they hid, and the rest whitened.
+    """
+    tones, drift = propose(white, None, rate), no_drift(x)
+    if not len(tones):
+        return tones, None, drift, white
+    rows = np.unique(tones.rows)
+    suspects = _Suspects(x, observed, white, rows)
+    if not len(tones := _fit(suspects, _among(tones, rows)[1], rate)):
+        return tones, None, drift, white
+    _sharpen(suspects, tones)
+    tones, verdict = _sift(suspects, tones, rate)
+    if not (kept := np.unique(tones.rows)).size:
+        return tones, None, drift, white
+
+    present = _mask(suspects.observed, kept)
+    rest = detrended(suspects.residual[kept], present, linear=linear)
+    white = white.updated(rows[kept], suspects.white.take(kept))
+    # The search took out weaker trends than the user is to lose, and no straight line.
+    if (other := np.flatnonzero(suspects.has_drift[kept] | linear)).size:
+        again, at = rest[other], rows[kept[other]]
+        drift[at] = remove_drift(again, _mask(present, other))
+        rest[other], white = again, white.updated(at, whiten(again, _mask(present, other)))
+    x[rows[kept]] = rest
+    return replace(tones, rows=rows[tones.rows]), verdict, drift, white
+
+
+def with_tones(x: Array, observed: Array | None, tones: Tones, rows: Array) -> Array:
+    """Return these sorted rows as they were before their tones were subtracted."""
+    samples = x[rows]
+    (-_among(tones, rows)[1]).subtract_from(samples, _mask(observed, rows))
+    return samples
 
 
 def _refill(periodogram: Array, white: Whitened, tones: Tones, density: Array) -> Array:
@@ -144,15 +199,12 @@ def _refill(periodogram: Array, white: Whitened, tones: Tones, density: Array) -
 
 
 def steady_lines(
-    periodogram: Array, white: Whitened, observed: Array | None, tones: Tones, p_values: Array
+    periodogram: Array, white: Whitened, observed: Array | None, tones: Tones, verdict: Verdict
 ) -> Lines:
     """Return the tones as lines, and give `periodogram`, in place, the noise that they took."""
-    if not len(tones):
-        return Lines.none()
-    verdict = judge(white, tones)
     power = joint_powers(tones, verdict.power, white, observed)
     density = verdict.density * np.minimum(power / verdict.power, 1)
     power = np.maximum(power - _refill(periodogram, white, tones, density), power / 4)
     # Repeats each have a phase of their own.
     phases = np.angle(tones.amplitudes[:, 0]) if tones.amplitudes.shape[1] == 1 else np.nan
-    return Lines.steady(tones.rows, tones.freqs, power, p_values, phases)
+    return Lines.steady(tones.rows, tones.freqs, power, verdict.p_values, phases)

@@ -9,7 +9,7 @@ from ..._numerics.fourier import SILENCE, energy, fourier_sums, squared_modulus
 from ..._numerics.runs import hann, since_gap, typical_run
 from ..._numerics.typing import Array
 from ..._numerics.whitening import single, total_power, transform
-from .tones import Tones, padded_groups
+from .tones import STALLED, Tones, padded_groups
 from .whitening import Whitened
 
 # In Fourier bins. Two tones closer than this mimic one that swells, with huge opposite amplitudes.
@@ -22,6 +22,11 @@ _LARGEST_CLUSTER = 32
 # The taper is smooth, so its transform needs only the sums over this many blocks for each run.
 _BLOCKS = 32
 _RIDGE = 1e-6
+# A tone, and its surroundings, in bins.
+_PROBES = 0, -7, -4, 4, 7
+# Sinusoids are fitted ever faster. What gains less than this in a step is something else.
+_PROGRESS = 2.0
+_PATIENCE = 3
 # Fringes are looked for at so many points per bin, and the highest so many are measured exactly.
 _FINE = 4
 _FRINGES = 5
@@ -136,15 +141,17 @@ def _on_best_fringes(tones: Tones, residual: Array, taper: _Weights) -> Tones:
     return replace(tones, freqs=freqs)
 
 
-def refine(tones: Tones, residual: Array, observed: Array | None) -> Tones:
-    """Fit the unsettled tones by Gauss-Newton, and update `residual`.
+def refine(tones: Tones, residual: Array, observed: Array | None) -> tuple[Tones, Array]:
+    """Fit the unsettled tones by Gauss-Newton; update `residual`, and say in which rows it changed.
 
     The residual is exact, so the approximate Gram matrices affect only the speed of convergence.
     """
     n_times, taper = residual.shape[-1], _Weights(residual.shape, observed)
+    changed = np.zeros(len(residual), bool)
+    changed[tones.rows[~tones.amplitudes.any(axis=1)]] = True
     if observed is not None:
         tones = _on_best_fringes(tones, residual, taper)
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         leads = tones.gaps(n_times) > taper.reach[tones.rows]
         leads |= (since_gap(~leads) % _LARGEST_CLUSTER) == 0
         cluster = np.cumsum(leads) - 1
@@ -158,16 +165,21 @@ def refine(tones: Tones, residual: Array, observed: Array | None) -> Tones:
             lost |= (new.freqs != 0.5) & (np.minimum(new.freqs, 0.5 - new.freqs) * n_times < 0.5)
         new.amplitudes[lost] = 0
         (-old + new).subtract_from(residual, observed)
+        changed[new.rows[new.unsettled | lost]] = True
+        if iteration >= _PATIENCE:
+            before, after = (np.bincount(cluster[active], each.moved) for each in (old, new))
+            new.moved[(_PROGRESS * after > before)[cluster[active]]] = STALLED
         new.moved[np.roll(lost, -1)] = np.inf
         tones = tones[~active] + new[~lost]
-    return tones
+    return tones, np.flatnonzero(changed)
 
 
-def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
+def sharpening(white: Whitened, tones: Tones, residual: Array) -> tuple[Tones, Array]:
     """Return what turns the tapered fit's amplitudes into less noisy, untapered ones.
 
     They come from the whitened residual, unless the filter has a notch at the tone: that would
-    weigh the record's stretches unequally, and the tone would not hold the record's power.
+    weigh the record's stretches unequally, and the tone would not hold the record's power. Those
+    tones are marked in the second result.
     """
     axis, n_times = white.axis, residual.shape[-1]
     response = tones.sums(white.taps[:, None])
@@ -176,10 +188,9 @@ def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
     notched = beside.min(axis=1) > 2 * squared_modulus(response[:, 0])
     steps = tones.sums(white.innovations) / (response * np.maximum(white.weight[tones.rows], 1))
     steps *= ~white.tapered[tones.rows, white.nearest(tones.freqs), None]
-    plain, *skirts = (
-        replace(tones, freqs=tones.freqs + bins / n_times)[notched].sums(residual) / n_times
-        for bins in (0, -7, -4, 4, 7)
-    )
+    probes = tones[np.flatnonzero(notched).repeat(len(_PROBES))]
+    probes.freqs += np.resize(_PROBES, len(probes)) / n_times
+    plain = probes.sums(residual).reshape(-1, len(_PROBES), residual.shape[1]) / n_times
     # Without the filter, something stronger may leak here, and then does so all around.
-    steps[notched] = plain * (energy(plain) > energy(np.hstack(skirts)))[:, None]
-    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps)
+    steps[notched] = plain[:, 0] * (energy(plain[:, 0]) > energy(plain[:, 1:]).sum(axis=1))[:, None]
+    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps), notched

@@ -6,7 +6,7 @@ is one line if it is narrower than resonances are, or if its amplitude is steadi
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from scipy import fft, ndimage, special
 
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import FAINTEST, energy, squared_modulus
+from ..._numerics.runs import since_gap, until_gap
 from ..._numerics.typing import Array
 from ..lines import Lines, false_alarm_probability, joined
+from .surroundings import cell_median
 from .tones import Tones
 from .whitening import Whitened
 
@@ -30,14 +32,26 @@ _FLANK = np.arange(3, 19)
 # A peak's skirt ends where it adds less than this share to the background.
 _SKIRT = 0.5
 _MANY_PARTS = 8
+# Takes the sorted flanks to their quartiles.
+_QUARTILES = 1 - np.abs(
+    np.arange(len(_FLANK))[:, None] - (len(_FLANK) - 1) * np.arange(1, 4) / 4
+).clip(0, 1)
 
 
-class _Peak(NamedTuple):
+class _Peaks(NamedTuple):
+    rows: Array
+    centres: Array
+    reaches: Array
+    """In bins, to either side: a power of two."""
+    p_values: Array
+
+
+class _Candidate(NamedTuple):
+    """The parts, in ascending order, of what may be one line."""
+
     row: int
-    centre: int
-    reach: int
-    """In bins, to either side."""
-    p_value: float
+    freqs: Array
+    power: Array
 
 
 def joint_powers(tones: Tones, power: Array, white: Whitened, observed: Array | None) -> Array:
@@ -74,7 +88,7 @@ def _neighbours(axis: Axis, values: Array, rows: Array, at: Array, offsets: Arra
     ]
 
 
-def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peak]:
+def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peaks]:
     """Yield the peaks that stand far above their flanks at some resolution, finest first."""
     blocks, width = periodogram, 1
     while 4 * width <= WIDEST * axis.n_lags:
@@ -88,84 +102,103 @@ def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peak
         keep &= 2 * width <= WIDEST * _from_zero(axis, (at + 1) * width)
         rows, at = rows[keep], at[keep]
         flanks = _neighbours(axis, windows, rows, at, 2 * _FLANK)
-        lower, middle, upper = np.quantile(flanks, [0.25, 0.5, 0.75], axis=2)
+        lower, middle, upper = np.moveaxis(np.sort(flanks) @ _QUARTILES, -1, 0)
         # A room's ripple is as rough at this scale as a periodogram is, so the scatter is measured.
         shape = np.clip(1 / np.log(upper / lower).max(axis=1) ** 2, 1, min(width, 4))
         level = middle.max(axis=1) * shape / special.gammaincinv(shape, 0.5)
         degrees = 2 * shape, 2 * shape * len(_FLANK)
         p_values = false_alarm_probability(windows[rows, at] / level, degrees, axis.n_bins)
-        for index in np.flatnonzero(p_values < rate):
-            yield _Peak(rows[index], (at[index] + 1) * width, 2 * width, p_values[index])
+        peaks = rows, (at + 1) * width, np.full(len(at), 2 * width), p_values
+        yield _Peaks(*(each[p_values < rate] for each in peaks))
 
 
-def _pedestals(axis: Axis, periodogram: Array, lines: Lines, noise: Array) -> Iterator[_Peak]:
-    """Yield the steady lines that have left power around them."""
+def _pedestals(axis: Axis, periodogram: Array, lines: Lines, noise: Array) -> _Peaks:
+    """Return the steady lines that have left power around them."""
     at = (lines.freqs * 2 * axis.n_lags).astype(int).clip(0, axis.n_bins - 1)
     near = _neighbours(axis, periodogram, lines.rows, at, np.arange(1, 9)).mean(axis=(1, 2))
     contrast = 1 + np.clip(3 * np.sqrt(noise[lines.rows]), _SKIRT, 3)
-    far = np.median(_neighbours(axis, periodogram, lines.rows, at, np.arange(16, 48)), axis=2)
-    for index in np.flatnonzero(
-        (near > contrast * far.max(axis=1)) & (WIDEST * _from_zero(axis, at) > 4)
-    ):
-        yield _Peak(lines.rows[index], at[index], 4, lines.p_values[index])
+    far = cell_median(_neighbours(axis, periodogram, lines.rows, at, np.arange(16, 48)))
+    keep = (near > contrast * far.max(axis=1)) & (WIDEST * _from_zero(axis, at) > 4)
+    return _Peaks(lines.rows[keep], at[keep], np.full(keep.sum(), 4), lines.p_values[keep])
 
 
-def _excess(axis: Axis, periodogram: Array, peak: _Peak, noise: float) -> tuple[Array, Array]:
-    """Follow a peak's skirts down to the background; return their bins, and what they add to it."""
-    limit, reach = WIDEST * _from_zero(axis, np.array(peak.centre)), peak.reach
-
+def _skirts(axis: Axis, periodogram: Array, peaks: _Peaks, noise: Array) -> list[tuple[int, Array]]:
+    """Follow each peak down to the background; return its first bin, and the background under it."""
+    rows, centres, reaches = peaks.rows, peaks.centres, peaks.reaches.copy()
+    found = [(0, np.zeros(0))] * len(rows)
     # That of a bin over its mean.
-    median = special.gammaincinv(max(1 / noise, 1), 0.5) * min(noise, 1)
+    medians = special.gammaincinv(np.maximum(1 / noise[rows], 1), 0.5) * np.minimum(noise[rows], 1)
 
-    def ring(inner: int) -> Array:
+    def ring(which: Array, inner: int) -> Array:
         offsets = np.arange(inner, inner + max(inner, 16))
-        cells = _neighbours(
-            axis, periodogram, np.array([peak.row]), np.array([peak.centre]), offsets
+        cells = _neighbours(axis, periodogram, rows[which], centres[which], offsets)
+        return cell_median(cells) / medians[which, None]
+
+    reach = 2
+    while (reach := 2 * reach) <= reaches.max(initial=0):
+        able = np.flatnonzero(
+            (reaches == reach) & (2 * reach <= WIDEST * _from_zero(axis, centres))
         )
-        return np.median(cells[0], axis=1) / median
-
-    def has_skirt() -> bool:
-        near, far = ring(reach), ring(4 * reach)
+        near, far = ring(able, reach), ring(able, 4 * reach)
         # From the edge of a flat top, one side is far above the other.
-        return near.max() > 10 * near.min() or (near / far).max() > 1 + _SKIRT + 3 / reach**0.5
+        has_skirt = near.max(axis=1) > 10 * near.min(axis=1)
+        reaches[able[has_skirt | ((near / far).max(axis=1) > 1 + _SKIRT + 3 / reach**0.5)]] *= 2
+        if not (done := np.flatnonzero(reaches == reach)).size:
+            continue
+        offsets, (below, above) = (
+            np.arange(-2 * reach, 2 * reach),
+            ring(done, 2 * reach).T[..., None],
+        )
+        floors, bins = (
+            below * (above / below) ** (0.5 + offsets / (6 * reach)),
+            centres[done, None] + offsets,
+        )
+        heights = periodogram[rows[done, None], bins.clip(0, axis.n_bins - 1)] / floors
+        smoothed = ndimage.uniform_filter1d(np.minimum(heights, 1e6), max(reach // 4, 4) | 1)
+        raised = (
+            ndimage.maximum_filter1d(smoothed > 1 + _SKIRT, 3) & (bins >= 0) & (bins < axis.n_bins)
+        )
+        tops = raised & (np.abs(offsets) <= reach) & (smoothed > 3)
+        place = np.arange(len(offsets))
+        starts = np.where(tops, place + 1 - since_gap(raised), len(place)).min(axis=1)
+        stops = np.where(tops, place + until_gap(raised), 0).max(axis=1)
+        for index, first, floor, start, stop in zip(
+            done, bins[:, 0], floors, starts, stops, strict=True
+        ):
+            found[index] = first + start, floor[start:stop]
+    return found
 
-    while 2 * reach <= limit and has_skirt():
-        reach *= 2
-    bins = np.arange(max(peak.centre - 2 * reach, 0), min(peak.centre + 2 * reach, axis.n_bins))
-    values = periodogram[peak.row, bins]
-    floor = np.exp(
-        np.interp(bins, peak.centre + np.array([-3, 3]) * reach, np.log(ring(2 * reach)))
-    )
-    smoothed = ndimage.uniform_filter1d(np.minimum(values / floor, 1e6), max(reach // 4, 4) | 1)
-    runs = ndimage.label(ndimage.maximum_filter1d(smoothed > 1 + _SKIRT, 3))[0]
-    inside = np.isin(runs, runs[(np.abs(bins - peak.centre) <= reach) & (smoothed > 3)]) & (
-        runs > 0
-    )
-    if not inside.any():
-        return bins[:0], values[:0]
-    span = slice(inside.argmax(), len(bins) - inside[::-1].argmax())
-    return bins[span], (values - floor)[span]
+
+def _is_steady(spectrum: Array, candidate: _Candidate) -> bool:
+    """Tell whether the signal with this `spectrum` keeps its amplitude in the candidate's band."""
+    n_times, (_, freqs, power) = spectrum.shape[-1], candidate
+    band = spectrum[:, int(freqs[0] * n_times) - 1 : int(freqs[-1] * n_times) + 3]
+    # The ends of the record ring in so narrow a band.
+    loudness = squared_modulus(np.fft.ifft(band, 10 * band.shape[1]))[
+        :, band.shape[1] : -band.shape[1]
+    ]
+    unsteadiness = (energy(loudness) / loudness.sum(axis=1) ** 2).sum() * loudness.shape[1] / len(
+        band
+    ) - 1
+    # Independent parts give the first factor; the fewer they are, the further chance lowers it.
+    chance = energy(power) / power.sum() ** 2
+    return bool(unsteadiness < (1 - chance) * min(1 / chance / _MANY_PARTS, 1) / 3)
 
 
-def _is_one_line(freqs: Array, power: Array, whole: Callable[[], Array]) -> bool:
-    """Judge the parts of a peak, in ascending order; `whole` gives the signal's transform."""
-    shares = power / power.sum()
-    low, high = freqs[np.searchsorted(np.cumsum(shares), [0.1, 0.9])]
+def _is_one_line(candidate: _Candidate, transform_of: Callable[[int], Array]) -> bool:
+    sums = candidate.power.cumsum()
+    low, high = candidate.freqs[sums.searchsorted((0.1 * sums[-1], 0.9 * sums[-1]))].tolist()
     centre = abs(low - round(low))
     if high - low <= _NARROW * centre:
         return True
-    if high - low > WIDEST * centre:
-        return False
-    spectrum = whole()
-    n_times = spectrum.shape[-1]
-    band = spectrum[:, int(freqs[0] * n_times) - 1 : int(freqs[-1] * n_times) + 3]
-    # The ends of the record ring in so narrow a band.
-    loudness = squared_modulus(fft.ifft(band, 10 * band.shape[1]))[
-        :, band.shape[1] : -band.shape[1]
-    ]
-    unsteadiness = np.mean(loudness.var(axis=1) / loudness.mean(axis=1) ** 2)
-    # Independent parts give the first factor; the fewer they are, the further chance lowers it.
-    return bool(unsteadiness < (1 - energy(shares)) * min(1 / energy(shares) / _MANY_PARTS, 1) / 3)
+    return high - low <= WIDEST * centre and _is_steady(transform_of(candidate.row), candidate)
+
+
+def _chains(lines: Lines, n_times: int) -> list[Array]:
+    """Return the indices of each run of three or more sinusoids that are close together."""
+    breaks = (np.diff(lines.rows) != 0) | (np.diff(lines.freqs) * n_times > _CHAIN_GAP)
+    edges = np.flatnonzero(np.r_[True, breaks, True])
+    return [np.arange(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > 2)]
 
 
 def gather(
@@ -173,46 +206,60 @@ def gather(
     periodogram: Array,
     noise: Array,
     lines: Lines,
-    signal_of: Callable[[int], Array],
+    signals_of: Callable[[Array], Array],
     n_times: int,
     rate: float,
 ) -> Lines:
     """Move wandering tones from `periodogram`, in place, to the steady `lines`.
 
-    `noise` is the relative variance of each row's bins.
-    `signal_of` returns a row's samples, tones included, in shape (n_repeats, n_times).
+    `noise` is the relative variance of each row's bins. `signals_of` returns some rows' samples,
+    tones included, in shape (n_rows, n_repeats, n_times).
     """
-    transform_of = lru_cache(maxsize=1)(lambda row: fft.fft(signal_of(row)))
-    steps = np.where(
-        np.diff(lines.rows, prepend=-1), np.inf, np.diff(lines.freqs, prepend=0) * n_times
-    )
+    groups = _pedestals(axis, periodogram, lines, noise), *_narrow_peaks(axis, periodogram, rate)
+    peaks, chains = _Peaks(*map(np.concatenate, zip(*groups, strict=True))), _chains(lines, n_times)
+    suspects = np.union1d(peaks.rows, [lines.rows[chain[0]] for chain in chains]).astype(int)
+    transforms = cache(lambda: fft.fft(signals_of(suspects)))
+
+    def transform_of(row: int) -> Array:
+        return transforms()[suspects.searchsorted(row)]
+
     leads = lines.leads.copy()
-    for chain in np.split(np.arange(len(steps)), np.flatnonzero(steps > _CHAIN_GAP)[1:]):
-        if len(chain) > 2:
-            whole = partial(transform_of, lines.rows[chain[0]])
-            if _is_one_line(lines.freqs[chain], lines.power[chain], whole):
-                leads[chain[1:]] = False
+    for chain in chains:
+        candidate = _Candidate(lines.rows[chain[0]], lines.freqs[chain], lines.power[chain])
+        leads[chain[1:]] &= not _is_one_line(candidate, transform_of)
     found = [replace(lines, leads=leads)]
 
-    taken = np.zeros(periodogram.shape, bool)
-    peaks = [*_pedestals(axis, periodogram, lines, noise), *_narrow_peaks(axis, periodogram, rate)]
-    for peak in sorted(peaks, key=lambda peak: peak.row):
-        if taken[peak.row, max(peak.centre - peak.reach, 0) : peak.centre + peak.reach].any():
+    taken, places, centres = (
+        np.zeros(periodogram.shape, bool),
+        4 * lines.rows + lines.freqs,
+        axis.centres,
+    )
+    skirts = _skirts(axis, periodogram, peaks, noise)
+    for row, centre, reach, p_value, (first, floor) in zip(
+        *(each.tolist() for each in peaks), skirts, strict=True
+    ):
+        if taken[row, max(centre - reach, 0) : centre + reach].any():
             continue
-        bins, excess = _excess(axis, periodogram, peak, noise[peak.row])
-        if excess.sum() <= 0:
+        bins = slice(first, first + len(floor))
+        excess = periodogram[row, bins] - floor
+        if (total := excess.sum()) <= 0:
             continue
-        freqs, power = (bins + 0.5) / (2 * axis.n_lags), np.maximum(excess, 0)
-        power *= excess.sum() / power.sum() / axis.n_bins
-        own = (lines.rows == peak.row) & (lines.freqs >= freqs[0]) & (lines.freqs <= freqs[-1])
-        shape = power.copy()
-        np.add.at(shape, np.searchsorted(freqs, lines.freqs[own]), lines.power[own])
-        if _is_one_line(freqs, shape, partial(transform_of, peak.row)):
-            periodogram[peak.row, bins] -= excess
-            taken[peak.row, bins] = True
-            column = np.ones(len(bins), int)
-            line = Lines.steady(peak.row * column, freqs, power, peak.p_value * column)
-            found.append(replace(line, leads=bins == bins[0]))
+        freqs, power = centres[bins], np.maximum(excess, 0)
+        power *= total / power.sum() / axis.n_bins
+        own, shape = (
+            slice(*places.searchsorted((4 * row + freqs[0], 4 * row + freqs[-1]))),
+            power.copy(),
+        )
+        np.add.at(
+            shape, freqs.searchsorted(lines.freqs[own]).clip(0, len(freqs) - 1), lines.power[own]
+        )
+        if _is_one_line(_Candidate(row, freqs, shape), transform_of):
+            periodogram[row, bins], taken[row, bins] = floor, True
+            line = Lines.steady(
+                np.full(len(freqs), row), freqs, power, np.full(len(freqs), p_value)
+            )
+            line.leads[1:] = False
+            found.append(line)
     if not (parts := Lines.concatenate(found)).rows.size:
         return parts
     # A line that wanders takes in any other that it could have reached by going as far again.

@@ -5,7 +5,8 @@ leak can account for all that is seen, Hann's taper takes over.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -18,7 +19,6 @@ from ..._numerics.typing import Array
 from ..._numerics.whitening import (
     filtered,
     fit_filter,
-    inverse,
     single,
     started,
     total,
@@ -56,6 +56,7 @@ class Whitened:
     """The filter's, at the centres of the axis."""
     innovations: Array
     """Times their weights, in shape (n_signals, n_repeats, n_times)."""
+    weights: Array
     weight: Array
     """The sum of those weights, in shape (n_signals, n_repeats)."""
     precision: Array
@@ -82,9 +83,25 @@ class Whitened:
         """Return the points of `power` that are closest to these frequencies."""
         return np.rint(self.axis.folded(freqs) * self.size).astype(int) % self.size
 
-    def put(self, rows: Array, other: "Whitened") -> None:
+    def take(self, rows: Array) -> "Whitened":
+        if len(rows) == len(self.power):
+            return self
+        return replace(self, **{k: v[rows] for k, v in vars(self).items() if k != "axis"})
+
+    def updated(self, rows: Array, other: "Whitened") -> "Whitened":
+        """Return it with these sorted rows replaced, in place unless that is all of them."""
+        if len(rows) == len(self.power):
+            return other
         for name in vars(self).keys() - {"axis"}:
             getattr(self, name)[rows] = getattr(other, name)
+        return self
+
+    def plus(self, change: Array) -> "Whitened":
+        """Return it after a small change to the filter's output, which the taper does not see."""
+        innovations = self.innovations + _weighted(change, self.weights)
+        spectrum, power = _transformed(innovations, self.weights, self.size)
+        power = np.where(self.tapered, self.power, power)
+        return replace(self, innovations=innovations, spectrum=spectrum, power=power)
 
 
 def at_centres(values: Array) -> Array:
@@ -113,13 +130,44 @@ def _weighted(innovations: Array, weights: Array) -> Array:
     return weighted
 
 
-def _shadow(power: Array, weights: Array, n_runs: Array, size: int, is_complex: bool) -> Array:
-    """Return the leakage that a spectrum of this `power` is expected to have through `weights`."""
+def _transformed(innovations: Array, weights: Array, size: int) -> tuple[Array, Array]:
+    """Return the transform at the centres, and the density at all `size` points."""
+    spectrum = transform(single(innovations), size)
+    power = total_power(spectrum)
+    power /= total(energy(weights)[..., None], innovations.shape).astype(np.float32)
+    return np.ascontiguousarray(at_centres(spectrum)), power
+
+
+def _sidelobes(weights: Array, n_runs: Array, size: int) -> Array:
+    """Return the lag window, on the axis's own circle, of what `weights` leak beyond their lobe."""
     kernel = total_power(fft.rfft(weights, size)).astype(float)
     kernel /= 2 * kernel.sum(axis=1, keepdims=True) - kernel[:, :1]
     kernel *= np.arange(kernel.shape[1]) > _MAIN_LOBE * OVERSAMPLING * n_runs
-    lags = inverse(power.astype(float), size, is_complex) * fft.irfft(kernel, size)
-    return transform(lags, size).real * size
+    # The points between the bins go to both neighbours.
+    between, kernel = kernel[:, 1::2] / 2, kernel[:, ::2]
+    kernel[:, 1:] += between
+    kernel[:, :-1] += between
+    kernel[:, [0, -1]] += between[:, [0, -1]]
+    return fft.irfft(kernel, size // 2, norm="forward")
+
+
+@lru_cache(maxsize=2)
+def _usual_sidelobes(n_times: int, size: int) -> Array:
+    return _sidelobes(_ramps(np.zeros((1, 1), int), n_times, None), np.ones(1), size)
+
+
+def _shadow(power: Array, sidelobes: Array, axis: Axis) -> Array:
+    """Return the leakage that a spectrum of this `power` is expected to have, at the centres."""
+    lags = axis.analyse(at_centres(power).astype(float))
+    return axis.synthesise(lags * sidelobes[:, : axis.n_lags])
+
+
+def _hann(order: Array, n_times: int, observed: Array | None) -> Array:
+    """Return Hann's taper over the filter's valid outputs."""
+    if observed is not None:
+        return hann(n_times, started(order, n_times, observed))
+    angles = (np.arange(n_times) + 0.5 - order).clip(0) * (np.pi / (n_times - order))
+    return np.sin(angles.astype(np.float32))[:, None] ** 2
 
 
 def _blurred(values: Array, is_complex: bool, *spans: int) -> Array:
@@ -140,9 +188,7 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
     n_bins, size = 2 * axis.n_lags, 2 * OVERSAMPLING * axis.n_lags
     unweighted, weights = filtered(x, taps), _ramps(order, n_times, observed)
     innovations, squares = _weighted(unweighted, weights), weights**2
-    spectrum, count = transform(single(innovations), size), total(squares, x.shape)
-    power = total_power(spectrum)
-    power /= count.astype(np.float32)
+    (spectrum, power), count = _transformed(innovations, weights, size), total(squares, x.shape)
 
     n_runs = np.ones((len(x), 1))
     if observed is not None:
@@ -150,11 +196,13 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
     tiny, tapered = np.finfo(np.float32).tiny, np.zeros(power.shape, bool)
     level = np.exp(np.log(at_centres(power) + tiny).mean(axis=1))
     if (rows := np.flatnonzero(power.max(axis=1) > _CONTRAST * level)).size:
-        valid = started(order[rows], n_times, None if observed is None else observed[rows])
-        taper = hann(n_times, valid)
-        rival = total_power(transform(single(_weighted(unweighted[rows], taper)), size))
-        rival /= total(taper**2, (len(rows), x.shape[1]))
-        leak = _shadow(power[rows], weights[rows], n_runs[rows], size, is_complex)
+        taper = _hann(order[rows], n_times, None if observed is None else observed[rows])
+        rival = _transformed(_weighted(unweighted[rows], taper), taper, size)[1]
+        sidelobes = _usual_sidelobes(n_times, size)
+        if observed is not None:
+            sidelobes = _sidelobes(weights[rows], n_runs[rows], size)
+        leak = _shadow(power[rows], sidelobes, axis).repeat(OVERSAMPLING, axis=1)
+        leak = np.pad(leak, ((0, 0), (0, power.shape[1] - leak.shape[1])), "edge")
         level, seen = _level(power[rows], is_complex), _blurred(power[rows], is_complex, 1, 1, 2)
         # Even a flat spectrum trades a little power between its bins, which does no harm.
         leak -= _FLAT_LEAK * level
@@ -166,7 +214,7 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
 
     pedestal = np.zeros((len(x), 1))
     if observed is not None:
-        pedestal = at_centres(_shadow(power, weights, np.ones_like(n_runs), size, is_complex))
+        pedestal = _shadow(power, _sidelobes(weights, np.ones(1), size), axis)
 
     weight = np.broadcast_to(weights.sum(axis=-1, dtype=float), x.shape[:2]).copy()
     return Whitened(
@@ -174,11 +222,12 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
         np.pad(taps, ((0, 0), (0, 1 + max_order(n_times) - taps.shape[1]))),
         axis.power_at_centres(taps),
         innovations,
+        weights,
         weight,
         precision=count**2 / total(squares**2, x.shape) / n_bins,
         bandwidth=count / np.maximum(energy(weight)[:, None], SILENCE),
         n_runs=n_runs,
-        spectrum=at_centres(spectrum),
+        spectrum=spectrum,
         power=power,
         tapered=tapered,
         pedestal=pedestal,
