@@ -1,12 +1,15 @@
 """Time and memory, beside SciPy, MNE and one bare FFT.
 
-python benchmarks/speed.py [peers] [scale] [cores] [dask]
+python benchmarks/speed.py [peers] [awkward] [scale] [cores] [dask] [night]
 """
 
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from common import best_time, print_table, simulate
@@ -50,6 +53,53 @@ def peers():
             [f"{shape[0]} x {shape[1]}", *(f"{float(f'{1e3 * each:.3g}'):g}" for each in times)]
         )
     print_table(["Shape; times in ms", *calls], rows)
+
+
+def awkward():
+    from peers import mne_multitaper
+
+    rows, rng = {}, np.random.default_rng(1)
+    for shape in [(200, 1024), (2, 2**17)]:
+        X, time_ = eeg(shape), np.arange(shape[1])
+        X /= X.std()
+        phases = 2 * np.pi * (0.0391 * time_ + rng.random((shape[0], 1)))
+        wander = 2e-3 * rng.standard_normal(shape).cumsum(axis=1)
+        middle = shape[1] * rng.uniform(0.2, 0.8, (shape[0], 1))
+        cases = {
+            "Nothing": (X, {}),
+            "Hum": (X + np.cos(5 * phases), {}),
+            "Twelve wandering harmonics": (
+                X + sum(np.cos(k * (phases + wander)) / k for k in range(1, 13)),
+                {},
+            ),
+            "A gap of 10 %": (np.where(np.abs(time_ - middle) < shape[1] / 20, np.nan, X), {}),
+            "1 % missing at random": (np.where(rng.random(shape) < 0.01, np.nan, X), {}),
+            "Nothing, `robust=True`": (X, {"robust": True}),
+            "Spikes, `robust=True`": (X + 30 * (rng.random(shape) < 1e-3), {"robust": True}),
+        }
+        peer = best_time(lambda X=X: mne_multitaper(X), 5)
+        for name, (data, options) in cases.items():
+            ours = best_time(partial(skp.periodogram, data, **options))
+            rows.setdefault(name, []).append(f"{ours / peer:.2g}")
+    print_table(
+        ["Signals with", "200 x 1024", "2 x 131072"],
+        [[name, *cells] for name, cells in rows.items()],
+    )
+
+
+def night():
+    with tempfile.TemporaryDirectory() as folder:
+        X = np.memmap(Path(folder) / "night", np.float32, "w+", shape=(32, 8 * 3600 * 256))
+        rng, hum = np.random.default_rng(0), np.cos(2 * np.pi * 50 / 256 * np.arange(X.shape[1]))
+        for row in X:
+            row[:] = signal.lfilter([1], [1, -0.97], rng.standard_normal(len(row))) + hum
+        tracemalloc.start()
+        start, result = time.perf_counter(), skp.periodogram(X, 256, fmax=40)
+        seconds, (kept, peak) = time.perf_counter() - start, tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    print(
+        f"{result.psd.shape}: {seconds:.0f} s, {kept / MB:.0f} MB kept, {(peak - kept) / MB:.0f} MB working"
+    )
 
 
 def scale():
@@ -100,6 +150,6 @@ def dask():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Iterative multi-taper")
-    runs = {run.__name__: run for run in (peers, scale, cores, dask)}
+    runs = {run.__name__: run for run in (peers, awkward, scale, cores, dask, night)}
     for name in sys.argv[1:] or runs:
         runs[name]()

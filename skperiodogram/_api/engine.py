@@ -24,6 +24,7 @@ from ..windows import _as_prior
 
 # Repeats analysed together when averaging: the more there are, the weaker the lines found.
 _AVERAGE_SAMPLES = 2**20
+_SUBSET_PROFILES = 2**16
 
 
 def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
@@ -44,6 +45,13 @@ def warn_mismatches(mismatches: Mismatches, total: int) -> None:
             warn(f"{subject} {mismatch.advice}", mismatch.category)
 
 
+def _thinned(experiences: list[Experience]) -> list[Experience]:
+    """Let the subsets share one budget of profiles, however many folds there are."""
+    whole, *subsets = experiences
+    limit = max(_SUBSET_PROFILES // max(len(subsets), 1), 8)
+    return [whole, *(replace(each, evidence=each.evidence.pooled(limit)) for each in subsets)]
+
+
 @dataclass(frozen=True)
 class Tally:
     """The experience of all rows, then that of each requested subset."""
@@ -53,13 +61,13 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = list(map(add, self.experiences, other.experiences))
-        return Tally(sums, self.mismatches + other.mismatches)
+        return Tally(_thinned(sums), self.mismatches + other.mismatches)
 
 
 def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
     parts: list[Array | slice] = [slice(None), *(each[block.numbers] for each in subsets)]
     experiences, mismatches = model.experience(block, parts)
-    return Tally(experiences, mismatches + dead_rows(block))
+    return Tally(_thinned(experiences), mismatches + dead_rows(block))
 
 
 def gather_experience(
@@ -124,7 +132,7 @@ def estimate_all(
 ) -> Estimate:
     """Return the spectra of all rows, in full detail."""
     work = partial(_estimate, model, tuning, grid)
-    estimate = _collect(runner.map(work, signals, grid.n_fft // 2), signals.n_rows)
+    estimate = _collect(runner.map(work, signals, grid.whole.size), signals.n_rows)
     warn_mismatches(estimate.mismatches, signals.n_rows)
     return estimate
 

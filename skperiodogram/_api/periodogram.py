@@ -8,6 +8,7 @@ from .._io.grid import Grid
 from .._io.labels import read_labelled
 from .._models import longest_signal, make_model, tuned_model
 from .._models.options import Options
+from .._models.stationary.memory import remembering
 from .._numerics.checks import check_switch
 from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
 from .._results.spectrum import Spectrum
@@ -97,7 +98,7 @@ def periodogram(
         x, fs, axis, time=time, unit=unit, errors=errors, longest=longest_signal(options)
     )
     chosen = make_model(options, data.signals.n_times, data.signals.is_complex)
-    signals = chosen.admit(data.signals)
+    signals = chosen.admit(data.signals).loaded()
     entry = *signals.leading[1:], signals.n_times
     chosen = tuned_model(chosen.options, signals.is_complex, tune, entry)
     if check_switch("average", average) and tune != "per_signal":
@@ -110,9 +111,7 @@ def periodogram(
     grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
     grid = grid.at(None, signals).between(fmin, fmax)
     tuning: Tuning = candidates
-    if tune != "per_signal":
-        chosen, tuning = shared_choice(chosen, signals, candidates, runner)
-    elif candidates.alphas is not None and len(candidates.windows) == 1:
+    if candidates.alphas is not None and len(candidates.windows) == 1:
         (prior,) = candidates.windows
         if not prior.shape_bounds(signals.n_times):
             tuning = Choice(prior, candidates.alphas.item())
@@ -121,6 +120,10 @@ def periodogram(
     if average and shape:
         estimate = average_all(chosen, signals, tuning, grid, runner)
         shape, labels = shape[1:], labels.averaged(len(shape))
-    else:
+    elif tune == "per_signal":
         estimate = estimate_all(chosen, signals, tuning, grid, runner)
+    else:
+        with remembering():
+            chosen, tuning = shared_choice(chosen, signals, candidates, runner)
+            estimate = estimate_all(chosen, signals, tuning, grid, runner)
     return Spectrum(estimate, chosen, grid, shape, labels)

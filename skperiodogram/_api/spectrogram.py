@@ -60,7 +60,7 @@ def spectrogram(
     True
     """
     data = read_labelled(x, fs, axis, time=time, unit=unit, errors=errors)
-    signals = data.signals
+    signals = data.signals.loaded()
     check_option("detrend", detrend, ("constant", "linear"))
     if signals.n_times < 2 * MIN_FRAME:
         raise ValueError(

@@ -4,6 +4,7 @@ Arrays are never converted whole, so a memory-mapped one stays on disk.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +25,8 @@ _SMALLEST, _LARGEST = 1e-135, 1e135
 # Without neighbouring samples, a frequency cannot be told from its aliases.
 _MIN_PAIRED_SHARE = 0.1
 _MIN_SPAN_FOR_PAIRS = 16
+# The most of a Dask array that is computed at once.
+_LOADED_BYTES = 2**29
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,34 @@ class Signals:
         index: Any = (slice(None), *at)
         numbers = np.arange(self.n_rows).reshape(self.leading)[index]
         return replace(self, source=self.source[index], numbers=numbers)
+
+    def loaded(self) -> "Signals":
+        """Compute a Dask array that is small enough, so that no later pass does so again."""
+        if is_dask(self.source) and self.source.nbytes <= _LOADED_BYTES:
+            return replace(self, source=self.source.compute())
+        return self
+
+    def slabs(self) -> Iterator[tuple[int, "Signals"]]:
+        """Yield the first row and the signals of each part that is read at once.
+
+        Those are a Dask array's chunks along its first axis, or as much of one as is bearable.
+        """
+        if not is_dask(self.source) or not self.leading:
+            yield 0, self
+            return
+        entry, start = self.n_rows // self.leading[0], 0
+        numbers = np.arange(self.n_rows) if self.numbers is None else self.numbers
+        most = max(_LOADED_BYTES * self.leading[0] // self.source.nbytes, 1)
+        for size in self.source.chunks[0]:
+            for first in range(start, start + size, most):
+                last = min(first + most, start + size)
+                part = replace(
+                    self,
+                    source=self.source[first:last],
+                    numbers=numbers[first * entry : last * entry],
+                )
+                yield first * entry, part
+            start += size
 
     def block(self, rows: slice) -> Block:
         indices = range(self.n_rows)[rows]
@@ -221,20 +252,44 @@ def _holds_rows(data: Any) -> bool:
     return all(np.iterable(row) and not isinstance(row, str | bytes) for row in data)
 
 
-def _stack_rows(data: Any) -> tuple[Array, bool]:
+class _Ragged:
+    """Arrays of unequal length. They are padded only as they are read, a few at a time."""
+
+    def __init__(self, rows: list[Any]) -> None:
+        self.rows, self.ndim = rows, rows[0].ndim + 1
+        self.shape = len(rows), *rows[0].shape[:-1], max(row.shape[-1] for row in rows)
+        self.dtype = np.dtype(complex if any(row.dtype.kind == "c" for row in rows) else float)
+        self.size = math.prod(self.shape)
+
+    def _padded(self, rows: list[Any]) -> Array:
+        stacked = np.full((len(rows), *rows[0].shape[:-1], self.shape[-1]), np.nan, self.dtype)
+        for target, row in zip(stacked, rows, strict=True):
+            target[..., : row.shape[-1]] = np.ma.filled(row.astype(self.dtype), np.nan)
+        return stacked
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, slice):
+            return self._padded(self.rows[key])
+        if key is Ellipsis or key[0] is Ellipsis:
+            return self._padded(self.rows)[key]
+        if isinstance(key[0], slice):
+            return _Ragged([row[key[1:]] for row in self.rows[key[0]]])
+        return self._padded(
+            [self.rows[first][tuple(rest)] for first, *rest in zip(*key, strict=True)]
+        )
+
+
+def _stack_rows(data: Any) -> tuple[Any, bool]:
     parts = [_stack_rows(row) if _holds_rows(row) else (_as_array(row), False) for row in data]
-    rows = [row for row, _ in parts]
+    rows = [row[...] if isinstance(row, _Ragged) else row for row, _ in parts]
     shapes = sorted({row.shape[:-1] for row in rows})
     if len(shapes) > 1:
         raise ValueError(
             f"Signals may differ in length only; got leading shapes {shapes[0]} and {shapes[1]}."
         )
-    lengths = {row.shape[-1] for row in rows}
-    dtype = complex if any(row.dtype.kind == "c" for row in rows) else float
-    stacked = np.full((len(rows), *shapes[0], max(lengths)), np.nan, dtype=dtype)
-    for target, row in zip(stacked, rows, strict=True):
-        target[..., : row.shape[-1]] = np.ma.filled(row.astype(dtype), np.nan)
-    return stacked, len(lengths) > 1 or any(ragged for _, ragged in parts)
+    if len({row.shape[-1] for row in rows}) > 1:
+        return _Ragged(rows), True
+    return _Ragged(rows)[...], any(ragged for _, ragged in parts)
 
 
 def as_signals(data: Any, axis: int = -1, min_times: int = 2) -> Signals:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import islice
 from numbers import Integral
 from operator import add
 from typing import Any, TypeVar
@@ -64,11 +65,23 @@ class Runner:
         """Yield the rows and the result of each block, in order; `width` is that of a result."""
         _keep_freed_memory()
         size = max(self.block_samples // max(signals.n_times, width), 1)
-        slices = list(gen_batches(signals.n_rows, size))
+        slabs = [
+            (first, slab, list(gen_batches(slab.n_rows, size))) for first, slab in signals.slabs()
+        ]
+        slices = [
+            slice(first + rows.start, first + rows.stop)
+            for first, _, parts in slabs
+            for rows in parts
+        ]
+        blocks = zip(
+            (block for _, slab, parts in slabs for block in map(slab.loaded().block, parts)),
+            slices,
+            strict=True,
+        )
         n_workers = min(effective_n_jobs(self.n_jobs), len(slices))
-        results: Iterator[Result] = (work(signals.block(rows), rows) for rows in slices)
+        results: Iterator[Result] = (work(*block) for block in blocks)
         if n_workers > 1:
-            results = self._in_parallel(work, signals, slices, n_workers)
+            results = self._in_parallel(work, blocks, len(slices), n_workers)
         with ExitStack() as stack:
             if self.progress:
                 tqdm = import_optional("tqdm.auto", "progress=True").tqdm
@@ -79,17 +92,14 @@ class Runner:
                 yield rows, result
 
     def _in_parallel(
-        self, work: Work[Result], signals: Signals, slices: list[slice], n_workers: int
+        self, work: Work[Result], blocks: Iterator[tuple[Block, slice]], count: int, n_workers: int
     ) -> Iterator[Result]:
         """Work in waves, which bound the memory: not every joblib backend can stream results."""
-        step = min(max(_TASK_SAMPLES // self.block_samples, 1), len(slices) // n_workers)
-        tasks = [slices[batch] for batch in gen_batches(len(slices), step)]
+        step = min(max(_TASK_SAMPLES // self.block_samples, 1), count // n_workers)
         with Parallel(self.n_jobs, max_nbytes=None, batch_size=1) as parallel:
-            for wave in gen_batches(len(tasks), _WAVE * n_workers):
-                for results in parallel(
-                    delayed(_work_through)(work, [(signals.block(rows), rows) for rows in task])
-                    for task in tasks[wave]
-                ):
+            for wave in gen_batches(math.ceil(count / step), _WAVE * n_workers):
+                tasks = (list(islice(blocks, step)) for _ in range(wave.start, wave.stop))
+                for results in parallel(delayed(_work_through)(work, task) for task in tasks):
                     yield from results
 
     def sum(self, work: Work[Result], signals: Signals) -> Result:

@@ -1,7 +1,7 @@
 """Functions of frequency, sampled at the centres of equal cells.
 
-Nothing here goes through BLAS, whose rounding depends on a row's place in its block: in single
-precision that would make a row's result depend, slightly, on the other rows.
+Nothing in single precision goes through BLAS, whose rounding depends on a row's place in its block:
+that would make a row's result depend, slightly, on the other rows.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .fourier import squared_modulus
+from .fourier import FEW_TAPS, short_transform, squared_modulus
 from .typing import Array
 
 
@@ -73,6 +73,8 @@ class Axis:
     def power_at_centres(self, x: Array) -> Array:
         """Return the squared Fourier transform of up to ``2 * n_lags`` samples, in each cell."""
         size, dtype = self.n_lags, np.result_type(x, np.complex64)
+        if x.dtype in (float, complex) and x.shape[-1] <= FEW_TAPS:
+            return squared_modulus(short_transform(x, 2 * size, self.n_bins, 0.5))
         shift = np.exp(-0.5j * np.pi / size * np.arange(x.shape[-1])).astype(dtype)
         if self.is_complex:
             return squared_modulus(fft.fft(x * shift, 2 * size))

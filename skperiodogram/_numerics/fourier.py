@@ -4,9 +4,11 @@ Writing ``n = a * B + b`` splits ``exp(2i pi f n)`` into two factors of about ``
 each, so exact sums become matrix products and no N-by-frequencies table is ever built.
 """
 
+from functools import lru_cache
 from math import isqrt
 
 import numpy as np
+from scipy import fft
 
 from .typing import Array
 
@@ -16,14 +18,19 @@ SILENCE = np.finfo(float).tiny
 FAINTEST = np.finfo(float).eps ** 2
 # Phasors held at once: a few megabytes.
 _PHASORS_AT_ONCE = 2**18
+# Up to this many samples, a product with a table of phasors beats a padded FFT.
+FEW_TAPS = 64
+_TABLE_COLUMNS = 1024
 
 
 def squared_modulus(values: Array) -> Array:
     if not np.iscomplexobj(values):
         return values * values
-    power = values.real**2
-    power += values.imag**2
-    return power
+    # Squaring both parts in one contiguous pass is about twice as quick.
+    if values.ndim and values.flags.c_contiguous and values.size > 4096:
+        squares = np.square(values.view(values.real.dtype))
+        return squares[..., ::2] + squares[..., 1::2]
+    return values.real**2 + values.imag**2
 
 
 def energy(x: Array) -> Array:
@@ -73,3 +80,31 @@ def sinusoids(amplitudes: Array, freqs: Array, n_times: int, *, real: bool) -> A
         slow, fast = slow.view(float), fast.conj().view(float)
     folded = slow @ fast.swapaxes(-1, -2)
     return folded.reshape(*folded.shape[:-2], -1)[..., :n_times]
+
+
+@lru_cache(maxsize=8)
+def _table(size: int, count: int, offset: float) -> Array:
+    return np.exp(-2j * np.pi / size * np.outer(np.arange(FEW_TAPS), np.arange(count) + offset))
+
+
+def short_transform(taps: Array, size: int, count: int, offset: float = 0.0) -> Array:
+    """Return the transform of a few `taps` at ``(k + offset) / size``, for `count` values of k."""
+    n_taps, width = taps.shape[-1], min(count, _TABLE_COLUMNS)
+    table, rows = _table(size, width, offset)[:n_taps], taps.reshape(-1, n_taps)
+    if width < count:
+        shifts = np.outer(np.arange(0, count, width), np.arange(n_taps)) / size
+        rows = (rows[:, None] * np.exp(-2j * np.pi * shifts)).reshape(-1, n_taps)
+    sums = rows @ table if np.iscomplexobj(rows) else (rows @ table.view(float)).view(complex)
+    return sums.reshape(*taps.shape[:-1], -1)[..., :count]
+
+
+def first_lags(spectrum: Array, size: int, count: int) -> Array:
+    """Return the start of the inverse transform of a real `spectrum`, or of its first half."""
+    width = spectrum.shape[-1]
+    if width > _TABLE_COLUMNS:
+        return (fft.ifft(spectrum) if width == size else fft.irfft(spectrum, size))[:, :count]
+    table = _table(size, width, 0.0)[:count].T / size
+    if width == size:
+        return spectrum @ table.conj()
+    table[1:-1] *= 2
+    return spectrum @ table.real.copy()

@@ -59,7 +59,7 @@ def _basis(times: Array, freqs: Array, real: bool, constant: bool) -> Array:
     return np.hstack([tones] + [tones.conj()] * real + [np.ones((len(times), 1))] * constant)
 
 
-def _solve(x: Array, times: Array, freqs: Array, constant: bool) -> Regression:
+def at_frequencies(x: Array, times: Array, freqs: Array, constant: bool) -> Regression:
     real = not np.iscomplexobj(x)
     basis = _basis(times, freqs, real, constant)
     adjoint = basis.conj().T
@@ -73,7 +73,7 @@ def _solve(x: Array, times: Array, freqs: Array, constant: bool) -> Regression:
 
 def fit_sinusoids(x: Array, times: Array, freqs: Array, *, constant: bool) -> Regression:
     """Refine `freqs` by variable projection: Gauss-Newton with the amplitudes eliminated."""
-    fit, limit = _solve(x, times, freqs, constant), _MAX_STEP / (np.ptp(times) + 1)
+    fit, limit = at_frequencies(x, times, freqs, constant), _MAX_STEP / (np.ptp(times) + 1)
     for _ in range(_MAX_ITERATIONS if len(freqs) else 0):
         slopes: Array = 2j * np.pi * times[:, None] * fit.basis[:, : len(freqs)] * fit.amplitudes
         slopes = 2 * slopes.real if fit.is_real else slopes
@@ -82,7 +82,10 @@ def fit_sinusoids(x: Array, times: Array, freqs: Array, *, constant: bool) -> Re
         hessian = (adjoint @ slopes).real
         hessian += np.diag(RIDGE * hessian.diagonal() + np.finfo(float).tiny)
         step = np.clip(np.linalg.solve(hessian, (adjoint @ fit.residual).real), -limit, limit)
-        trials = (_solve(x, times, fit.freqs + step / 2**k, constant) for k in range(_MAX_HALVINGS))
+        trials = (
+            at_frequencies(x, times, fit.freqs + step / 2**k, constant)
+            for k in range(_MAX_HALVINGS)
+        )
         previous, fit = fit, next((trial for trial in trials if trial.misfit < fit.misfit), fit)
         if len(x) * (previous.misfit - fit.misfit) <= _TOLERANCE * fit.misfit:
             break

@@ -34,7 +34,9 @@ def typical_run(present: Array) -> Array:
 
 def rise(count: Array, ramp: Array | float) -> Array:
     """Return a smooth rise from 0 to 1 over `ramp` samples, at the `count`-th of them."""
-    return np.sin(np.pi / 2 * np.clip((count - 0.5) / ramp, 0, 1)) ** 2
+    share = np.clip((count - 0.5) / ramp, 0, 1)
+    # Most samples of a short ramp's run are past it.
+    return np.sin(np.pi / 2 * share, out=share, where=share < 1) ** 2
 
 
 def ramped(present: Array, ramp: Array | float) -> Array:

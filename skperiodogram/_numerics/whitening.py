@@ -9,7 +9,7 @@ from scipy import fft
 
 from .autoregression import levinson, max_order, prediction_filter
 from .axis import half_grid_size
-from .fourier import SILENCE, squared_modulus
+from .fourier import SILENCE, first_lags, short_transform, squared_modulus
 from .runs import hann, since_gap, typical_run
 from .typing import Array
 
@@ -23,7 +23,7 @@ _LONG = 4096
 
 def single(x: Array) -> Array:
     """Return `x` in single precision, whose 140 dB are ample once a signal is whitened."""
-    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
+    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32, copy=False)
 
 
 def transform(x: Array, size: int) -> Array:
@@ -42,7 +42,8 @@ def total_power(spectrum: Array) -> Array:
 
 def total(weights: Array, shape: tuple[int, ...]) -> Array:
     """Return the sum over the repeats and times of `weights` broadcast to `shape`, as a column."""
-    sums = np.broadcast_to(weights.sum(axis=-1, dtype=float), shape[:2]).sum(axis=1, keepdims=True)
+    sums = weights.sum(axis=-1) * np.ones(shape[:2])
+    sums = sums.sum(axis=1, keepdims=True)
     return np.maximum(sums, SILENCE)
 
 
@@ -62,7 +63,7 @@ def fit_filter(
         run = typical_run(observed).max(axis=1)
         highest = np.minimum(highest, run // 4)
     # After the taper, the first lags barely wrap around.
-    covariance = inverse(periodogram, size, np.iscomplexobj(x))[:, : 1 + max_order(n_times)]
+    covariance = first_lags(periodogram, size, 1 + max_order(n_times))
     covariance[:, 0] += SILENCE
     reflections, log_errors = levinson(covariance)
     orders = np.arange(covariance.shape[1])
@@ -88,7 +89,7 @@ def filtered(x: Array, taps: Array) -> Array:
         return _filtered_in_blocks(x, taps)
     size = 2 * half_grid_size(x.shape[-1])
     spectrum = transform(x, size)
-    spectrum *= transform(taps, size)[:, None]
+    spectrum *= short_transform(taps, size, spectrum.shape[-1])[:, None]
     return inverse(spectrum, size, np.iscomplexobj(x))[..., : x.shape[-1]]
 
 

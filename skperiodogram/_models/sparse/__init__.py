@@ -14,13 +14,23 @@ from ..._inference.likelihood import Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, squared_modulus
-from ..._numerics.regression import Regression, fit_sinusoids
+from ..._numerics.regression import Regression, at_frequencies, fit_sinusoids
 from ..._numerics.typing import Array
 from ..base import Model
 from ..estimate import Estimate, Mismatch, Rows, add_lines, blank_details
 from ..lines import Lines
 from .reweighting import OVERSAMPLING, sparse_variances
-from .significance import is_crowded, is_white, joint_power, line_powers, noise_of, p_value, pruned
+from .significance import (
+    is_continuum,
+    is_crowded,
+    is_white,
+    joint_power,
+    line_powers,
+    noise_of,
+    p_value,
+    pruned,
+    sifted,
+)
 
 _MAX_LINES = 64
 # A line has three parameters, and most samples must be left to measure the noise.
@@ -91,6 +101,9 @@ class SparseModel(Model):
         if x.any() and most and rate is not None:
             span = slice(times[0], times[-1] + 1)
             freqs = self._peaks(sparse_variances(x[span], observed[span])[0], real)[:most]
+        if rate is not None and is_continuum(freqs, int(np.ptp(times)) + 1):
+            fit = at_frequencies(x[times], times, freqs, constant)
+            return _Solution(*sifted(x[times], times, fit, rate), scale, trend, is_sparse=False)
         fit = fit_sinusoids(x[times], times, freqs, constant=constant)
         fit, p_values = pruned(x[times], times, fit, rate or 0)
         residual = np.zeros_like(x)
@@ -105,6 +118,8 @@ class SparseModel(Model):
             if len(larger.freqs) <= len(fit.freqs) or p_value(gain, larger) >= rate:
                 break
             fit, p_values = larger, p_larger
+            if is_crowded(fit, most):
+                break
 
         residual[times] = fit.residual
         is_sparse = is_white(residual, fit) and not is_crowded(fit, most)

@@ -4,12 +4,16 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.fourier import squared_modulus
-from ..._numerics.regression import RIDGE, Regression, fit_sinusoids
+from ..._numerics.regression import RIDGE, Regression, at_frequencies, fit_sinusoids
 from ..._numerics.typing import Array
 from ..lines import false_alarm_probability
 
 # Lines closer than this many bins can stand in for each other, so testing one refits the other.
 _NEIGHBOURHOOD = 2.0
+# At most so many are refitted.
+_REFITTED = 8
+# So many pairs of neighbours are a band of noise, which no amount of fitting will turn into lines.
+_CONTINUUM = 20
 # Noise below this share of the power is rounding error.
 _NOISE_FLOOR = 1e-20
 # The residual is not white if its first correlations are this improbable.
@@ -36,20 +40,47 @@ def p_value(gain: Array, fit: Regression) -> Array:
     return false_alarm_probability(gain / sides / noise, degrees, len(fit.residual) / sides)
 
 
+def _gains(fit: Regression) -> Array:
+    """Return how much the misfit rises without each line, if the others keep their frequencies."""
+    spread = fit.inverse_gram.diagonal().real[: len(fit.freqs)]
+    return (1 + fit.is_real) * squared_modulus(fit.amplitudes) / spread
+
+
+def sifted(x: Array, times: Array, fit: Regression, rate: float) -> tuple[Regression, Array]:
+    """Do as `pruned` does, but leave the frequencies where they are."""
+    while (failed := (p_values := p_value(_gains(fit), fit)) >= rate).any():
+        weakest = np.argsort(_gains(fit))[: (failed.sum() + 1) // 2]
+        fit = at_frequencies(x, times, np.delete(fit.freqs, weakest), fit.constant)
+    return fit, p_values
+
+
+def _gain_after_refit(times: Array, fit: Regression, line: int, bins: Array) -> float:
+    """Return how much the misfit rises without a line, once those nearest to it have moved."""
+    near = np.argsort(bins, kind="stable")[:_REFITTED]
+    far = np.setdiff1d(np.arange(len(bins)), near)
+    whole, fixed = fit.basis @ fit.coefficients, fit.basis[:, far] @ fit.amplitudes[far]
+    rest = fit.residual + ((whole - 2 * fixed).real if fit.is_real else whole - fixed)
+    rival = fit_sinusoids(rest, times, fit.freqs[near[near != line]], constant=fit.constant)
+    return max(rival.misfit - fit.misfit, 0)
+
+
+def is_continuum(freqs: Array, n_times: int) -> bool:
+    """Tell whether candidates lie so thickly that they can only stand for coloured noise."""
+    gaps = np.diff(np.sort(freqs)) * n_times
+    return bool(np.sum(gaps < _NEIGHBOURHOOD) >= _CONTINUUM)
+
+
 def pruned(x: Array, times: Array, fit: Regression, rate: float) -> tuple[Regression, Array]:
     """Drop lines, weakest first, until all are significant; return their p-values too."""
     while True:
-        freqs, count = fit.freqs, len(fit.freqs)
-        gains = (1 + fit.is_real) * squared_modulus(fit.amplitudes)
-        gains /= fit.inverse_gram.diagonal().real[:count]
+        freqs, count, gains = fit.freqs, len(fit.freqs), _gains(fit)
         bins = np.abs((freqs - freqs[:, None] + 0.5) % 1 - 0.5) * (np.ptp(times) + 1)
         neighbours = (bins < _NEIGHBOURHOOD) & ~np.eye(count, dtype=bool)
         weakest = ~(neighbours & (gains < gains[:, None])).any(axis=1)
         failed = weakest & (p_value(gains, fit) >= rate)
         if not failed.any():
             for line in np.flatnonzero(weakest & neighbours.any(axis=1)):
-                rival = fit_sinusoids(x, times, np.delete(freqs, line), constant=fit.constant)
-                gains[line] = max(rival.misfit - fit.misfit, 0)
+                gains[line] = _gain_after_refit(times, fit, int(line), bins[line])
             failed = weakest & (p_value(gains, fit) >= rate)
         if not failed.any():
             return fit, p_value(gains, fit)

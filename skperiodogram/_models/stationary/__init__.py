@@ -4,7 +4,7 @@
 smooths that periodogram, and `_assemble` adds the parts up again.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -22,6 +22,7 @@ from ..base import Model
 from ..estimate import Estimate, Mismatches, add_lines, blank_details
 from ..lines import Lines, draw_lines
 from ..options import Options
+from . import memory
 from .analysis import LINE_HALF_WIDTH, Analysis
 from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .drift import drift_power, remove_drift
@@ -144,8 +145,10 @@ def _describe(estimate: Estimate, part: Analysis, result: Smooth, grid: Grid) ->
     details["resolution"][rows] = 0.5 / part.axis.n_lags / sampler.linear(result.leverage)
     details["ar_order"][rows] = result.order[:, 0]
     details["window"][rows], details["alpha"][rows] = result.window, result.alpha
-    density = sampler.linear(part.periodogram) * (part.unit * grid.density_scale)
-    details["ratio"][rows] = np.minimum(density / estimate.psd[rows], np.exp(DEPTH))
+    density = sampler.linear(part.periodogram)
+    density *= part.unit * grid.density_scale
+    density /= estimate.psd[rows]
+    details["ratio"][rows] = np.minimum(density, np.exp(DEPTH), out=density)
     if part.pedestal.any():
         # Where the estimate is little more than what the gaps spread, the truth may be far lower.
         share = (
@@ -154,7 +157,7 @@ def _describe(estimate: Estimate, part: Analysis, result: Smooth, grid: Grid) ->
         usual = np.median(share, axis=1, keepdims=True).clip(0, 0.5)
         details["variance"][rows] += np.log(((1 - share) / (1 - usual)).clip(0.03, 1)) ** 2
     oversampling = grid.n_fft / (2 * part.axis.n_lags)
-    noise = part.noise.at(result.leverage) * part.inflation * oversampling
+    noise = result.noise * (part.inflation * oversampling).astype(np.float32)
     details["bin_variance"][rows] = sampler.linear(np.broadcast_to(noise, result.leverage.shape))
     if part.n_repeats > 1:
         details["shared_variance"] = sampler.linear(
@@ -171,9 +174,14 @@ class StationaryModel(Model):
 
     def _analyses(
         self, block: Block, findings: Findings, *, repeats: bool = False
-    ) -> Iterator[Analysis]:
-        for records in records_of(block, self.options, findings, repeats=repeats):
-            yield _analyse(records, block.numbers[records.rows[:, 0]], self.options)
+    ) -> list[Analysis]:
+        if (parts := memory.recall(block, findings)) is None:
+            parts = [
+                _analyse(records, block.numbers[records.rows[:, 0]], self.options)
+                for records in records_of(block, self.options, findings, repeats=repeats)
+            ]
+            memory.keep(block, findings, parts)
+        return parts
 
     def _background(self, part: Analysis, tuning: Tuning) -> tuple[Array, Smooth]:
         return background(part, Windowing(tuning, part.axis, self.options.n_fft), self.options)
@@ -206,7 +214,7 @@ class StationaryModel(Model):
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         findings = Findings()
-        parts = list(self._analyses(block, findings))
+        parts = self._analyses(block, findings)
         estimate = self._assemble(parts, findings.offsets, tuning, grid, detailed)
         # The phases were taken where the samples start.
         lines = estimate.lines
@@ -234,8 +242,8 @@ class StationaryModel(Model):
         return Coefficients(law, power, None if observed.all() else observed)
 
     def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
-        findings = Findings()
-        return self._coefficients(block, self._analyses(block, findings)), findings.mismatches
+        parts = self._analyses(block, findings := Findings())
+        return self._coefficients(block, parts), findings.mismatches
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         axis = Axis(half_grid_size(block.values.shape[1]), self.is_complex)

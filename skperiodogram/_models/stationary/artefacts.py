@@ -5,13 +5,14 @@ power over a few or many samples, and blinks and steps in that of its ever slowe
 """
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
+from ..._numerics.autoregression import max_order
 from ..._numerics.fourier import FAINTEST, squared_modulus
 from ..._numerics.runs import run_lengths
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
-from ..._numerics.whitening import filtered, fit_filter, started
+from ..._numerics.whitening import filtered, fit_filter, single, started
 
 # The probability that a Gaussian record loses a stretch, for each scale.
 _FALSE_ALARM = 0.002
@@ -23,16 +24,23 @@ _LEAST_CONTRAST = 3.0
 _WAXING_SIGMAS = 3.0
 # Samples needed to tell what is usual.
 _FEWEST = 32
+# And those that tell it well.
+_ENOUGH = 8192
 # A value that repeats this often, where values seldom do, is a dropout or a saturation.
 _STUCK = 16
 # Each pass fits the whitening filter without what the last one found.
 _PASSES = 4
+# Keeps the loudest over the usual within single precision.
+_FAINT = 1e-30
 # As a share of the record.
 _LONGEST_TAIL = 0.008
 
 
 def _quantiles(values: Array, valid: Array, *levels: float) -> list[Array]:
     """Return quantiles over the repeats and times, in shape (n_signals, 1, 1)."""
+    # An odd stride meets every phase of a tone at a half or a quarter of the rate.
+    stride = values.shape[-1] // _ENOUGH | 1
+    values, valid = values[..., ::stride], valid[..., ::stride]
     ordered = np.sort(np.where(valid, values, np.inf).reshape(len(values), -1))
     last, rows = (valid.sum(axis=(1, 2)) - 1).clip(0), np.arange(len(values))
     return [ordered[rows, (level * last).astype(int), None, None] for level in levels]
@@ -62,26 +70,55 @@ def _waxing(power: Array, valid: Array, degrees: int) -> Array | float:
     return np.sqrt(np.maximum(variance - 4 / (size * degrees), 0))
 
 
+def _running_mean(values: Array, width: int) -> Array:
+    """Average over a `width` that is a power of two, by doubling; the ends are mirrored."""
+    if width == 1:
+        return values
+    values = np.concatenate(
+        [values[..., width // 2 : 0 : -1], values, values[..., -2 : -width // 2 - 1 : -1]], axis=-1
+    )
+    for span in 2 ** np.arange(width.bit_length() - 1):
+        values = values[..., span:] + values[..., :-span]
+    return values / width
+
+
+def _widened(flags: Array, reach: int) -> Array:
+    """Also flag what lies within `reach` of a flag."""
+    flags, done = flags.copy(), 0
+    while done < reach:
+        step = min(done + 1, reach - done)
+        flags[..., step:] |= flags[..., :-step].copy()
+        flags[..., :-step] |= flags[..., step:].copy()
+        done += step
+    return flags
+
+
 def _loud(white: Array, valid: Array) -> Array:
     """Flag the windows of a white signal with too much power."""
     degrees, n_times = 1 + np.iscomplexobj(white), white.shape[-1]
-    power = squared_modulus(white) * valid
+    power = squared_modulus(single(white))
+    power *= valid
     (median,) = _quantiles(power, valid, 0.5)
-    power /= (median + FAINTEST) * degrees / special.chdtri(degrees, 0.5)
+    power /= np.maximum(median, _FAINT * power.max(axis=(1, 2), keepdims=True) + FAINTEST)
+    power *= special.chdtri(degrees, 0.5) / degrees
     allowance = np.exp(_WAXING_SIGMAS * _waxing(power, valid, degrees))
     flagged, width, count = np.zeros(white.shape, bool), 1, white[0].size
     while width <= min(n_times, count // 8):
         chance = special.fdtri(
-            width * degrees, count * _MEDIAN_EFFICIENCY, 1 - _FALSE_ALARM / count
+            width * degrees,
+            min(count, _ENOUGH * white.shape[1]) * _MEDIAN_EFFICIENCY,
+            1 - _FALSE_ALARM / count,
         )
         limit = np.maximum(chance, _LEAST_CONTRAST * allowance)
-        if width == 1:
-            flagged |= power > limit
-        else:
-            over = ndimage.uniform_filter1d(power, width, mode="mirror") > limit
-            flagged |= ndimage.maximum_filter1d(over, width // 2 + 1)
+        limit = limit.astype(np.float32) + np.zeros((len(power), 1, 1), np.float32)
+        # Only a row with a sample above the limit can have a window above it.
+        rows = np.flatnonzero(power.max(axis=(1, 2)) > limit[:, 0, 0])
+        over = _running_mean(power[rows], width) > limit[rows]
+        if over.any():
+            flagged[rows] |= _widened(over, width // 4)
         # What is flagged must not make a longer window loud by itself.
-        power = np.where(flagged, np.minimum(power, limit), power)
+        if flagged.any():
+            np.minimum(power, limit, out=power, where=flagged)
         width *= 4
     return flagged
 
@@ -89,6 +126,8 @@ def _loud(white: Array, valid: Array) -> Array:
 def _stuck(x: Array, observed: Array) -> Array:
     same = np.zeros(x.shape, bool)
     same[..., 1:] = (x[..., 1:] == x[..., :-1]) & observed[..., 1:]
+    if same.sum(axis=-1).max() < _STUCK:
+        return np.zeros_like(same)
     stuck = run_lengths(same) >= _STUCK
     return stuck & ((same & ~stuck).mean(axis=(1, 2), keepdims=True) < 0.25)
 
@@ -100,32 +139,39 @@ def _slow(white: Array, valid: Array) -> Array:
     while white.shape[-1] >= 4 and white[0].size >= 2 * _FEWEST:
         white, valid = white[..., :-1:2] + white[..., 1::2], valid[..., :-1:2] | valid[..., 1::2]
         step *= 2
-        loud = ndimage.maximum_filter1d(_loud(white, valid), 3)
-        flagged[..., : step * loud.shape[-1]] |= loud.repeat(step, axis=-1)
-        valid &= ~loud
-        white *= valid
+        loud = _widened(_loud(white, valid), 1)
+        if loud.any():
+            flagged[..., : step * loud.shape[-1]] |= loud.repeat(step, axis=-1)
+            valid &= ~loud
+            white *= valid
     return flagged
 
 
 def _with_tails(flagged: Array) -> Array:
     """Widen each event by its own length: a blink stands out only where it is steepest."""
-    time = np.arange(flagged.shape[-1])
-    reach = np.minimum(run_lengths(flagged), _LONGEST_TAIL * len(time))
-    forward, backward = (
-        np.maximum.accumulate(np.where(flagged, time[::way] + reach, -1)[..., ::way], axis=-1)
-        >= time
-        for way in (1, -1)
-    )
-    return forward | backward[..., ::-1]
+    n_times, result = flagged.shape[-1], flagged.copy()
+    *rows, edges = np.nonzero(np.diff(flagged, prepend=False, append=False))
+    for signal, repeat, start, stop in zip(
+        rows[0][::2], rows[1][::2], edges[::2], edges[1::2], strict=True
+    ):
+        reach = min(stop - start, int(_LONGEST_TAIL * n_times))
+        result[signal, repeat, max(start - reach, 0) : stop + reach] = True
+    return result
 
 
 def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
     n_times = x.shape[-1]
     clean = detrended(x * trusted, trusted | ~trusted.any(axis=-1, keepdims=True), linear=False)
-    _, taps, order = fit_filter(clean, trusted)
+    taps, order = np.zeros((len(x), 1 + max_order(n_times)), x.dtype), np.zeros((len(x), 1), int)
+    whole = trusted.all(axis=(1, 2))
+    # Rows without gaps share one taper.
+    for rows, mask in ((whole, None), (~whole, trusted[~whole])):
+        if rows.any():
+            _, found, order[rows] = fit_filter(clean[rows], mask)
+            taps[rows, : found.shape[1]] = found
     sides = []
     for way, filter_ in ((1, taps), (-1, taps.conj())):
-        white = filtered(x[..., ::way], filter_)[..., ::way]
+        white = single(filtered(x[..., ::way], filter_)[..., ::way])
         valid = started(order, n_times, observed[..., ::way])[..., ::way]
         white = white - _centre(white, valid)
         sides.append((white, valid, _loud(white, valid)))
@@ -147,13 +193,13 @@ def find_artefacts(x: Array, observed: Array | None) -> Array:
     flagged = ~usable | _loud(centred, usable) | _slow(centred, usable)
     for _ in range(_PASSES):
         found = ~usable[rows] | _outliers(x[rows], usable[rows], ~flagged[rows])
-        changed = (found & ~ndimage.maximum_filter1d(flagged[rows], 9)).any(axis=(1, 2))
+        changed = (found & ~_widened(flagged[rows], 4)).any(axis=(1, 2))
         flagged[rows], rows = found, rows[changed]
         if not rows.size:
             break
     # What is left between artefacts, or of a repeat, must be long enough to be of use.
     scraps = ~flagged & (run_lengths(~flagged) < 4)
-    flagged |= scraps & ndimage.maximum_filter1d(flagged & observed, 9)
+    flagged |= scraps & _widened(flagged & observed, 4)
     flagged &= observed
     flagged |= (
         observed & (2 * flagged.sum(axis=-1) > observed.sum(axis=-1))[..., None] & (x.shape[1] > 1)

@@ -5,7 +5,8 @@ Around a pilot ``g`` of the log spectrum, Whittle's likelihood is that of the *w
 From here on single precision is ample: it rounds a log spectrum by a millionth.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from .noise import Noise
 _PILOT_SPANS = (1, 1, 2, 2)
 # Range, in nepers below the highest bin, that single precision holds with room to spare.
 DEPTH = 60.0
+
+
+def _taken(record: Any, rows: Array) -> Any:
+    arrays = {name: each for name, each in vars(record).items() if isinstance(each, np.ndarray)}
+    return replace(record, **{name: each[rows] for name, each in arrays.items()})
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,15 @@ class Cepstrum:
     def precision(self) -> Array:
         """Independent exponential variables in each bin of a wide average."""
         return 1 / self.broad_noise
+
+    def take(self, rows: Array) -> "Cepstrum":
+        if len(rows) == len(self.log_scale):
+            return self
+        return replace(
+            _taken(self, rows),
+            noise=self.noise.take(rows),
+            baselines=[_taken(each, rows) for each in self.baselines],
+        )
 
     def power(self, baseline: Baseline) -> Array:
         """Return the squared coefficients, in units of their noise."""

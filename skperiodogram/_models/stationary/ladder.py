@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,11 @@ class _Rung:
     @property
     def depth(self) -> int:
         return len(self.grids) - 1
+
+    @property
+    def reach(self) -> int:
+        """The lag beyond which `band` is nothing."""
+        return min(3 * self.cells.n_lags, len(self.band))
 
     @property
     def cells(self) -> Axis:
@@ -107,7 +113,7 @@ class _Climb:
         support = rung.cells.blur(saving, 1, 1, 1, 1)
         support *= stretch
         np.clip(support, -_CERTAIN, _CERTAIN, out=support)
-        kept = (weights[..., : len(rung.band)] * rung.band).sum(axis=-1, keepdims=True)
+        kept = (weights[..., : rung.reach] * rung.band[: rung.reach]).sum(axis=-1, keepdims=True)
         prior_odds = np.exp(rung.prior) * np.exp(-_WINDOW_SAY / rung.band.sum() * kept)
         odds = 1 + np.exp(support) * prior_odds
         refused = 1 / odds
@@ -166,7 +172,7 @@ def _descend(
     return axis.synthesise(total), fields
 
 
-@dataclass
+@dataclass(frozen=True)
 class Ascent:
     """How far the ladder has been climbed by Whittle's likelihood, about one baseline."""
 
@@ -180,32 +186,44 @@ class Ascent:
     deviance: Array
     """Its deviance, bin by bin."""
 
-    def step(self, data: Cepstrum, rung: _Rung, coefficients: Array, weights: Array) -> None:
-        self.rung = data.axis.synthesise(rung.window * coefficients)
-        finer, self.deviance = self.deviance, residual_ratio(self.baseline, self.rung)
-        self.deviance += self.rung
-        finer -= self.deviance
-        saved = rung.precision(data.noise) * rung.to_cells(finer)
-        adopted = rung.to_bins(self.climb.adopt(rung, saved, weights))
-        gap = self.rung - self.built
-        step = adopted * gap
-        self.built += step
-        gap *= step
-        self.spread += gap
+    def step(self, data: Cepstrum, rung: _Rung, coefficients: Array, weights: Array) -> "Ascent":
+        """Return the ascent one rung higher."""
+        estimate, climb = data.axis.synthesise(rung.window * coefficients), copy(self.climb)
+        deviance = residual_ratio(self.baseline, estimate)
+        deviance += estimate
+        saved = rung.precision(data.noise) * rung.to_cells(self.deviance - deviance)
+        adopted = rung.to_bins(climb.adopt(rung, saved, weights))
+        spread = estimate - self.built
+        built = adopted * spread
+        spread *= built
+        built += self.built
+        spread += self.spread
         refused = np.subtract(1, adopted, out=adopted)
-        self.spread *= refused
-        self.leverage -= rung.share
-        self.leverage *= refused
-        self.leverage += rung.share
+        spread *= refused
+        leverage = refused
+        leverage *= self.leverage - rung.share
+        leverage += rung.share
+        return Ascent(self.baseline, climb, built, leverage, spread, estimate, deviance)
 
-    def about(self, baseline: Baseline) -> "Ascent":
-        """Return a copy that goes on about another baseline."""
-        shift = self.baseline.log_psd - baseline.log_psd
-        fields = self.built + shift, self.leverage.copy(), self.spread.copy()
-        return Ascent(baseline, copy(self.climb), *fields, self.rung + shift, self.deviance + shift)
+    def about(self, baseline: Baseline, rows: Array) -> "Ascent":
+        """Return that of some rows, to go on from the flat baseline about theirs."""
+        climb, shift = copy(self.climb), baseline.log_psd
+        climb.state = None if climb.state is None else climb.state[:, rows]
+        built, rung, deviance = (
+            each[rows] - shift for each in (self.built, self.rung, self.deviance)
+        )
+        return Ascent(
+            baseline, climb, built, self.leverage[rows], self.spread[rows], rung, deviance
+        )
 
 
-def first_rungs(data: Cepstrum, weights: Array) -> tuple[Ascent, Array]:
+class Start(NamedTuple):
+    ascent: Ascent
+    coefficients: Array
+    """Of the working data, about what has been built."""
+
+
+def first_rungs(data: Cepstrum, weights: Array) -> Start:
     """Climb the rungs that are too fine for the baseline to matter, about the flat one.
 
     The narrow peaks are then in place, which makes a better pilot than the first: the working
@@ -222,8 +240,9 @@ def first_rungs(data: Cepstrum, weights: Array) -> tuple[Ascent, Array]:
     ascent = Ascent(flat, _Climb(share), *fields, built, residual_ratio(flat, built) + built)
     for rung in _rungs(data.axis, data.n_repeats > 2):
         if rung.depth < _EXACT_DEPTH:
-            ascent.step(data, rung, flat.coefficients, weights)
-    return ascent, rescore(data, ascent.built, residual_ratio(flat, ascent.built), ascent.leverage)
+            ascent = ascent.step(data, rung, flat.coefficients, weights)
+    ratio = residual_ratio(flat, ascent.built)
+    return Start(ascent, rescore(data, ascent.built, ratio, ascent.leverage))
 
 
 def last_rungs(
@@ -233,7 +252,7 @@ def last_rungs(
     axis, baseline = data.axis, ascent.baseline
     rungs = [rung for rung in _rungs(axis, data.n_repeats > 2) if rung.depth >= _EXACT_DEPTH]
     if rungs:
-        ascent.step(data, rungs[0], coefficients, weights)
+        ascent = ascent.step(data, rungs[0], coefficients, weights)
     built, leverage, spread = ascent.built, ascent.leverage, ascent.spread
     if steps := list(_coarse_steps(data, coefficients, rungs[1:], ascent.climb, weights)):
         total, fields = _descend(axis, coefficients, steps)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..._numerics.fourier import energy
+from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..lines import Lines
@@ -17,16 +17,17 @@ from .drift import no_drift, remove_drift
 from .peaks import noise_beside, prominent_peaks, whitened_peaks
 from .significance import Verdict, judge
 from .tone_fit import refine, sharpening
-from .tones import STALLED, Tones
+from .tones import Tones
 from .wandering import WIDEST, joint_powers
 from .whitening import Whitened, whiten
 
 # Shorter records have too few bins to tell a line from its background.
 MIN_LENGTH = 32
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 3
 # A new tone starts at least this many bins from the known ones.
 _NEW_SEPARATION = 0.75
-_CROWDED = 4.0
+# In units of the density of the noise.
+_SMALL_CORRECTION = 20.0
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
 _ROUNDING = 1e-20
 
@@ -49,9 +50,6 @@ def propose(white: Whitened, known: Tones | None, rate: float) -> Tones:
         keep = ~np.isin(rows, found.rows)
         if known is not None:
             keep &= _distances(known, rows, freqs) * n_times > _NEW_SEPARATION
-            # What several sinusoids have failed to fit is noise, and one more will not help.
-            noise_like = known[(known.moved == STALLED) & (known.gaps(n_times) < _CROWDED)]
-            keep &= _distances(noise_like, rows, freqs) * n_times > _CROWDED
         found += Tones.new(rows, freqs, noise, n_repeats)[keep]
     return found
 
@@ -61,7 +59,7 @@ def _mask(observed: Array | None, rows: Array) -> Array | None:
 
 
 def _among(tones: Tones, rows: Array) -> tuple[Array, Tones]:
-    """Tell which tones are in these sorted `rows`, and return them numbered by their place there."""
+    """Tell which tones are in these sorted `rows`, and number them by their place there."""
     inside = np.isin(tones.rows, rows)
     return inside, replace(tones[inside], rows=np.searchsorted(rows, tones.rows[inside]))
 
@@ -113,20 +111,21 @@ def _fit(suspects: _Suspects, tones: Tones, rate: float) -> Tones:
 
 
 def _sharpen(suspects: _Suspects, tones: Tones) -> None:
-    correction, notched = sharpening(suspects.white, tones, suspects.rest)
+    correction = sharpening(suspects.white, tones, suspects.rest)
     correction.subtract_from(suspects.residual, suspects.observed)
     tones.amplitudes += correction.amplitudes
-    # The correction is as small as the noise, and leaves the filter as it was, but at a notch.
+    # For a steady tone the correction is as small as the noise, and leaves the filter as it was.
     response = tones.sums(suspects.white.taps[:, None])
     change = np.zeros_like(suspects.residual)
     replace(correction, amplitudes=correction.amplitudes * response).subtract_from(change, None)
     suspects.white = suspects.white.plus(change)
-    if notched.any():
-        suspects.whiten(np.unique(tones.rows[notched]))
+    moved = squared_modulus(correction.amplitudes).mean(axis=1) * change.shape[-1]
+    if (large := moved > _SMALL_CORRECTION * tones.noise).any():
+        suspects.whiten(np.unique(tones.rows[large]))
 
 
 def _sift(suspects: _Suspects, tones: Tones, rate: float) -> tuple[Tones, Verdict]:
-    """Put back the tones that are no lines. That raises the background, so others are tried anew."""
+    """Put back the tones that are no lines. That raises the background, so others are retried."""
     n_times, verdict = suspects.residual.shape[-1], judge(suspects.white, tones)
     while True:
         failed = ~(verdict.p_values < rate) | _fills_a_band(tones, n_times)

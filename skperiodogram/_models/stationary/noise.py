@@ -40,7 +40,7 @@ class Noise:
     over frequency lowers."""
 
     @cached_property
-    def _unsteady(self) -> Array:
+    def unsteady(self) -> Array:
         """The rows in which it differs between bands or scales."""
         return np.flatnonzero((self.table != self.table[:, :1, :1]).any(axis=(1, 2)))
 
@@ -58,40 +58,45 @@ class Noise:
         weights = self.sizes[:, None] / self.sizes.sum()
         return (self.table * weights).sum(axis=1, keepdims=True).astype(np.float32)
 
+    def take(self, rows: Array) -> "Noise":
+        return Noise(self.sizes, self.table[rows], self.shared[rows])
+
     def mean(self, scale: int) -> Array:
         return self._means[..., scale]
 
     def _at_scales(self, scale: Array, table: Array, bands: Array | int) -> Array:
         """Interpolate `table`, which holds the unsteady rows; the others have a single value."""
         values = self.table[:, 0, :1].repeat(scale.shape[-1], axis=1)
+        if not len(table):
+            return values
         n_rows, n_bands, n_scales = table.shape
-        scale = np.clip(scale, 0, n_scales - 1.001)
+        scale = np.clip(scale, 0, n_scales - 1.001, dtype=np.float32)
         below = scale.astype(np.int32)
         index = (np.arange(n_rows)[:, None] * n_bands + bands) * n_scales + below
         low, high = table.take(index), table.take(index + 1)
-        values[self._unsteady] = low + (high - low) * (scale - below)
+        values[self.unsteady] = low + (high - low) * (scale - np.floor(scale))
         return values
 
     def by_lag(self, n_lags: int) -> Array:
         """Return it for each of the log spectrum's coefficients, as a mean over the bands."""
         scale = np.log2(n_lags / np.arange(n_lags).clip(1))
-        return self._at_scales(scale, self._means[self._unsteady], 0)
+        return self._at_scales(scale, self._means[self.unsteady], 0)
 
     def at(self, leverage: Array) -> Array:
         """Return it for the resolution that `leverage` stands for, in each bin or in all."""
-        scale = -np.log2(leverage[self._unsteady])
+        scale = -np.log2(leverage[self.unsteady])
         if leverage.shape[1] == 1:
-            return self._at_scales(scale, self._means[self._unsteady], 0)
+            return self._at_scales(scale, self._means[self.unsteady], 0)
         bands = np.arange(len(self.sizes)).repeat(self.sizes)
-        return self._at_scales(scale, self.table[self._unsteady], bands)
+        return self._at_scales(scale, self.table[self.unsteady], bands)
 
     def in_cells(self, scale: int, n_cells: int) -> Array:
         """Return it in equal cells of the axis, or as a column if they do not differ."""
         table = self.table[..., min(scale, self.table.shape[2] - 1)]
-        if not self._unsteady.size:
+        if not self.unsteady.size:
             return table[:, :1]
-        centres = (np.arange(n_cells) + 0.5) * self.sizes.sum() / n_cells
-        return table[:, np.searchsorted(np.cumsum(self.sizes), centres)]
+        ends = np.floor(np.cumsum(self.sizes) * n_cells / self.sizes.sum() + 0.5).astype(int)
+        return table.repeat(ends - np.append(0, ends[:-1]), axis=1)
 
 
 def _octaves(axis: Axis) -> Array:

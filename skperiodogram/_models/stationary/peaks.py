@@ -64,6 +64,8 @@ def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
     higher_side[:, :last] = lowest[:, last + first :][:, :last]
     rows, at = _maxima(spectra, gappy | (spectra > prominence * higher_side), size, _LOWEST_BIN)
 
+    if not rows.size:
+        return rows, np.zeros(0), np.zeros(0)
     # Gaps break a peak into several, as far out as the transform of a run reaches.
     stretch = np.ceil(white.n_runs[rows, :, None]).astype(int)
     index = (at[:, None, None] + np.outer([-1, 1], _FLANK) * stretch) % size
@@ -99,6 +101,8 @@ def whitened_peaks(white: Whitened, rate: float) -> tuple[Array, Array, Array]:
     screen = (1 + special.fdtri(2 * repeats, 4 * repeats * len(WIDE), quantile)[:, None]) / 2
     screen = (screen * power.mean(axis=1, keepdims=True)).astype(np.float32)
     rows, at = _maxima(power, power > screen, white.size, OVERSAMPLING * _LOWEST_BIN)
+    if not rows.size:
+        return rows, np.zeros(0), np.zeros(0)
     cells, repeats = power[rows[:, None, None], wide_cells(white, at)], repeats[rows]
     free = np.broadcast_to(WIDE[: cells.shape[2]] > 1, cells.shape)
     level, count = wide_level(white, rows, at, free, repeats)

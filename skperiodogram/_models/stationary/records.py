@@ -38,12 +38,11 @@ class Findings:
     offsets: Array = field(default_factory=lambda: np.zeros(0))
     """The power of each row's mean."""
     starts: Array = field(default_factory=lambda: np.zeros(0, int))
-    """The first sample that is used of each row of the last block."""
+    """The first sample of each row of the last block."""
 
 
-def _equal_lengths(block: Block) -> Iterator[tuple[Array, Block]]:
-    """Cut missing samples off both ends of the rows, and group them by what is left."""
-    starts, stops = block.spans()
+def _equal_lengths(block: Block, starts: Array, stops: Array) -> Iterator[tuple[Array, Block]]:
+    """Cut the rows to these spans, and group them by length."""
     if block.observed is None:
         yield np.arange(len(block.values)), block
         return
@@ -80,8 +79,8 @@ def _standardised(
 
 def _without_artefacts(block: Block, findings: Findings, *, repeats: bool) -> tuple[Array, Block]:
     """Return the rows that keep any samples, with their artefacts marked as missing."""
-    flagged, starts = np.zeros(block.values.shape, bool), block.spans()[0]
-    for rows, part in _equal_lengths(block):
+    flagged, (starts, stops) = np.zeros(block.values.shape, bool), block.spans()
+    for rows, part in _equal_lengths(block, starts, stops):
         live, x, observed, _ = _standardised(part, linear=False, repeats=repeats)
         if live.size:
             rows = rows[live][..., None]
@@ -99,13 +98,14 @@ def records_of(
 ) -> Iterator[Records]:
     """Yield the rows as signals, or as `repeats` of one; rows without power are left out."""
     kept, offsets = np.arange(len(block.values)), np.zeros(len(block.values))
+    # Artefacts at the ends stay inside as gaps, so that epochs keep one length and go together.
+    starts, stops = block.spans()
+    findings.starts = starts
     if options.robust:
         kept, block = _without_artefacts(block, findings, repeats=repeats)
     offsets[kept] = _offsets(block)
-    findings.starts = np.zeros(len(offsets), int)
-    findings.starts[kept] = block.spans()[0]
     findings.offsets = np.append(findings.offsets, offsets)
-    for rows, part in _equal_lengths(block):
+    for rows, part in _equal_lengths(block, starts[kept], stops[kept]):
         live, x, observed, unit = _standardised(
             part, linear=options.detrend == "linear", repeats=repeats
         )

@@ -4,7 +4,6 @@ Rivals are averaged with weights ``exp(-cost)``, where the cost is the Whittle d
 number of effective parameters.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from scipy import special
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .cepstrum import Baseline, Cepstrum
-from .ladder import first_rungs, last_rungs
+from .ladder import Start, first_rungs, last_rungs
 from .whittle import Fit, levelled, price, rescore, residual_ratio
 from .windowing import Windowing
 
@@ -22,6 +21,8 @@ from .windowing import Windowing
 _BASELINE_COST = 1.4
 # The ladder pays for its choices, and the window does not; this evens them.
 _WINDOW_COST = 4.0
+# An autoregression whose window is this far behind has no weight left after its ladder either.
+_HOPELESS = 5.0
 # The two are averaged more evenly than their costs suggest, because they err differently.
 _LADDER_TEMPERATURE = 2.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
@@ -39,6 +40,8 @@ class Smooth:
     leverage: Array
     variance: Array
     """Of the log PSD: its noise, plus the spread of the rivals."""
+    noise: Array
+    """For each parameter per bin, at this resolution."""
     order: Array
     """Autoregressive order, averaged over the baselines."""
     window: Any
@@ -60,58 +63,79 @@ def _average(first: Fit, second: Fit, temperature: float = 1.0) -> tuple[Fit, Ar
     return Fit(first.log_psd + step, leverage, spread, cost), weight
 
 
-def _pilots(
-    data: Cepstrum, windowing: Windowing, adaptive: bool
-) -> Iterator[tuple[Baseline, Fit | None, Array]]:
-    """Yield each baseline, its ladder if any, and working data that are better than the first."""
-    axis, windows = (
-        data.axis,
-        [windowing.choose(data.power(each), rough=True)[0] for each in data.baselines],
-    )
-    if not adaptive:
-        for baseline, weights in zip(data.baselines, windows, strict=True):
-            pilot = axis.synthesise(weights * baseline.coefficients)
-            ratio = residual_ratio(baseline, pilot)
-            yield baseline, None, rescore(data, pilot, ratio, axis.share(weights))
-        return
-    flat, *others = data.baselines
-    first, shared = first_rungs(data, windows[0])
-    for ascent, weights in zip([first, *map(first.about, others)], windows, strict=True):
-        coefficients = shared + (ascent.baseline.coefficients - flat.coefficients)
-        yield ascent.baseline, *last_rungs(data, ascent, coefficients, weights)
+def _windowed(data: Cepstrum, baseline: Baseline, coefficients: Array, weights: Array) -> Fit:
+    axis = data.axis
+    departure = axis.synthesise(weights * coefficients)
+    log_psd, deviance = levelled(data, baseline, departure, residual_ratio(baseline, departure))
+    leverage = np.broadcast_to(axis.share(weights), (len(log_psd), 1))
+    cost = deviance + axis.n_bins * leverage * price(data, leverage)
+    cost += _BASELINE_COST * axis.sides * baseline.order
+    return Fit(log_psd, leverage, np.zeros_like(leverage), cost)
 
 
 def _about(
-    data: Cepstrum, windowing: Windowing, baseline: Baseline, local: Fit | None, coefficients: Array
+    data: Cepstrum, windowing: Windowing, baseline: Baseline, start: Start | None, weights: Array
 ) -> tuple[Fit, Array]:
-    """Apply the window about one baseline, and average the result with the ladder's."""
-    axis = data.axis
+    """Apply the window about one baseline, and average the result with the ladder's.
+
+    Either the ladder, from its `start`, or the rough window of `weights` gives the better pilot.
+    """
+    if start is None:
+        pilot, local = data.axis.synthesise(weights * baseline.coefficients), None
+        coefficients = rescore(
+            data, pilot, residual_ratio(baseline, pilot), data.axis.share(weights)
+        )
+    else:
+        local, coefficients = last_rungs(data, *start, weights)
+        local.cost += _BASELINE_COST * data.axis.sides * baseline.order
     weights, label = windowing.choose(squared_modulus(coefficients) / data.lag_noise)
-    departure = axis.synthesise(weights * coefficients)
-    log_psd, deviance = levelled(data, baseline, departure, residual_ratio(baseline, departure))
-    leverage = axis.share(weights)
-    leverage = np.broadcast_to(leverage, (len(log_psd), 1))
-    cost = deviance + axis.n_bins * leverage * price(data, leverage)
-    fit = Fit(log_psd, leverage, np.zeros_like(leverage), cost)
+    fit = _windowed(data, baseline, coefficients, weights)
     if local is not None:
         fit.cost += _WINDOW_COST
         fit = _average(fit, local, _LADDER_TEMPERATURE)[0]
-    fit.cost += _BASELINE_COST * axis.sides * baseline.order
-    fit.leverage = np.maximum(fit.leverage, baseline.leverage + 1 / axis.n_bins)
+    fit.leverage = np.maximum(fit.leverage, baseline.leverage + 1 / data.axis.n_bins)
     return fit, label
+
+
+def _with_autoregression(
+    data: Cepstrum, windowing: Windowing, start: Start | None, fit: Fit, labels: Array
+) -> Array:
+    """Average the flat baseline's `fit`, in place, with the autoregression's; return its weight."""
+    (flat, baseline), weight = data.baselines, np.zeros_like(data.precision)
+    weights, rows = windowing.choose(data.power(baseline), rough=True)[0], np.arange(len(weight))
+    hope = np.ones_like(weight)
+    if start is not None:
+        # Most real spectra are far from any autoregression, which its window alone shows.
+        coefficients = start.coefficients + (baseline.coefficients - flat.coefficients)
+        behind = _windowed(data, baseline, coefficients, weights).cost - fit.cost
+        hope = np.clip(_HOPELESS - behind, 0, 1)
+        if not (rows := np.flatnonzero(hope)).size:
+            return weight
+        data, windowing = data.take(rows), windowing.take(rows)
+        start = Start(start.ascent.about(data.baselines[1], rows), coefficients[rows])
+        weights = weights[rows] if weights.ndim > 1 else weights
+    other, label = _about(data, windowing, data.baselines[1], start, weights)
+    other.cost -= np.log(hope[rows])
+    mine = Fit(*(each[rows] for each in vars(fit).values()))
+    both, weight[rows] = _average(mine, other)
+    for name, values in vars(both).items():
+        if getattr(fit, name).shape[1] < values.shape[1]:
+            setattr(fit, name, getattr(fit, name).repeat(values.shape[1], axis=1))
+        getattr(fit, name)[rows] = values
+    labels[rows] = np.where(weight[rows, 0] > 0.5, label, labels[rows])
+    return weight
 
 
 def smooth(data: Cepstrum, windowing: Windowing, *, adaptive: bool) -> Smooth:
     """Smooth about each baseline, and average the results."""
-    results = [_about(data, windowing, *pilot) for pilot in _pilots(data, windowing, adaptive)]
-    fits, labels = zip(*results, strict=True)
-    fit, weight = _average(*fits) if len(fits) > 1 else (fits[0], np.zeros_like(data.precision))
-    leverage, n_bins = np.broadcast_to(fit.leverage, fit.log_psd.shape), data.axis.n_bins
-    return Smooth(
-        fit.log_psd,
-        leverage,
-        np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) * data.noise.at(leverage)
-        + fit.spread,
-        weight * data.baselines[-1].order,
-        *windowing.describe(np.where(weight[:, 0] > 0.5, labels[-1], labels[0])),
-    )
+    flat, n_bins = data.baselines[0], data.axis.n_bins
+    weights = windowing.choose(data.power(flat), rough=True)[0]
+    start = first_rungs(data, weights) if adaptive else None
+    fit, labels = _about(data, windowing, flat, start, weights)
+    order = np.zeros_like(data.precision)
+    if len(data.baselines) > 1:
+        order = _with_autoregression(data, windowing, start, fit, labels) * data.baselines[1].order
+    leverage = np.broadcast_to(fit.leverage, fit.log_psd.shape)
+    noise = data.noise.at(leverage)
+    variance = np.maximum(_MISFIT * leverage - _DISCOUNT / n_bins, 1 / n_bins) * noise + fit.spread
+    return Smooth(fit.log_psd, leverage, variance, noise, order, *windowing.describe(labels))

@@ -36,7 +36,9 @@ def line_repeats(white: Whitened) -> Array:
 
 def around(at: Array, offsets: Array, size: int, width: int) -> Array:
     """Return the indices on both sides of each peak, in shape (n_peaks, 2, n_offsets)."""
-    index = (at[:, None, None] + np.outer([-1, 1], offsets)) % size
+    index = (at[:, None, None] + np.array([-offsets, offsets])).astype(np.int32)
+    # A remainder is several times slower.
+    index -= index // size * size
     return index if width == size else np.minimum(index, size - index)
 
 
@@ -53,6 +55,8 @@ def wide_cells(white: Whitened, at: Array) -> Array:
 
 def _clipped_means(cells: Array, free: Array, repeats: Array) -> Array:
     """Return each side's mean of the `free` cells, clipped so that other lines cannot raise it."""
+    if len(repeats) and (repeats == repeats[0]).all():
+        repeats = repeats[:1]
     median, limit = special.gammaincinv(repeats, [[0.5], [_CLIP_QUANTILE]])
     kept = special.gammainc(repeats + 1, limit) + limit / repeats * (1 - _CLIP_QUANTILE)
     clip = (cell_median(cells).max(axis=1) * limit / median)[:, None, None]

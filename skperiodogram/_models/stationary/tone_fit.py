@@ -9,7 +9,7 @@ from ..._numerics.fourier import SILENCE, energy, fourier_sums, squared_modulus
 from ..._numerics.runs import hann, since_gap, typical_run
 from ..._numerics.typing import Array
 from ..._numerics.whitening import single, total_power, transform
-from .tones import STALLED, Tones, padded_groups
+from .tones import Tones, padded_groups
 from .whitening import Whitened
 
 # In Fourier bins. Two tones closer than this mimic one that swells, with huge opposite amplitudes.
@@ -22,6 +22,8 @@ _LARGEST_CLUSTER = 32
 # The taper is smooth, so its transform needs only the sums over this many blocks for each run.
 _BLOCKS = 32
 _RIDGE = 1e-6
+# The share of a step's power that the approximate inner products may get wrong.
+_GRAM_ERROR = 1e-3
 # A tone, and its surroundings, in bins.
 _PROBES = 0, -7, -4, 4, 7
 # Sinusoids are fitted ever faster. What gains less than this in a step is something else.
@@ -40,7 +42,7 @@ class _Weights:
         weights = np.array(hann(n_times, observed), ndmin=3, copy=None)
         self.weights = weights / np.maximum(weights.sum(axis=-1, keepdims=True), SILENCE)
         self.time = 2 * np.pi * (np.arange(n_times) - (n_times - 1) / 2) / n_times
-        self.n_runs = np.ones(shape[0])
+        self.has_gaps, self.n_runs = observed is not None, np.ones(shape[0])
         if observed is not None:
             self.n_runs = n_times / typical_run(observed).max(axis=(1, 2))
         # A count that does not depend on the other signals keeps their results apart.
@@ -56,7 +58,7 @@ class _Weights:
     def weigh(self, residual: Array, rows: Array) -> Array:
         """Return the weighted residual without its mean and slope, which the tones also have."""
         weights = self.of(rows)
-        time = self.time - (weights @ self.time)[..., None]
+        time = self.time - (weights @ self.time)[..., None] if self.has_gaps else self.time
         slope = weights * time
         weighted = residual * weights
         drift = np.vecdot(time, weighted) / np.maximum(np.vecdot(slope, time), SILENCE)
@@ -101,13 +103,21 @@ def _improved(tones: Tones, first: Array, residual: Array, taper: _Weights) -> T
     level, slope = np.split(sums * centring * sides[:, None], 2, axis=1)
     before, steps = tones.amplitudes * centring, np.zeros(len(tones))
     after, free = before.copy(), sides == 1 + (not np.iscomplexobj(residual))
-    for index, used in padded_groups(first, np.diff(first, append=len(tones))):
+    sizes = np.append(first[1:], len(tones)) - first
+    for index, used in padded_groups(first, sizes):
         grams = taper.grams(tones.rows[index[:, 0]], tones.freqs[index] * n_times, used)
         old, levels, slopes = (each[index] * used[..., None] for each in (before, level, slope))
         amplitudes, step = _newton_step(grams, old, levels, slopes, free[index] & used)
         after[index[used]], steps[index[used]] = amplitudes[used], step[used]
     freqs = tones.freqs + steps / n_times
     moved = squared_modulus(after - before) + squared_modulus(after * steps[:, None])
+    if not taper.has_gaps:
+        # A lone tone's step leaves an error of the second order, which need not be measured.
+        alone = np.repeat(sizes == 1, sizes) & (
+            np.abs(2 * freqs - np.rint(2 * freqs)) * n_times > 2 * _REACH
+        )
+        left = _GRAM_ERROR * moved + squared_modulus(after * (2 * steps**2)[:, None])
+        moved = np.where(alone[:, None] & (np.abs(steps) < _MAX_STEP)[:, None], left, moved)
     after *= np.exp(-1j * np.pi * (n_times - 1) * freqs)[:, None]
     after[~free] = after[~free].real
     return replace(tones, freqs=freqs, amplitudes=after, moved=n_times * moved.mean(axis=1))
@@ -165,21 +175,20 @@ def refine(tones: Tones, residual: Array, observed: Array | None) -> tuple[Tones
             lost |= (new.freqs != 0.5) & (np.minimum(new.freqs, 0.5 - new.freqs) * n_times < 0.5)
         new.amplitudes[lost] = 0
         (-old + new).subtract_from(residual, observed)
-        changed[new.rows[new.unsettled | lost]] = True
+        changed[new.rows[new.unsettled | lost | (_GRAM_ERROR * old.moved > old.noise)]] = True
         if iteration >= _PATIENCE:
             before, after = (np.bincount(cluster[active], each.moved) for each in (old, new))
-            new.moved[(_PROGRESS * after > before)[cluster[active]]] = STALLED
+            new.moved[(_PROGRESS * after > before)[cluster[active]]] = 0
         new.moved[np.roll(lost, -1)] = np.inf
         tones = tones[~active] + new[~lost]
     return tones, np.flatnonzero(changed)
 
 
-def sharpening(white: Whitened, tones: Tones, residual: Array) -> tuple[Tones, Array]:
+def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
     """Return what turns the tapered fit's amplitudes into less noisy, untapered ones.
 
     They come from the whitened residual, unless the filter has a notch at the tone: that would
-    weigh the record's stretches unequally, and the tone would not hold the record's power. Those
-    tones are marked in the second result.
+    weigh the record's stretches unequally, and the tone would not hold the record's power.
     """
     axis, n_times = white.axis, residual.shape[-1]
     response = tones.sums(white.taps[:, None])
@@ -193,4 +202,4 @@ def sharpening(white: Whitened, tones: Tones, residual: Array) -> tuple[Tones, A
     plain = probes.sums(residual).reshape(-1, len(_PROBES), residual.shape[1]) / n_times
     # Without the filter, something stronger may leak here, and then does so all around.
     steps[notched] = plain[:, 0] * (energy(plain[:, 0]) > energy(plain[:, 1:]).sum(axis=1))[:, None]
-    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps), notched
+    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps)

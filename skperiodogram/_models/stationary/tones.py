@@ -11,8 +11,6 @@ from ..._numerics.typing import Array
 
 # Iterations stop once the last step moved less power than this share of a bin's local noise.
 _TOLERANCE = 0.5
-# Marks tones whose fit has stopped making progress.
-STALLED = -1.0
 # Phasors held at once: a few megabytes.
 _PHASORS = 2**18
 
@@ -29,7 +27,7 @@ class Tones:
     noise: Array
     """A rough two-sided density of the noise around each tone."""
     moved: Array
-    """The power, as a density, that the last step of the fit moved; or `STALLED`."""
+    """The power, as a density, that the last step of the fit moved."""
 
     @classmethod
     def new(cls, rows: Array, freqs: Array, noise: Array, n_repeats: int) -> "Tones":

@@ -123,7 +123,7 @@ def _pedestals(axis: Axis, periodogram: Array, lines: Lines, noise: Array) -> _P
 
 
 def _skirts(axis: Axis, periodogram: Array, peaks: _Peaks, noise: Array) -> list[tuple[int, Array]]:
-    """Follow each peak down to the background; return its first bin, and the background under it."""
+    """Follow each peak down to the background; return its first bin, and the floor under it."""
     rows, centres, reaches = peaks.rows, peaks.centres, peaks.reaches.copy()
     found = [(0, np.zeros(0))] * len(rows)
     # That of a bin over its mean.

@@ -124,15 +124,15 @@ def _ramps(order: Array, n_times: int, observed: Array | None) -> Array:
 
 def _weighted(innovations: Array, weights: Array) -> Array:
     """Apply the weights, and take out the mean that they see."""
-    weighted = innovations * weights
-    sums = np.maximum(weights.sum(axis=-1, keepdims=True, dtype=float), SILENCE)
+    weighted = single(innovations) * weights
+    sums = np.maximum(weights.sum(axis=-1, keepdims=True), np.finfo(np.float32).tiny)
     weighted -= weights * (weighted.sum(axis=-1, keepdims=True) / sums)
     return weighted
 
 
 def _transformed(innovations: Array, weights: Array, size: int) -> tuple[Array, Array]:
     """Return the transform at the centres, and the density at all `size` points."""
-    spectrum = transform(single(innovations), size)
+    spectrum = transform(innovations, size)
     power = total_power(spectrum)
     power /= total(energy(weights)[..., None], innovations.shape).astype(np.float32)
     return np.ascontiguousarray(at_centres(spectrum)), power
@@ -186,7 +186,7 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
     n_times, is_complex = x.shape[-1], np.iscomplexobj(x)
     axis = Axis(half_grid_size(n_times), is_complex)
     n_bins, size = 2 * axis.n_lags, 2 * OVERSAMPLING * axis.n_lags
-    unweighted, weights = filtered(x, taps), _ramps(order, n_times, observed)
+    unweighted, weights = single(filtered(x, taps)), _ramps(order, n_times, observed)
     innovations, squares = _weighted(unweighted, weights), weights**2
     (spectrum, power), count = _transformed(innovations, weights, size), total(squares, x.shape)
 

@@ -49,16 +49,19 @@ def levelled(
 
 def price(data: Cepstrum, leverage: Array) -> Array:
     """Return what a parameter costs on average: less than 1 where detail is less noisy."""
-    # Exactly 1 for a steady signal, whatever else is in its batch.
-    saving = leverage * (1 - data.noise.at(leverage) / data.broad_noise)
-    return 1 - saving.mean(axis=1, keepdims=True) / leverage.mean(axis=1, keepdims=True)
+    prices = np.ones_like(data.broad_noise)
+    if (rows := data.noise.unsteady).size:
+        leverage, noise = leverage[rows], data.noise.take(rows)
+        spent = (leverage * noise.at(leverage)).mean(axis=1, keepdims=True)
+        prices[rows] = spent / data.broad_noise[rows] / leverage.mean(axis=1, keepdims=True)
+    return prices
 
 
 def working_residual(ratio: Array, offset: Array | float = 0.0) -> Array:
     """Return what the working data add to the pilot that the periodogram has this `ratio` to."""
     working = ratio + (offset - 1)
-    high = ratio > _LINEAR_RANGE
-    working[high] = _LINEAR_RANGE * (1 + np.log(ratio[high] / _LINEAR_RANGE)) - 1
+    high = np.flatnonzero(ratio > _LINEAR_RANGE)
+    working.put(high, _LINEAR_RANGE * (1 + np.log(ratio.take(high) / _LINEAR_RANGE)) - 1)
     return working
 
 

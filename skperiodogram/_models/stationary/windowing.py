@@ -46,6 +46,9 @@ class Windowing:
     def law(self) -> Law:
         return Law(self.axis.is_complex, known_noise=True)
 
+    def take(self, rows: Array) -> "Windowing":
+        return self
+
     def bank(self, *, rough: bool = False) -> Bank:
         return bank_of(self.tuning, self.axis.n_lags, self.n_fft, _ROUGH_BANK if rough else _BANK)
 

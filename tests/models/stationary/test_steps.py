@@ -18,12 +18,14 @@ def test_the_ladder_on_shrinking_grids_follows_one_weighed_bin_by_bin(density, r
     data = cepstrum(axis, periodogram_of(white, x, None), measure_noise(white), 1, prewhiten=False)
     weights = (1 / (1 + (np.arange(1024) / 30) ** 2)).astype(np.float32)
     start, coefficients = ladder.first_rungs(data, weights)
-    reference = start.about(start.baseline)
+    reference = start
     fast = ladder.last_rungs(data, start, coefficients, weights)[0].log_psd
     for rung in ladder._rungs(axis, False)[2:]:
         padded = {name: np.resize(getattr(rung, name), 1024) for name in ("window", "band")}
         for values in padded.values():
             values[len(rung.window) :] = 0
-        reference.step(data, ladder._Rung(**{**vars(rung), **padded}), coefficients, weights)
+        reference = reference.step(
+            data, ladder._Rung(**{**vars(rung), **padded}), coefficients, weights
+        )
     # Far below the estimate's own error, which is above 0.1.
     assert np.std(fast - reference.built, axis=1).mean() < 0.04

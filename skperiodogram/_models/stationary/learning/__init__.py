@@ -42,6 +42,9 @@ class _Released(Windowing):
 
     trust: Array
 
+    def take(self, rows: Array) -> Windowing:
+        return replace(self, trust=self.trust[rows])
+
     def choose(self, power: Array, *, rough: bool = False) -> tuple[Array, Array]:
         shared, labels = super().choose(power)
         own = automatic(self.axis).choose(power, rough=rough)[0]
@@ -82,7 +85,7 @@ class LearnedModel(StationaryModel):
         self, block: Block, subsets: Sequence[Array | slice]
     ) -> tuple[list[Experience], Mismatches]:
         findings, experiences = Findings(), []
-        parts = list(self._analyses(block, findings))
+        parts = self._analyses(block, findings)
         coefficients = self._coefficients(block, parts)
         for rows in subsets:
             channels, sums = np.full(len(block.values), -1), Sums.zeros(len(self.priors), self.axis)
