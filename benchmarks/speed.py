@@ -97,9 +97,8 @@ def night():
         start, result = time.perf_counter(), skp.periodogram(X, 256, fmax=40)
         seconds, (kept, peak) = time.perf_counter() - start, tracemalloc.get_traced_memory()
         tracemalloc.stop()
-    print(
-        f"{result.psd.shape}: {seconds:.0f} s, {kept / MB:.0f} MB kept, {(peak - kept) / MB:.0f} MB working"
-    )
+    sizes = f"{kept / MB:.0f} MB kept, {(peak - kept) / MB:.0f} MB working"
+    print(f"{result.psd.shape}: {seconds:.0f} s, {sizes}")
 
 
 def scale():

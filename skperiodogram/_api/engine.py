@@ -1,7 +1,7 @@
 """A model run over all the rows of an input: what the function and the estimators share."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
@@ -45,11 +45,10 @@ def warn_mismatches(mismatches: Mismatches, total: int) -> None:
             warn(f"{subject} {mismatch.advice}", mismatch.category)
 
 
-def _thinned(experiences: list[Experience]) -> list[Experience]:
-    """Let the subsets share one budget of profiles, however many folds there are."""
-    whole, *subsets = experiences
-    limit = max(_SUBSET_PROFILES // max(len(subsets), 1), 8)
-    return [whole, *(replace(each, evidence=each.evidence.pooled(limit)) for each in subsets)]
+def _thinned(experiences: Iterable[Experience], n_subsets: int) -> list[Experience]:
+    """Let the subsets, which follow the whole, share one budget of profiles."""
+    rest, limit = iter(experiences), max(_SUBSET_PROFILES // max(n_subsets, 1), 8)
+    return [next(rest), *(replace(each, evidence=each.evidence.pooled(limit)) for each in rest)]
 
 
 @dataclass(frozen=True)
@@ -60,14 +59,14 @@ class Tally:
     mismatches: Mismatches
 
     def __add__(self, other: "Tally") -> "Tally":
-        sums = list(map(add, self.experiences, other.experiences))
-        return Tally(_thinned(sums), self.mismatches + other.mismatches)
+        sums = map(add, self.experiences, other.experiences)
+        return Tally(_thinned(sums, len(self.experiences) - 1), self.mismatches + other.mismatches)
 
 
 def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
     parts: list[Array | slice] = [slice(None), *(each[block.numbers] for each in subsets)]
     experiences, mismatches = model.experience(block, parts)
-    return Tally(_thinned(experiences), mismatches + dead_rows(block))
+    return Tally(_thinned(experiences, len(subsets)), mismatches + dead_rows(block))
 
 
 def gather_experience(

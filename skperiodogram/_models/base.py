@@ -89,10 +89,10 @@ class Model(ABC):
 
     def experience(
         self, block: Block, subsets: Sequence[Array | slice]
-    ) -> tuple[list[Experience], Mismatches]:
+    ) -> tuple[Iterable[Experience], Mismatches]:
         """Return what is to be kept of each subset of the rows."""
         coefficients, mismatches = self.coefficients(block)
-        return [Experience(Evidence.of(coefficients.take(rows))) for rows in subsets], mismatches
+        return (Experience(Evidence.of(coefficients.take(rows))) for rows in subsets), mismatches
 
     def taught(self, experience: Experience) -> tuple[Self, Evidence]:
         """Return the model that has learnt from it, and what it leaves to the window."""
