@@ -3,28 +3,39 @@
 import sys as _sys
 
 from . import exceptions, metrics, plotting, windows
+from ._api.cross import coherence, cross_spectrum
+from ._api.cross_spectra import CrossSpectra
 from ._api.periodogram import periodogram
 from ._api.rls import RLSPeriodogram
 from ._api.scorer import marginal_likelihood_scorer
 from ._api.selection import WindowSelectionCV
 from ._api.spectrogram import spectrogram
+from ._api.transfer import transfer_function
 from ._io.migrations import answer_to_old_names as _answer_to_old_names
+from ._results.cross import CrossSpectrum
 from ._results.spectrogram import Spectrogram
 from ._results.spectrum import Spectrum
+from ._results.transfer import TransferFunction
 
 __version__ = "0.3.0"
 
 __all__ = [
+    "CrossSpectra",
+    "CrossSpectrum",
     "RLSPeriodogram",
     "Spectrogram",
     "Spectrum",
+    "TransferFunction",
     "WindowSelectionCV",
+    "coherence",
+    "cross_spectrum",
     "exceptions",
     "marginal_likelihood_scorer",
     "metrics",
     "periodogram",
     "plotting",
     "spectrogram",
+    "transfer_function",
     "windows",
 ]
 

@@ -12,7 +12,7 @@ from ._inference.grids import HEADROOM, alpha_grid
 from ._inference.search import best_choice
 from ._numerics.checks import check_count, check_positive
 from ._numerics.shrinkage import marginal_variance
-from ._results.drawing import Display, axes_or_new, plain_text
+from ._results.drawing import Display, axes_or_new, pair_of_axes, plain_text
 from .windows import WindowPrior, _as_prior
 
 if TYPE_CHECKING:
@@ -21,12 +21,6 @@ if TYPE_CHECKING:
 __all__ = ["Display", "plot_likelihood", "plot_population", "plot_window"]
 
 _CURVE_DENSITY = 12
-
-
-def _pair(ax: Any) -> Any:
-    if ax is not None and np.size(ax) != 2:
-        raise ValueError(f"ax must be a pair of Axes, as from plt.subplots(1, 2); got {ax!r}.")
-    return np.ravel(axes_or_new(ax, ncols=2, figsize=(9, 3.2)))
 
 
 def plot_likelihood(
@@ -111,7 +105,7 @@ def plot_population(
         raise ValueError(f"channel must be below {count}, the number of channels; got {channel}.")
     at = np.unravel_index(channel, channels)
     mean, modes = estimator.mean_spectrum_[at], estimator.modes_[at]
-    left, right = axes = _pair(ax)
+    left, right = axes = pair_of_axes(ax, ncols=2, figsize=(9, 3.2))
     spread = 10 ** (np.linalg.norm(modes, axis=0) / 5)
     curves = left.semilogy(freqs, mean, label="mean")
     band = left.fill_between(freqs, mean / spread, mean * spread, alpha=0.25, lw=0, label="± 2 SD")
@@ -154,7 +148,7 @@ def plot_window(
     """
     prior, n_fft = _as_prior(window), n_fft or 2 * n_times
     weights = prior.posterior_weights(alpha, n_times, n_fft)
-    left, right = axes = _pair(ax)
+    left, right = axes = pair_of_axes(ax, ncols=2, figsize=(9, 3.2))
     # Points crowd near 0, where the correlation of a long window falls within a few bins.
     gaps, label = np.linspace(-1, 1, 2001) ** 3 / 2, type(prior).__name__
     curves = left.plot(weights, label=f"{label}, alpha={alpha:.3g}")

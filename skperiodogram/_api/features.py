@@ -64,7 +64,7 @@ class Features:
         return names + peaks + ["slope"] * self.needs_details
 
 
-def _check_bands(bands: Any) -> None:
+def check_bands(bands: Any) -> None:
     pairs = isinstance(bands, Mapping) and all(np.shape(band) == (2,) for band in bands.values())
     if not pairs or not bands:
         raise ValueError(
@@ -88,7 +88,7 @@ def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
     freqs, columns = grid.freqs, slice(*kept.columns or (0, grid.size))
     names = weights = edges = peak_bands = total = None
     if bands is not None:
-        _check_bands(bands)
+        check_bands(bands)
         names = [str(name) for name in bands]
         weights = np.column_stack([grid.band_weights(*band) for band in bands.values()])
     if rebin is not None:

@@ -48,6 +48,8 @@ class Labelled:
     rate: float | None
     """In the unit of the labels; None if neither the user nor the input gave any."""
     labels: Labels
+    start: Any = None
+    """The first sample's stamp, if there was one."""
 
     @property
     def fs(self) -> float:
@@ -167,8 +169,9 @@ def _read_one(
         signals, clock = _placed(signals, stamps, fs, unit, longest)
     strict = stamps is not None and stamps.role == "times" and are_dates(stamps.values)
     rate, unit = _rate(clock, fs, unit, strict=strict)
+    start = stamps.values[0] if clock and stamps else None
     dims = contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :]
-    return Labelled(signals, rate, Labels(axis, unit, contents.names, dims, contents.coords))
+    return Labelled(signals, rate, Labels(axis, unit, contents.names, dims, contents.coords), start)
 
 
 def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: float) -> Labelled:
@@ -266,3 +269,25 @@ def _read_table_rows(data: Any, min_times: int) -> Labelled:
         warn("The columns' times have gaps, which were ignored. Add those columns, full of NaN.")
     rate, unit = _rate(clock, None, None, strict=False)
     return Labelled(signals, rate, Labels(unit=unit))
+
+
+def read_pair(x: Any, y: Any, fs: float | None, unit: str | None) -> tuple[Labelled, Labelled]:
+    """Read two inputs that must share their times; both get the rate that either has."""
+    first, second = (read_labelled(each, fs, None, unit=unit) for each in (x, y))
+    if first.signals.n_times != second.signals.n_times:
+        raise ValueError(
+            f"x and y must cover the same times; got {first.signals.n_times} and "
+            f"{second.signals.n_times} samples. Cut them to match, or pad with NaN."
+        )
+    if first.rate and second.rate and abs(first.rate / second.rate - 1) > DRIFT:
+        raise ValueError(
+            f"x and y have the rates {first.rate:g} and {second.rate:g}. Resample one."
+        )
+    if first.start is not None and second.start is not None and first.start != second.start:
+        warn(
+            f"x starts at {first.start} and y at {second.start}, but they were taken as "
+            "simultaneous. Align them."
+        )
+    timed = first if first.rate else second
+    labels = Labels(unit=timed.labels.unit)
+    return Labelled(first.signals, timed.rate, labels), Labelled(second.signals, timed.rate, labels)

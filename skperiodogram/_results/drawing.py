@@ -47,6 +47,12 @@ def axes_or_new(ax: Any, **layout: Any) -> Any:
     return pyplot.subplots(layout="constrained", **layout)[1] if ax is None else ax
 
 
+def pair_of_axes(ax: Any, **layout: Any) -> Any:
+    if ax is not None and np.size(ax) != 2:
+        raise ValueError(f"ax must be a pair of Axes, as from plt.subplots(1, 2); got {ax!r}.")
+    return np.ravel(axes_or_new(ax, **layout))
+
+
 def plain_text(text: Any) -> str:
     """Keep matplotlib from reading a user's name as mathematics, or as a hidden label."""
     text = str(text).replace("$", r"\$")
@@ -69,6 +75,7 @@ def _stretch_starts(freqs: Array) -> Array:
 def _extremes(psd: Array, starts: Array) -> Array:
     """Return the bins that are the lowest or highest of their stretch, and both ends."""
     keep, sizes = np.zeros(len(psd), bool), np.diff(starts, append=len(psd))
+    keep[starts[np.isnan(psd[starts])]] = True
     for pick in (np.minimum, np.maximum):
         at = np.flatnonzero(psd == pick.reduceat(psd, starts).repeat(sizes))
         keep[at[np.searchsorted(at, starts).clip(max=len(at) - 1)] if at.size else at] = True
@@ -142,6 +149,27 @@ def draw_spectrum(
     if len(labels) <= _MAX_LABELLED:
         ax.legend()
     return Display(ax.figure, ax, artists)
+
+
+def draw_stacked(
+    freqs: Array, unit: str, panels: dict[str, list[Array]], label: str, ax: Any
+) -> Display:
+    """Draw two quantities, each given with its lower and upper bounds, one above the other."""
+    axes, starts = pair_of_axes(ax, nrows=2, sharex=True), _stretch_starts(freqs)
+    artists: dict[str, list[Any]] = {"curves": [], "bands": []}
+    for panel, (name, (values, low, high)) in zip(axes, panels.items(), strict=True):
+        at = _extremes(values, starts) if len(starts) < len(freqs) else starts
+        artists["curves"] += panel.plot(freqs[at], values[at], label=label, linewidth=1.2)
+        low, high = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+        colour = artists["curves"][-1].get_color()
+        artists["bands"].append(
+            panel.fill_between(freqs[starts], low, high, color=colour, alpha=0.25, lw=0)
+        )
+        panel.set_ylabel(name)
+        panel.set_xlim(freqs[0], freqs[-1])
+    axes[1].set_xlabel(f"Frequency ({unit})")
+    axes[0].legend()
+    return Display(axes[0].figure, axes, artists)
 
 
 def draw_spectrogram(result: Any, ax: "Axes | None", style: dict[str, Any]) -> Display:

@@ -1,0 +1,207 @@
+"""The transformer for relations between channels."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags, gen_batches
+from sklearn.utils.validation import check_is_fitted
+
+from .._io.arrays import as_signals
+from .._io.grid import Grid
+from .._io.labels import Labelled, read_rows
+from .._io.slots import DRIFT
+from .._io.stored import current, stamped
+from .._models.cross import check_size
+from .._numerics.checks import check_option, check_positive, warn
+from .._numerics.typing import Array
+from .cross import matrices_of
+from .features import check_bands
+
+# Matrices that are held at once, in values.
+_BATCH = 2**22
+# The share of the mean power that keeps dependent channels' matrices positive definite.
+_LOADING = 1e-10
+
+
+class CrossSpectra(TransformerMixin, BaseEstimator):
+    """Band coherences, or band covariance matrices, of each epoch's channels.
+
+    Parameters
+    ----------
+    fs : float, optional
+        The sampling rate. By default it comes from the input, or else is 1.
+    bands : dict, optional
+        Such as ``{"alpha": (8, 12)}``. By default one band, ``"all"``, holds every frequency.
+    output : {"coherence", "matrices"}, default="coherence"
+        The mean coherence of each pair in each band; or, for pyRiemann, a positive definite
+        matrix for each epoch, with each band's covariance as a block on its diagonal.
+    n_jobs : int, optional
+        Number of processes that share the epochs.
+
+    Attributes
+    ----------
+    fs_ : float
+        The sampling rate that is used.
+    n_features_in_ : int
+        The number of channels.
+
+    See Also
+    --------
+    cross_spectrum : The same as a function, with intervals and phases.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skperiodogram import CrossSpectra
+    >>> X = np.random.default_rng(0).standard_normal((5, 3, 200))
+    >>> CrossSpectra(fs=100, bands={"alpha": (8, 12)}).fit(X).get_feature_names_out().tolist()
+    ['ch0_ch1_alpha', 'ch0_ch2_alpha', 'ch1_ch2_alpha']
+    """
+
+    def __init__(
+        self,
+        fs: float | None = None,
+        bands: Mapping[str, tuple[float, float]] | None = None,
+        output: Literal["coherence", "matrices"] = "coherence",
+        *,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.fs = fs
+        self.bands = bands
+        self.output = output
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.input_tags.two_d_array = False
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(current(state, "transformer"))
+
+    def _read(self, X: Any) -> tuple[Labelled, int]:
+        data = read_rows(X, "raise", np.inf, 2)
+        if len(leading := data.signals.leading) != 2 or leading[1] < 2:
+            raise ValueError(
+                "Expected the shape (n_epochs, n_channels, n_times), with two or more channels; "
+                f"got {(*leading, data.signals.n_times)}. For one record, call cross_spectrum."
+            )
+        return data, leading[1]
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters, and note the channels and the rate.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_epochs, n_channels, n_times), or MNE Epochs
+            NaN marks missing samples.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
+        data, n_channels = self._read(X)
+        check_option("output", self.output, ("coherence", "matrices"))
+        fs = data.fs if self.fs is None else check_positive("fs", self.fs)
+        bands = {"all": (-fs, fs)} if self.bands is None else self.bands
+        check_bands(bands)
+        grid = Grid(data.signals.n_times, fs, data.signals.is_complex)
+        check_size(n_channels, grid.size, 1)
+        for band in bands.values():
+            grid.band_weights(*band)
+        self._bands = {str(name): tuple(band) for name, band in bands.items()}
+        self._output, self._names = self.output, data.labels.names
+        self.fs_, self.n_features_in_ = fs, n_channels
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Return each epoch's coherences or matrix.
+
+        Parameters
+        ----------
+        X : array-like
+            As for ``fit``, with the same channels; the length may differ.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n_epochs, n_pairs * n_bands), pair after pair; or of shape
+            (n_epochs, n_bands * n_channels, n_bands * n_channels), complex only if `X` is.
+        """
+        check_is_fitted(self)
+        data, n_channels = self._read(X)
+        if n_channels != self.n_features_in_:
+            raise ValueError(
+                f"X has {n_channels} features, but CrossSpectra is expecting {self.n_features_in_} "
+                "features as input. Pass the channels that it was fitted on."
+            )
+        if data.rate and abs(data.rate / self.fs_ - 1) > DRIFT:
+            warn(f"X's rate is {data.rate:g}, but it is taken as {self.fs_:g}. Check fs.")
+        if data.labels.names and self._names and data.labels.names != self._names:
+            warn(f"X's channels are {data.labels.names}, but were {self._names} in fit.")
+        signals = data.signals.loaded()
+        batches = gen_batches(
+            signals.leading[0], max(_BATCH // (n_channels**2 * signals.n_times), 1)
+        )
+        parts = (
+            replace(data, signals=as_signals(signals.source[each]), rate=self.fs_)
+            for each in batches
+        )
+        return np.concatenate([self._features(part) for part in parts])
+
+    def _features(self, data: Labelled) -> Array:
+        cross, size = matrices_of(data, average=False, n_jobs=self.n_jobs), self.n_features_in_
+        weights = np.column_stack(
+            [cross._grid.band_weights(*band) for band in self._bands.values()]
+        )
+        if self._output == "coherence":
+            means = cross.coherence @ (weights / weights.sum(axis=0))
+            return means[:, *np.triu_indices(size, 1)].reshape(len(means), -1)
+        blocks = cross.csd @ weights if data.signals.is_complex else cross.csd.real @ weights
+        blocks += (
+            _LOADING
+            * np.einsum("eiib->eb", blocks).real[:, None, None]
+            / size
+            * np.eye(size)[..., None]
+        )
+        matrices = np.einsum("eijb,bc->ebicj", blocks, np.eye(len(self._bands)))
+        return matrices.reshape(len(blocks), size * len(self._bands), -1)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the coherences, such as ``Cz_Pz_alpha``, or of the matrices' rows.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of the channels.
+
+        Returns
+        -------
+        ndarray of str
+            One name for each column.
+        """
+        check_is_fitted(self)
+        names = self._names or [f"ch{index}" for index in range(self.n_features_in_)]
+        if input_features is not None:
+            names = np.asarray(input_features, dtype=object).tolist()
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                "input_features should have length equal to number of features "
+                f"({self.n_features_in_}), got {len(names)}."
+            )
+        if self._output == "matrices":
+            return np.array([f"{name}_{band}" for band in self._bands for name in names], object)
+        pairs = combinations(names, 2)
+        return np.array([f"{a}_{b}_{band}" for a, b in pairs for band in self._bands], object)
