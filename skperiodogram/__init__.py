@@ -5,6 +5,7 @@ import sys as _sys
 from . import exceptions, metrics, plotting, windows
 from ._api.cross import coherence, cross_spectrum
 from ._api.cross_spectra import CrossSpectra
+from ._api.period import PeriodicRegressor, find_period
 from ._api.periodogram import periodogram
 from ._api.rls import RLSPeriodogram
 from ._api.scorer import marginal_likelihood_scorer
@@ -13,6 +14,7 @@ from ._api.spectrogram import spectrogram
 from ._api.transfer import transfer_function
 from ._io.migrations import answer_to_old_names as _answer_to_old_names
 from ._results.cross import CrossSpectrum
+from ._results.period import Period
 from ._results.spectrogram import Spectrogram
 from ._results.spectrum import Spectrum
 from ._results.transfer import TransferFunction
@@ -22,6 +24,8 @@ __version__ = "0.3.0"
 __all__ = [
     "CrossSpectra",
     "CrossSpectrum",
+    "Period",
+    "PeriodicRegressor",
     "RLSPeriodogram",
     "Spectrogram",
     "Spectrum",
@@ -30,6 +34,7 @@ __all__ = [
     "coherence",
     "cross_spectrum",
     "exceptions",
+    "find_period",
     "marginal_likelihood_scorer",
     "metrics",
     "periodogram",

@@ -29,7 +29,7 @@ progress : bool, default=False
     "times": """\
 time : array-like or str, optional
     The sample times, as numbers or dates, or the name of the column or dimension that holds them.
-    They must lie on an even grid, but for rounding, jitter and gaps.
+    Only :func:`periodogram` takes times that are not even, but for rounding, jitter and gaps.
 unit : {"Hz", "1/minute", "1/hour", "1/day", "1/week", "1/month", "1/year"}, optional
     The unit of `fs` and of the frequencies. Dates and known rates are converted to it, and times
     that are bare numbers are taken to be in its inverse.""",

@@ -15,6 +15,7 @@ from .._results.spectrum import Spectrum
 from ..windows import WindowPrior
 from .docstrings import shared_docs
 from .engine import average_all, estimate_all, make_candidates, shared_choice
+from .uneven import uneven_model
 
 
 @shared_docs
@@ -43,6 +44,7 @@ def periodogram(
     time: Any = None,
     unit: str | None = None,
     errors: Errors = "raise",
+    sigma: Any = None,
 ) -> Spectrum:
     """Estimate power spectral densities, tuning each on its own by marginal likelihood.
 
@@ -53,7 +55,8 @@ def periodogram(
         xarray, MNE, ObsPy and astropy bring their times, rate and names. NaN, pandas' ``NA``,
         masked values and absent time stamps are missing samples.
     fs : float, optional
-        The sampling rate. By default it comes from the input, or else is 1.
+        The sampling rate. By default it comes from the input, or else is 1. Uneven times give a
+        spectrum up to half of it, by default their mean rate, or up to `fmax` if that is higher.
     window : str or WindowPrior, default="auto"
         The prior, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
     alpha : float or "ml", default="ml"
@@ -73,6 +76,9 @@ def periodogram(
         The range of frequencies to return. The values in it are those of the whole spectrum.
     %(times)s
     %(errors)s
+    sigma : float or array-like, optional
+        The standard deviation of each sample's error. The samples are weighted by it, and the
+        spectrum is that of the signal without those errors.
 
     Returns
     -------
@@ -94,13 +100,27 @@ def periodogram(
     [50.0]
     """
     options = Options.of(locals())
-    data = read_labelled(
-        x, fs, axis, time=time, unit=unit, errors=errors, longest=longest_signal(options)
+    is_plain = (
+        model == "stationary"
+        and not (options.robust or check_switch("average", average))
+        and tune == "per_signal"
     )
-    chosen = make_model(options, data.signals.n_times, data.signals.is_complex)
+    if sigma is not None and not is_plain:
+        raise ValueError("sigma works only without model, robust, average and tune. Drop either.")
+    uneven = "never" if not is_plain else "if needed" if sigma is None else "always"
+    longest = longest_signal(options)
+    data = read_labelled(
+        x, fs, axis, time=time, unit=unit, errors=errors, longest=longest, uneven=uneven
+    )
+    chosen = make_model(
+        options, 2 if data.times is not None else data.signals.n_times, data.signals.is_complex
+    )
+    if data.times is None:
+        entry = *data.signals.leading[1:], data.signals.n_times
+        chosen = tuned_model(chosen.options, data.signals.is_complex, tune, entry)
+    else:
+        data, chosen = uneven_model(data, options, sigma, fmax)
     signals = chosen.admit(data.signals).loaded()
-    entry = *signals.leading[1:], signals.n_times
-    chosen = tuned_model(chosen.options, signals.is_complex, tune, entry)
     if check_switch("average", average) and tune != "per_signal":
         raise ValueError(
             f"average=True gives one spectrum of all the repeats, so tune={tune!r} has nothing to "

@@ -18,6 +18,7 @@ from .._numerics.typing import Array
 # No more may be missing, unless the runs that are left are this long on average.
 _MAX_MISSING_SHARE = 0.6
 _LONG_RUN = 16
+FEWEST_UNEVEN = 16
 # Among so few runs, their length says nothing.
 _FEW_RUNS = 8
 # Squares of samples, and their sums, must stay within double precision.
@@ -77,6 +78,8 @@ class Signals:
     """Whether a row that cannot be analysed gives NaN, not an error."""
     shortest_run: float = 0.0
     """The mean run between gaps that the model needs."""
+    is_uneven: bool = False
+    """Whether the samples are on no grid, so that missing ones leave no gap."""
 
     @property
     def leading(self) -> tuple[int, ...]:
@@ -143,7 +146,7 @@ class Signals:
             padding = (0, 0), (0, self.n_times - values.shape[1])
             values = np.pad(values, padding, constant_values=np.nan)
         numbers = np.array(indices) if self.numbers is None else self.numbers[rows]
-        return _checked(values, numbers, self.shortest_run, tolerant=self.tolerant)
+        return _checked(values, numbers, self)
 
 
 def gap_problems(observed: Array, shortest_run: float) -> dict[str, Array]:
@@ -168,7 +171,7 @@ def gap_problems(observed: Array, shortest_run: float) -> dict[str, Array]:
     }
 
 
-def _checked(values: Array, numbers: Array, shortest_run: float, *, tolerant: bool) -> Block:
+def _checked(values: Array, numbers: Array, rules: Signals) -> Block:
     with np.errstate(all="ignore"):
         total = energy(values)
     if ((total > values.shape[1] * _SMALLEST**2) & (total < _LARGEST**2)).all():
@@ -183,12 +186,15 @@ def _checked(values: Array, numbers: Array, shortest_run: float, *, tolerant: bo
         f"peaks at {peaks[extreme.argmax()]:.3g}, outside [{_SMALLEST:g}, {_LARGEST:g}], where its "
         "power cannot be represented. Rescale it": extreme,
     }
-    if block.observed is not None:
-        problems |= gap_problems(observed, shortest_run)
+    if rules.is_uneven:
+        few = observed.sum(axis=1) < FEWEST_UNEVEN
+        problems[f"has fewer than {FEWEST_UNEVEN} samples, which uneven times need. Drop it"] = few
+    elif block.observed is not None:
+        problems |= gap_problems(observed, rules.shortest_run)
         # A constant needs no runs.
         problems[next(reversed(problems))] &= ~block.constant()
     failed = np.flatnonzero(np.any(list(problems.values()), axis=0))
-    if failed.size and not tolerant:
+    if failed.size and not rules.tolerant:
         problem, found = next(each for each in problems.items() if each[1].any())
         raise ValueError(
             f"Signal {numbers[found.argmax()]} {problem}. To get NaN for such signals and keep the "

@@ -8,18 +8,12 @@ import numpy as np
 
 from .._numerics.checks import check_option, warn
 from .._numerics.typing import Array
-from .arrays import Signals, as_signals, gap_problems, is_dask
-from .containers import Contents, Stamps, contents_of, is_epochs, is_table, items_of
+from .arrays import Signals, as_signals
+from .containers import Contents, contents_of, is_epochs, is_table, items_of
+from .placing import off_grid, on_grid, suits_uneven
 from .slots import DRIFT
-from .stamps import Clock, UnusableTimes, are_dates, count_gaps, read_clock
+from .stamps import Clock, UnusableTimes, are_dates
 from .units import PERIODS, check_rate
-
-# Gaps are shortened if they would make the record more than this many times as long,
-_MOST_GROWTH = 16
-# and longer than this.
-_HARMLESS_LENGTH = 2**20
-# The shortest mean run that every model takes.
-_SAFE_RUN = 2.5
 
 
 @dataclass(frozen=True)
@@ -50,84 +44,16 @@ class Labelled:
     labels: Labels
     start: Any = None
     """The first sample's stamp, if there was one."""
+    times: Array | None = None
+    """Of samples that are on no grid: ascending from 0, in the inverse of the labels' unit."""
+    order: Array | None = None
+    """Which of the input's samples those are,"""
+    n_given: int = 0
+    """and how many it had."""
 
     @property
     def fs(self) -> float:
         return self.rate or 1.0
-
-
-def _shortened(positions: Array) -> Array:
-    """Bring stretches that lie very far apart closer, so that memory follows the samples."""
-    steps, most = np.diff(positions), max(_MOST_GROWTH * len(positions), _HARMLESS_LENGTH)
-    longest = steps.max()
-    while np.minimum(steps, longest).sum() > most:
-        longest //= 2
-    return np.r_[0, np.cumsum(np.minimum(steps, longest))]
-
-
-def _spread(signals: Signals, positions: Array, order: Array | None) -> Signals:
-    """Put each sample in its slot, and NaN in the others."""
-    source = signals.source if order is None else signals.source[..., order]
-    if positions[-1] < len(positions):
-        return replace(signals, source=source)
-    index, present = np.zeros(positions[-1] + 1, int), np.zeros(positions[-1] + 1, bool)
-    index[positions], present[positions] = np.arange(len(positions)), True
-    source = source if is_dask(source) else np.ma.filled(source[...] * 1.0, np.nan)
-    return replace(
-        signals, source=np.where(present, source[..., index], np.nan), n_times=len(index)
-    )
-
-
-def _check_gaps(signals: Signals, positions: Array, role: str, longest: float) -> None:
-    """Refuse stamps whose gaps the samples could not be analysed with."""
-    present = np.zeros((1, positions[-1] + 1), bool)
-    present[:, positions] = True
-    if role != "times" and isinstance(signals.source, np.ndarray):
-        values = signals.source.reshape(-1, signals.n_times)
-        # Rows without any sample have a problem of their own.
-        known = ~np.isnan(np.ma.filled(values * 1.0, np.nan))
-        present[:, positions] = known[known.any(axis=1)].all(axis=0)
-    for problem, found in gap_problems(present, _SAFE_RUN * (role != "times")).items():
-        if found.any() and present.any():
-            raise UnusableTimes(
-                f"The times are uneven, or have too many gaps: the signal {problem}."
-            )
-    if role != "times" and present.size > longest:
-        raise UnusableTimes(
-            f"With their gaps the times span {present.size} samples, but n_fft or the model allows "
-            f"only {longest:g}. Raise n_fft, or cut the signal."
-        )
-
-
-def _placed(
-    signals: Signals, stamps: Stamps, fs: float | None, unit: str | None, longest: float
-) -> tuple[Signals, Clock | None]:
-    values, order = stamps.values, None
-    if values.shape != (signals.n_times,) or values.dtype.kind not in "mMiuf":
-        raise ValueError(
-            f"time must hold one number or date for each of the {signals.n_times} samples; got "
-            f"shape {values.shape} and dtype {values.dtype}. Check axis, or parse the dates."
-        )
-    if len(values) < 2 or (
-        stamps.role == "index"
-        and not (values[1:] > values[:-1]).all()
-        and (values.dtype.kind != "f" or not (values[1:] >= values[:-1]).all())
-    ):
-        return signals, None
-    if stamps.role == "guess" and (values[1:] < values[:-1]).any():
-        values = values[order := np.argsort(values, kind="stable")]
-    try:
-        counts = stamps.role == "index" and values.dtype.kind in "iu"
-        clock = count_gaps(values) if counts else read_clock(values, stamps.seconds, fs, unit)
-        positions = _shortened(clock.positions)
-        if positions[-1] >= len(positions):
-            _check_gaps(signals, positions, stamps.role, longest)
-    except UnusableTimes as error:
-        if stamps.role == "times":
-            raise ValueError(str(error)) from None
-        warn(f"The input's times or index were ignored, and its samples taken as even. {error}")
-        return signals, None
-    return _spread(signals, positions, order), clock
 
 
 def _rate(
@@ -156,6 +82,7 @@ def _read_one(
     unit: str | None,
     longest: float,
     min_times: int,
+    uneven: str = "never",
 ) -> Labelled:
     axis = (-1 if contents.axis is None else contents.axis) if axis is None else axis
     signals = as_signals(contents.values, axis, min_times)
@@ -165,13 +92,26 @@ def _read_one(
         warn(f"axis={axis} is not the input's time axis, so its rate and names were ignored.")
         contents = Contents(contents.values)
     clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
-    if (stamps := contents.stamps) is not None:
-        signals, clock = _placed(signals, stamps, fs, unit, longest)
+    dims, stamps = (
+        contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :],
+        contents.stamps,
+    )
+    labels = Labels(axis, unit or "Hz", contents.names, dims, contents.coords)
+    if stamps is not None and uneven != "always":
+        try:
+            or_uneven = uneven == "if needed" and suits_uneven(signals, stamps)
+            signals, clock = on_grid(signals, stamps, fs, unit, longest, or_uneven=or_uneven)
+        except UnusableTimes:
+            uneven = "always"
+    if uneven == "always":
+        fs = _rate(clock, fs, unit, strict=False)[0]
+        n_given = signals.n_times
+        signals, times, order = off_grid(signals, stamps, fs, unit)
+        return Labelled(replace(signals, is_uneven=True), fs, labels, None, times, order, n_given)
     strict = stamps is not None and stamps.role == "times" and are_dates(stamps.values)
     rate, unit = _rate(clock, fs, unit, strict=strict)
     start = stamps.values[0] if clock and stamps else None
-    dims = contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :]
-    return Labelled(signals, rate, Labels(axis, unit, contents.names, dims, contents.coords), start)
+    return Labelled(signals, rate, replace(labels, unit=unit), start)
 
 
 def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: float) -> Labelled:
@@ -217,21 +157,28 @@ def read_labelled(
     unit: str | None = None,
     errors: str = "raise",
     longest: float = np.inf,
+    uneven: str = "never",
 ) -> Labelled:
     """Read the input of a function; in a table, time runs down the rows.
 
-    `longest` is the most samples that the caller can take.
+    `longest` is the most samples that the caller can take. It takes `uneven` times "never",
+    "if needed" or "always".
     """
     fs = check_rate(fs, unit)
     check_option("errors", errors, ("raise", "nan"))
-    if time is None and axis in (None, -1) and (items := items_of(data)) is not None:
+    if (
+        time is None
+        and uneven != "always"
+        and axis in (None, -1)
+        and (items := items_of(data)) is not None
+    ):
         read = _read_items(items, fs, unit, longest)
     else:
         contents = contents_of(data, axis, time)
         if axis is None and contents.axis is None and time is not None:
             shape = list(getattr(data, "shape", ()))
             axis = 0 if len(shape) > 1 and shape[-1] != len(time) == shape[0] else None
-        read = _read_one(contents, fs, axis, unit, longest, 2)
+        read = _read_one(contents, fs, axis, unit, longest, 2, uneven)
         if axis is None and contents.axis is None and time is None:
             _warn_if_transposed(read.signals.source.shape, 64, "pass axis=0; if not, axis=-1")
     return replace(read, signals=replace(read.signals, tolerant=errors == "nan"))
@@ -264,7 +211,7 @@ def _read_table_rows(data: Any, min_times: int) -> Labelled:
     if (stamps := contents_of(data, 1, None).stamps) is None:
         return Labelled(signals, None, Labels())
     stamps = replace(stamps, role="guess") if stamps.role == "times" else stamps
-    placed, clock = _placed(signals, stamps, None, None, np.inf)
+    placed, clock = on_grid(signals, stamps, None, None, np.inf)
     if placed.n_times > signals.n_times:
         warn("The columns' times have gaps, which were ignored. Add those columns, full of NaN.")
     rate, unit = _rate(clock, None, None, strict=False)

@@ -107,16 +107,12 @@ def _resolution(times: Array) -> float:
     return tolerance / 4
 
 
-def _check_order(stamps: Array, *, ties: bool) -> None:
-    if (stamps != stamps).any() or (stamps.dtype.kind == "f" and np.isinf(stamps).any()):
-        raise UnusableTimes("The times have missing stamps (NaT or NaN). Drop those rows.")
-    if not ties and len(repeated := stamps[1:][stamps[1:] == stamps[:-1]]):
+def _check_distinct(stamps: Array) -> None:
+    if len(repeated := stamps[1:][stamps[1:] == stamps[:-1]]):
         raise UnusableTimes(
             f"The times have duplicated stamps, such as {repeated[0]}. Merge or drop them; if a "
             "clock change made them, set the time zone with tz_localize."
         )
-    if (stamps[1:] < stamps[:-1]).any():
-        raise UnusableTimes("The times are not sorted. Call sort_index(), or sort by them, first.")
 
 
 def _uneven(stamps: Array) -> UnusableTimes:
@@ -127,8 +123,20 @@ def _uneven(stamps: Array) -> UnusableTimes:
     )
     return UnusableTimes(
         f"The times are uneven: their steps run from {low} to {high} and fit no regular grid. "
-        "If that is only jitter or drift, give fs; else resample, or use scipy.signal.lombscargle."
+        "If that is only jitter or drift, give fs. Otherwise resample: periodogram takes uneven "
+        "times only for 16 or more real samples, without model, robust, average or tune."
     )
+
+
+def elapsed(stamps: Array, seconds: float | None, unit: str) -> Array:
+    """Return the time since the first stamp: in the inverse of `unit`, or as bare numbers."""
+    if are_dates(stamps):
+        return (
+            (stamps - stamps[0]).astype("m8[ns]" if "ns" in stamps.dtype.name else "m8[us]")
+            / np.timedelta64(1, "s")
+            / PERIODS[unit]
+        )
+    return (stamps - stamps[0]) * (1.0 if seconds is None else seconds / PERIODS[unit])
 
 
 def count_gaps(numbers: Array) -> Clock:
@@ -144,8 +152,9 @@ def count_gaps(numbers: Array) -> Clock:
 
 
 def read_clock(stamps: Array, seconds: float | None, fs: float | None, unit: str | None) -> Clock:
-    """Place the stamps. `seconds` is their unit if they are numbers, and `fs` is in `unit`."""
-    _check_order(stamps, ties=fs is not None)
+    """Place ascending stamps. `seconds` is their unit if they are numbers; `fs` is in `unit`."""
+    if fs is None:
+        _check_distinct(stamps)
     if stamps.dtype.kind == "M" and (calendar := _monthly(stamps) or _business_days(stamps)):
         return calendar
     if are_dates(stamps):
@@ -174,6 +183,6 @@ def read_clock(stamps: Array, seconds: float | None, fs: float | None, unit: str
                 return Clock(positions, 1 / step / (seconds or 1), (seconds and "Hz") or None)
     slots: Slots | None = simplest_grid(times, resolution)
     if slots is None:
-        _check_order(stamps, ties=False)
+        _check_distinct(stamps)
         raise _uneven(stamps)
     return Clock(slots.positions, 1 / slots.step / (seconds or 1), "Hz" if seconds else None)

@@ -176,7 +176,6 @@ def test_time_runs_down_a_table(x):
 @pytest.mark.parametrize(
     ("seconds", "fs", "message"),
     [
-        (np.arange(400)[::-1], None, "sort_index"),
         (np.arange(400) // 2, None, "duplicated"),
         (np.random.default_rng(0).uniform(0.5, 1.5, 400).cumsum(), None, "uneven"),
         (np.random.default_rng(0).exponential(size=400).cumsum(), None, "uneven"),
@@ -186,7 +185,14 @@ def test_time_runs_down_a_table(x):
 )
 def test_a_bad_time_index_gets_a_message(seconds, fs, message, x):
     with pytest.raises(ValueError, match=message):
-        skp.periodogram(pd.Series(x, pd.to_timedelta(seconds, "s")), fs)
+        skp.periodogram(pd.Series(x, pd.to_timedelta(seconds, "s")), fs, robust=True)
+
+
+def test_dates_in_any_order_are_sorted(x, rng):
+    series = pd.Series(x, pd.to_timedelta(np.arange(400), "s"))
+    assert_array_equal(
+        skp.periodogram(series.iloc[rng.permutation(400)]).psd, skp.periodogram(x).psd
+    )
 
 
 @pytest.mark.parametrize("model", ["stationary", "transient"])

@@ -119,7 +119,12 @@ def test_dates_that_run_backwards_are_sorted():
 
 @pytest.mark.parametrize(
     ("kind", "options"),
-    [("uneven", {}), ("half lost", {}), ("some lost", {"n_fft": 1400}), ("with NaN", {})],
+    [
+        ("uneven", {"robust": True}),
+        ("half lost", {}),
+        ("some lost", {"n_fft": 1400}),
+        ("with NaN", {}),
+    ],
 )
 def test_an_index_that_cannot_be_used_is_not_refused(kind, options, rng):
     index = {
@@ -163,7 +168,7 @@ def test_times_as_an_argument(rng):
     for options, message in [
         ({"time": slots}, "one number or date for each of the 1500"),
         ({"time": "t"}, "no columns or dimensions"),
-        ({"time": rng.random(1500)}, "not sorted"),
+        ({"time": rng.random(1500), "robust": True}, "uneven"),
         ({"unit": "day"}, "'1/day'"),
         ({"errors": "ignore"}, "'nan'"),
     ]:

@@ -1,0 +1,236 @@
+"""The function and the regressor that look for a period."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._io.grid import check_band
+from .._io.observations import in_days, read_observations
+from .._io.stored import current, stamped
+from .._models.periodic import DEFAULT_WINDOWS, OVERSAMPLING, Samples, search
+from .._numerics.checks import check_positive
+from .._numerics.typing import Array
+from .._results.period import Period
+from ..windows import WindowPrior, _as_prior
+
+MAX_TRIALS = 2**22
+_FEWEST = 6
+# By default so many frequencies are tried, or so many for each sample if that is more,
+_USUAL_TRIALS = 2**18
+_TRIALS_PER_SAMPLE = 10
+# but none beyond this many times the mean rate.
+_FASTEST = 1000
+# Times that miss a grid by less than this share of a step cannot tell its aliases apart.
+_EXACT = 0.01
+_MOST_GROUPS = 64
+
+
+def _default_range(times: Array) -> tuple[float, float]:
+    trials = min(max(_USUAL_TRIALS, _TRIALS_PER_SAMPLE * len(times)), MAX_TRIALS)
+    shortest = times[-1] / min((trials - 1) / OVERSAMPLING, _FASTEST * len(times))
+    gaps = np.diff(np.unique(times))
+    step = times[-1] / np.rint(gaps / gaps.min()).sum()
+    if np.abs(times / step - np.rint(times / step)).max() < _EXACT:
+        shortest = max(shortest, 2 * step)
+    return float(shortest), float(times[-1])
+
+
+def _checked_range(period_range: Any, times: Array) -> tuple[float, float]:
+    if period_range is None:
+        return _default_range(times)
+    if not hasattr(period_range, "__len__") or len(period_range) != 2:
+        raise ValueError(f"period_range must be (shortest, longest); got {period_range!r}.")
+    low, high = (check_positive("Each end of period_range", in_days(each)) for each in period_range)
+    check_band(low, high, "period_range")
+    if (trials := max(OVERSAMPLING * times[-1], 8 / (1 / low - 1 / high)) / low) > MAX_TRIALS:
+        raise ValueError(
+            f"Periods from {low:g} to {high:g} need {trials:.3g} trial frequencies over a span of "
+            f"{times[-1]:g}; the limit is {MAX_TRIALS}. Raise the shortest period, or widen a very "
+            "narrow range."
+        )
+    return low, high
+
+
+def find_period(
+    t: Any,
+    y: Any,
+    sigma: Any = None,
+    period_range: tuple[Any, Any] | None = None,
+    *,
+    groups: Any = None,
+    window: str | WindowPrior = "auto",
+) -> Period:
+    """Find the period of samples at any times, with no grid or number of terms to choose.
+
+    The signal may have any shape: its harmonics have a window as their prior. Periods are weighed
+    by marginal likelihood against their aliases, halves and doubles, and against red noise.
+
+    Parameters
+    ----------
+    t : array-like
+        Numbers, such as Julian dates, or dates. They may be unsorted or repeated.
+    y : array-like
+        The values. Rows with a NaN are left out, and a few outliers do no harm.
+    sigma : array-like, optional
+        Each value's standard error. Only their ratios matter, and any extra scatter is fitted.
+    period_range : (float, float), optional
+        The shortest and longest period: in the unit of `t`, or in days or as durations if those
+        are dates. By default it runs from far below the mean spacing to the whole span.
+    groups : array-like, optional
+        Each row's instrument or filter, which gets an offset of its own.
+    window : str or WindowPrior, default="auto"
+        The prior on the harmonics, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
+
+    Returns
+    -------
+    Period
+        With ``period``, ``period_std``, ``p_value`` and ``candidates``.
+
+    See Also
+    --------
+    PeriodicRegressor : The same as a scikit-learn regressor.
+    periodogram : With ``time=``, the whole spectrum of uneven samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import skperiodogram as skp
+    >>> rng = np.random.default_rng(0)
+    >>> t = rng.uniform(0, 500, 60)
+    >>> y = t / 0.73 % 1 + 0.05 * rng.standard_normal(60)
+    >>> round(skp.find_period(t, y).period, 3)
+    0.73
+    """
+    data = read_observations(t, y, sigma, groups)
+    n_groups, n_times = data.groups.max() + 1, len(np.unique(data.times))
+    if n_times < _FEWEST or len(data.y) < _FEWEST + n_groups - 1 or n_groups > _MOST_GROUPS:
+        raise ValueError(
+            f"A period needs {_FEWEST} different times, one more sample for each further group, "
+            f"and at most {_MOST_GROUPS} groups; got {len(data.y)} sample(s) at {n_times} time(s) "
+            f"in {n_groups} group(s)."
+        )
+    members = 1.0 * (data.groups == np.arange(n_groups)[:, None])
+    if not (scale := max(np.ptp(data.y[each > 0]) for each in members)):
+        raise ValueError("y is constant, so it has no period. Check the column.")
+    shortest, longest = _checked_range(period_range, data.times)
+    priors = (
+        DEFAULT_WINDOWS if isinstance(window, str) and window == "auto" else [_as_prior(window)]
+    )
+    errors = (
+        np.ones(len(data.y)) if data.sigma is None else (data.sigma / np.median(data.sigma)) ** 2
+    )
+    found = search(
+        Samples(data.times, data.y / scale, errors, members), priors, 1 / longest, 1 / shortest
+    )
+    return Period(found, data, scale, len(y), (shortest, longest))
+
+
+class PeriodicRegressor(RegressorMixin, BaseEstimator):
+    """A periodic function of time, whose period and shape are found by marginal likelihood.
+
+    Parameters
+    ----------
+    window : str or WindowPrior, default="auto"
+        The prior on the harmonics; ``"auto"`` tries several.
+    period_range : (float, float), optional
+        The shortest and longest period, as for :func:`find_period`.
+
+    Attributes
+    ----------
+    period_ : float
+        The likeliest period.
+    result_ : Period
+        All that :func:`find_period` gives: its deviation, p-value, rivals and plot.
+    n_features_in_ : int
+        Always 1.
+    feature_names_in_ : ndarray of str
+        The name of the column of times, if it had one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skperiodogram import PeriodicRegressor
+    >>> t = np.random.default_rng(0).uniform(0, 100, 50)
+    >>> model = PeriodicRegressor(period_range=(1, 50)).fit(t[:, None], np.sin(t))
+    >>> round(model.period_, 2)
+    6.28
+    """
+
+    def __init__(
+        self, window: str | WindowPrior = "auto", period_range: tuple[Any, Any] | None = None
+    ) -> None:
+        self.window = window
+        self.period_range = period_range
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # As for isotonic regression, there is one feature.
+        tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(current(state, "regressor"))
+
+    def _times(self, X: Any, *, reset: bool) -> Any:
+        if len(shape := np.shape(X)) not in (1, 2) or shape[1:] not in ((), (1,)):
+            raise ValueError(f"X must be one column of times; got shape {shape}.")
+        validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
+        if hasattr(X, "columns"):
+            return X[X.columns[0]]
+        return X if len(shape) == 1 else np.asanyarray(X)[:, 0]
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Find the period and the shape.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 1)
+            The times, as numbers or dates.
+        y : array-like of shape (n_samples,)
+            The values.
+        sample_weight : array-like, optional
+            One over the squared standard errors. A weight of 0 leaves the row out.
+        groups : array-like, optional
+            Each row's instrument or filter, which gets an offset of its own.
+
+        Returns
+        -------
+        self
+            The fitted regressor.
+        """
+        sigma = None
+        if sample_weight is not None:
+            if ((weights := np.asarray(sample_weight, float)) < 0).any():
+                raise ValueError("sample_weight must not be negative. Use 0 to leave a row out.")
+            sigma = np.where(weights > 0, weights, np.nan) ** -0.5
+        times = self._times(X, reset=True)
+        self.result_ = find_period(
+            times, y, sigma, self.period_range, groups=groups, window=self.window
+        )
+        self.period_, self.n_features_in_ = self.result_.period, 1
+        return self
+
+    def predict(self, X: Any, groups: Any = None) -> Array:
+        """Return the fitted signal.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 1)
+            The times.
+        groups : array-like, optional
+            Each row's group, for its offset. By default all get the mean offset.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The predictions.
+        """
+        check_is_fitted(self)
+        return self.result_.predict(self._times(X, reset=False), groups)

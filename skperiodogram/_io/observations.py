@@ -1,0 +1,107 @@
+"""Single observations: a time, a value, and perhaps an error and a group, in any order."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._numerics.typing import Array
+from .arrays import as_signals
+from .containers import contents_of
+from .stamps import are_dates, as_stamps
+from .units import DAY
+
+
+def _numbers(values: Any, name: str) -> Array:
+    source = as_signals(contents_of(values, None, None).values, min_times=1).source
+    if source.ndim != 1 or source.dtype.kind == "c":
+        raise ValueError(
+            f"{name} must be one series of real numbers; got {source.dtype}, {source.shape}."
+        )
+    return np.ma.filled(np.ma.asanyarray(source) * 1.0, np.nan).view(np.ndarray)
+
+
+def as_times(t: Any) -> Array:
+    """Return dates, or numbers: in days for astropy's times and quantities."""
+    if hasattr(t, "jd2"):
+        return np.asarray(t.jd)
+    stamps, seconds = as_stamps(t)
+    if stamps.ndim != 1 or stamps.dtype.kind not in "mMiuf":
+        raise ValueError(
+            "The times must be one series of numbers or dates; got "
+            f"{stamps.dtype}, {stamps.shape}. Parse the dates, or pick a column."
+        )
+    return stamps if are_dates(stamps) else stamps * (1.0 if seconds is None else seconds / DAY)
+
+
+def since(times: Array, origin: Any) -> Array:
+    """Return the time from `origin`: in days if they are dates."""
+    if are_dates(times) != are_dates(np.asarray(origin)):
+        raise ValueError("The times must be dates if those of the fit were, and numbers if not.")
+    return (
+        (times - origin) / np.timedelta64(1, "D")
+        if are_dates(times)
+        else (times - origin).astype(float)
+    )
+
+
+def in_days(duration: Any) -> Any:
+    """Convert a duration to days, and leave a number as it is."""
+    if isinstance(duration, datetime.timedelta | np.timedelta64):
+        return np.timedelta64(duration) / np.timedelta64(1, "D")
+    return duration.to_value("d") if hasattr(duration, "to_value") else duration
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Those that are complete, sorted by time."""
+
+    origin: Any
+    times: Array
+    y: Array
+    sigma: Array | None
+    labels: Array | None
+    groups: Array
+    """Each one's place among the labels."""
+    order: Array
+    """Where each was in the input."""
+
+
+def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
+    times, values = as_times(t), _numbers(y, "y")
+    errors = (
+        None
+        if sigma is None
+        else _numbers(np.full(len(values), sigma) if np.ndim(sigma) == 0 else sigma, "sigma")
+    )
+    for name, each in (("t", times), ("sigma", errors), ("groups", groups)):
+        if each is not None and np.shape(each) != values.shape:
+            raise ValueError(
+                f"{name} must have y's length, {len(values)}; got shape {np.shape(each)}."
+            )
+    if np.isinf(values).any() or (errors is not None and (errors <= 0).any()):
+        raise ValueError(
+            "y must be finite, and sigma above 0. Mark the rows to leave out with NaN."
+        )
+    known = (
+        np.isfinite(times) & ~np.isnan(values) & (True if errors is None else np.isfinite(errors))
+    )
+    order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
+    if not order.size:
+        raise ValueError("No row has both a time and a value. Check for NaN.")
+    labels, numbers = (
+        (None, 0 * order)
+        if groups is None
+        else np.unique(np.asarray(groups)[order], return_inverse=True)
+    )
+    origin = times[order[0]]
+    return Observations(
+        origin,
+        since(times[order], origin),
+        values[order],
+        None if errors is None else errors[order],
+        labels,
+        numbers,
+        order,
+    )

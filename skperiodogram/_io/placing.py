@@ -1,0 +1,153 @@
+"""Samples put where their stamps say: in the slots of a grid, or on none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._numerics.checks import warn
+from .._numerics.typing import Array
+from .arrays import FEWEST_UNEVEN, Signals, gap_problems, is_dask
+from .containers import Stamps
+from .stamps import Clock, UnusableTimes, count_gaps, elapsed, read_clock
+
+# Gaps are shortened if they would make the record more than this many times as long,
+_MOST_GROWTH = 16
+# and longer than this.
+_HARMLESS_LENGTH = 2**20
+# The shortest mean run that every model takes.
+_SAFE_RUN = 2.5
+
+
+def _shortened(positions: Array) -> Array:
+    """Bring stretches that lie very far apart closer, so that memory follows the samples."""
+    steps, most = np.diff(positions), max(_MOST_GROWTH * len(positions), _HARMLESS_LENGTH)
+    longest = steps.max()
+    while np.minimum(steps, longest).sum() > most:
+        longest //= 2
+    return np.r_[0, np.cumsum(np.minimum(steps, longest))]
+
+
+def _spread(signals: Signals, positions: Array) -> Signals:
+    """Put each sample in its slot, and NaN in the others."""
+    if positions[-1] < len(positions):
+        return signals
+    source = signals.source
+    index, present = np.zeros(positions[-1] + 1, int), np.zeros(positions[-1] + 1, bool)
+    index[positions], present[positions] = np.arange(len(positions)), True
+    source = source if is_dask(source) else np.ma.filled(source[...] * 1.0, np.nan)
+    return replace(
+        signals, source=np.where(present, source[..., index], np.nan), n_times=len(index)
+    )
+
+
+def _check_gaps(signals: Signals, positions: Array, is_strict: bool, longest: float) -> None:
+    """Refuse stamps whose gaps the samples could not be analysed with."""
+    present = np.zeros((1, positions[-1] + 1), bool)
+    present[:, positions] = True
+    if not is_strict and isinstance(signals.source, np.ndarray):
+        values = signals.source.reshape(-1, signals.n_times)
+        # Rows without any sample have a problem of their own.
+        known = ~np.isnan(np.ma.filled(values * 1.0, np.nan))
+        present[:, positions] = known[known.any(axis=1)].all(axis=0)
+    for problem, found in gap_problems(present, _SAFE_RUN * (not is_strict)).items():
+        if found.any() and present.any():
+            raise UnusableTimes(
+                f"The times are uneven, or have too many gaps: the signal {problem}."
+            )
+    if present.size > longest:
+        raise UnusableTimes(
+            f"With their gaps the times span {present.size} samples, but n_fft or the model allows "
+            f"only {longest:g}. Raise n_fft, or cut the signal."
+        )
+
+
+def _order(stamps: Array) -> Array:
+    """Return the indices that sort the stamps, without those that are missing."""
+    known = np.flatnonzero(np.isfinite(stamps))
+    return known[np.argsort(stamps[known], kind="stable")]
+
+
+def _are_ordered(stamps: Stamps) -> bool:
+    """Tell whether an index is more than labels."""
+    values = stamps.values
+    return stamps.role != "index" or bool(
+        (values[1:] >= values[:-1] if values.dtype.kind == "f" else values[1:] > values[:-1]).all()
+    )
+
+
+def are_counts(stamps: Stamps) -> bool:
+    return stamps.role == "index" and stamps.values.dtype.kind in "iu"
+
+
+def check_stamps(stamps: Stamps, n_times: int) -> None:
+    values = stamps.values
+    if values.shape != (n_times,) or values.dtype.kind not in "mMiuf":
+        raise ValueError(
+            f"time must hold one number or date for each of the {n_times} samples; got shape "
+            f"{values.shape} and dtype {values.dtype}. Check axis, or parse the dates."
+        )
+
+
+def on_grid(
+    signals: Signals,
+    stamps: Stamps,
+    fs: float | None,
+    unit: str | None,
+    longest: float,
+    *,
+    or_uneven: bool = False,
+) -> tuple[Signals, Clock | None]:
+    """Put each sample in its slot. With `or_uneven`, raise `UnusableTimes` if that fails."""
+    check_stamps(stamps, signals.n_times)
+    if not _are_ordered(stamps) or len(order := _order(stamps.values)) < 2:
+        return signals, None
+    values, ordered = stamps.values[order], signals
+    if not np.array_equal(order, np.arange(signals.n_times)):
+        ordered = replace(signals, source=signals.source[..., order], n_times=len(order))
+    try:
+        clock = (
+            count_gaps(values)
+            if are_counts(stamps)
+            else read_clock(values, stamps.seconds, fs, unit)
+        )
+        positions = _shortened(clock.positions)
+        if positions[-1] >= len(positions):
+            _check_gaps(
+                ordered,
+                positions,
+                stamps.role == "times" and not or_uneven,
+                longest if stamps.role != "times" else np.inf,
+            )
+    except UnusableTimes as error:
+        if or_uneven:
+            raise
+        if stamps.role == "times":
+            raise ValueError(str(error)) from None
+        warn(f"The input's times or index were ignored, and its samples taken as even. {error}")
+        return signals, None
+    return _spread(ordered, positions), clock
+
+
+def suits_uneven(signals: Signals, stamps: Stamps) -> bool:
+    """Tell whether these samples could be analysed off any grid."""
+    if signals.is_complex or are_counts(stamps) or stamps.values.dtype.kind not in "mMiuf":
+        return False
+    return len(np.unique(stamps.values)) >= FEWEST_UNEVEN and _are_ordered(stamps)
+
+
+def off_grid(
+    signals: Signals, stamps: Stamps | None, fs: float | None, unit: str | None
+) -> tuple[Signals, Array, Array]:
+    """Return the samples that have a time, in order; their times; and where they were."""
+    order = np.arange(signals.n_times)
+    if stamps is None or not _are_ordered(stamps):
+        return signals, order / (fs or 1), order
+    check_stamps(stamps, signals.n_times)
+    if are_counts(stamps):
+        return signals, count_gaps(stamps.values).positions / (fs or 1), order
+    order = _order(stamps.values)
+    times = elapsed(stamps.values[order], stamps.seconds, unit or "Hz")
+    if fs and stamps.role == "index":
+        # The index may be in any unit, so `fs` is its mean rate.
+        times *= (len(times) - 1) / times[-1] / fs
+    return replace(signals, source=signals.source[..., order], n_times=len(order)), times, order

@@ -1,0 +1,84 @@
+"""The marginal likelihood of a period: the coefficients are its harmonics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._numerics.typing import Array
+from .noise import Whitened
+
+# The first harmonic's variance is tried at these multiples of its noise's.
+_RATIOS = np.geomspace(1, 1e10, 24)
+# Their prior falls as this power, since faint signals are the commoner.
+_LOG_PRIOR = -0.1 * np.log(_RATIOS) - special.logsumexp(-0.1 * np.log(_RATIOS))
+_VALUES_AT_ONCE = 2**21
+# Fits that leave less than this share of the power are equally good, and the simplest wins.
+_EXACT = 1e-7
+
+
+def waves(times: Array, freqs: Array, count: int) -> Array:
+    """Return the cosine and the sine of each harmonic in turn: (n_freqs, 2 * count, n_times)."""
+    first, basis = (
+        np.exp(2j * np.pi * (np.outer(freqs, times) % 1)),
+        np.empty((len(freqs), 2 * count, len(times))),
+    )
+    wave = first
+    for index in range(count):
+        basis[:, 2 * index], basis[:, 2 * index + 1] = wave.real, wave.imag
+        wave = wave * first
+    return basis
+
+
+def equations(times: Array, data: Whitened, freqs: Array, count: int) -> tuple[Array, Array]:
+    """Return the Gram matrices and the right-hand sides, with the offsets taken out."""
+    grams, rights, step = [], [], _VALUES_AT_ONCE // (count * len(times)) + 1
+    for start in range(0, len(freqs), step):
+        basis = data.noise.whiten(waves(times, freqs[start : start + step], count))
+        shared = basis @ data.offsets.T
+        grams.append(basis @ basis.mT - shared @ shared.mT)
+        rights.append(basis @ data.y)
+    return np.concatenate(grams), np.concatenate(rights)
+
+
+def _unit(data: Whitened) -> float:
+    """Return about the noise of a fast sinusoid's amplitude."""
+    return 2 / float(np.sum(1 / (data.noise.variances + data.noise.red)))
+
+
+@dataclass(frozen=True)
+class Scores:
+    """For each frequency."""
+
+    evidence: Array
+    """Its log, averaged over the signal's strength."""
+    variances: Array
+    """Of the likeliest prior on the coefficients, in units of the noise."""
+
+
+def scores(data: Whitened, grams: Array, rights: Array, shape: Array) -> Scores:
+    """Score every strength of a prior with this `shape` over the harmonics, by one eigenbasis."""
+    shape = _unit(data) * shape.repeat(2)
+    sizes = np.sqrt(shape)
+    values, vectors = np.linalg.eigh(grams * sizes * sizes[:, None])
+    seen = ((rights * sizes)[:, None] @ vectors) ** 2
+    gains = 1 + _RATIOS[:, None] * values[:, None].clip(0)  # (n_freqs, n_ratios, n_coefficients)
+    total = data.y @ data.y
+    misfits = (total - _RATIOS * (seen / gains).sum(axis=2)).clip(0) + _EXACT * total
+    logs = data.log_likelihood(misfits) - np.log(gains).sum(axis=2) / 2 + _LOG_PRIOR
+    top = logs.max(axis=1)
+    return Scores(
+        top + np.log(np.exp(logs - top[:, None]).sum(axis=1)),
+        _RATIOS[logs.argmax(axis=1), None] * shape,
+    )
+
+
+def misfit_and_mean(
+    data: Whitened, grams: Array, rights: Array, variances: Array
+) -> tuple[Array, Array]:
+    """Return the penalised misfits, and the coefficients' posterior means."""
+    sizes = np.sqrt(variances)
+    system = grams * sizes[..., None] * sizes[..., None, :] + np.eye(grams.shape[-1])
+    mean = sizes * np.linalg.solve(system, (sizes * rights)[..., None])[..., 0]
+    total = data.y @ data.y
+    return (total - np.vecdot(mean, rights)).clip(0) + _EXACT * total, mean

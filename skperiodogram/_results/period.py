@@ -1,0 +1,161 @@
+"""The result of a search for a period."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._io.observations import Observations, as_times, since
+from .._io.stored import current, stamped
+from .._models.periodic import Found
+from .._models.periodic.harmonics import waves
+from .._numerics.typing import Array
+from .drawing import Display, pair_of_axes
+
+_FIELDS = [(name, float) for name in ("period", "period_std", "probability", "log_odds")]
+
+
+class Period:
+    """The likeliest period of some samples, and its rivals; it comes from :func:`find_period`.
+
+    Attributes
+    ----------
+    period : float
+        In the unit of the times; in days if those were dates.
+    period_std : float
+        Its standard deviation, given that this peak is the right one.
+    p_value : float
+        A bound on the probability that noise alone, white or red, gives such odds for any period in
+        the range.
+    candidates : recarray
+        The best peaks, the likeliest first: ``period``, ``period_std``, ``probability`` among them,
+        and ``log_odds`` against noise alone.
+    period_range : (float, float)
+        The periods that were searched.
+    window : WindowPrior
+        The likeliest prior on the harmonics.
+    offsets : float or dict
+        The mean level, or that of each group.
+    residuals : ndarray
+        The samples minus the fit, in the order given; NaN where a row was left out.
+    outliers : ndarray of int
+        The rows that were given almost no weight.
+    """
+
+    def __init__(
+        self,
+        found: Found,
+        data: Observations,
+        scale: float,
+        n_given: int,
+        period_range: tuple[float, float],
+    ) -> None:
+        rivals, periods = found.rivals, 1 / found.rivals.freqs
+        columns = (
+            periods,
+            rivals.deviations * periods**2,
+            special.softmax(rivals.log_mass),
+            rivals.log_mass - found.null,
+        )
+        self.candidates = np.rec.fromarrays(columns, dtype=_FIELDS)
+        self.period, self.period_std = float(columns[0][0]), float(columns[1][0])
+        # Under noise the odds average 1, so by Markov's inequality they seldom exceed 1 / p.
+        self.p_value = float(np.exp(-max(found.log_odds, 0)))
+        self.period_range, self.window = period_range, deepcopy(found.window)
+        levels = (found.offsets * scale).tolist()
+        self.offsets = (
+            levels[0]
+            if data.labels is None
+            else dict(zip(data.labels.tolist(), levels, strict=True))
+        )
+        self.residuals, self.outliers = (
+            np.full(n_given, np.nan),
+            np.sort(data.order[found.is_outlier]),
+        )
+        self.residuals[data.order] = found.residuals * scale
+        self._origin, self._coefficients, self._curve = (
+            np.asarray(data.origin),
+            rivals.coefficients * scale,
+            np.array(found.curve),
+        )
+        self._mean = float(np.mean(np.array(levels)[data.groups]))
+        self._samples = np.array([data.times, data.y - np.array(levels)[data.groups] + self._mean])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(
+            {**vars(self), "candidates": np.asarray(self.candidates).view(np.dtype(_FIELDS))}
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = current(state, "period")
+        vars(self).update(state, candidates=state["candidates"].view(np.recarray))
+
+    def _shape(self, times: Array) -> Array:
+        return (
+            self._coefficients
+            @ waves(times, np.array([1 / self.period]), len(self._coefficients) // 2)[0]
+        )
+
+    def predict(self, t: Any, groups: Any = None) -> Array:
+        """Return the fitted signal.
+
+        Parameters
+        ----------
+        t : array-like
+            Times, of the kind that was fitted.
+        groups : array-like, optional
+            Each time's group, for its offset. By default all get the mean offset.
+
+        Returns
+        -------
+        ndarray
+            One value for each time.
+        """
+        shape = self._shape(since(as_times(t), self._origin))
+        if groups is None:
+            return shape + self._mean
+        known, asked = (
+            self.offsets if isinstance(self.offsets, dict) else {},
+            np.broadcast_to(groups, shape.shape).tolist(),
+        )
+        if unknown := set(asked) - set(known):
+            raise ValueError(
+                f"The groups {list(unknown)} were not fitted; those that were are {list(known)}."
+            )
+        return shape + np.array([known[each] for each in asked])
+
+    def plot(self, ax: Any = None) -> Display:
+        """Draw the evidence over period, beside the folded samples and the fit.
+
+        Parameters
+        ----------
+        ax : pair of matplotlib Axes, optional
+            Where to draw; a new figure by default.
+
+        Returns
+        -------
+        Display
+            The left curve is the scan's, for one harmonic. The markers on it are the candidates'
+            log odds, with all harmonics, less the cost of choosing the period.
+        """
+        left, right = axes = pair_of_axes(ax, ncols=2, figsize=(10, 3.5))
+        (freqs, power), (times, y), phases = self._curve, self._samples, np.linspace(0, 1, 400)
+        curves = left.semilogx(1 / freqs, power, lw=0.6, label="one harmonic")
+        markers = left.plot(
+            self.candidates.period, self.candidates.log_odds.clip(0), "v", label="candidates"
+        )
+        markers += right.plot(times / self.period % 1, y, ".", ms=4, rasterized=len(y) > 5000)
+        curves += right.plot(phases, self._shape(phases * self.period) + self._mean)
+        left.set(xlabel="Period", ylabel="Evidence over noise (nats)")
+        right.set(xlabel=f"Phase, at a period of {self.period:.7g}", ylabel="Value")
+        left.legend()
+        return Display(left.figure, axes, {"curves": curves, "markers": markers})
+
+    def __repr__(self) -> str:
+        low, high = self.period_range
+        return (
+            f"Period({self.period:.8g} ± {self.period_std:.2g}, probability "
+            f"{self.candidates.probability[0]:.2f}, p_value={self.p_value:.2g}; "
+            f"searched from {low:.4g} to {high:.4g})"
+        )
