@@ -10,7 +10,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._io.grid import check_band
 from .._io.observations import in_days, read_observations
 from .._io.stored import current, stamped
-from .._models.periodic import DEFAULT_WINDOWS, OVERSAMPLING, Samples, search
+from .._models.periodic import DEFAULT_WINDOWS, search
+from .._models.periodic.noise import Samples
+from .._models.periodic.scan import OVERSAMPLING
 from .._numerics.checks import check_positive
 from .._numerics.typing import Array
 from .._results.period import Period

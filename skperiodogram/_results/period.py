@@ -51,36 +51,24 @@ class Period:
         n_given: int,
         period_range: tuple[float, float],
     ) -> None:
-        rivals, periods = found.rivals, 1 / found.rivals.freqs
-        columns = (
-            periods,
-            rivals.deviations * periods**2,
-            special.softmax(rivals.log_mass),
-            rivals.log_mass - found.null,
-        )
+        periods, odds = 1 / found.freqs, found.log_odds
+        columns = periods, found.deviations * periods**2, special.softmax(odds), odds
         self.candidates = np.rec.fromarrays(columns, dtype=_FIELDS)
         self.period, self.period_std = float(columns[0][0]), float(columns[1][0])
         # Under noise the odds average 1, so by Markov's inequality they seldom exceed 1 / p.
-        self.p_value = float(np.exp(-max(found.log_odds, 0)))
+        self.p_value = float(np.exp(-max(special.logsumexp(odds), 0)))
         self.period_range, self.window = period_range, deepcopy(found.window)
-        levels = (found.offsets * scale).tolist()
-        self.offsets = (
-            levels[0]
-            if data.labels is None
-            else dict(zip(data.labels.tolist(), levels, strict=True))
-        )
-        self.residuals, self.outliers = (
-            np.full(n_given, np.nan),
-            np.sort(data.order[found.is_outlier]),
-        )
+        levels = found.offsets * scale
+        self.offsets: float | dict[Any, float] = float(levels[0])
+        if data.labels is not None:
+            self.offsets = dict(zip(data.labels.tolist(), levels.tolist(), strict=True))
+        self.residuals = np.full(n_given, np.nan)
         self.residuals[data.order] = found.residuals * scale
-        self._origin, self._coefficients, self._curve = (
-            np.asarray(data.origin),
-            rivals.coefficients * scale,
-            np.array(found.curve),
-        )
-        self._mean = float(np.mean(np.array(levels)[data.groups]))
-        self._samples = np.array([data.times, data.y - np.array(levels)[data.groups] + self._mean])
+        self.outliers = np.sort(data.order[found.is_outlier])
+        self._origin, self._curve = np.asarray(data.origin), np.array(found.curve)
+        self._coefficients = found.coefficients * scale
+        self._mean = float(levels[data.groups].mean())
+        self._samples = np.array([data.times, data.y - levels[data.groups] + self._mean])
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(

@@ -1,22 +1,22 @@
 """A period among uneven samples: the coefficients are its harmonics, under a window's prior.
 
-`search` scans a fine grid for peaks, ranks those by marginal likelihood, refines the best, and
-weighs them against each other and against noise alone.
+`search` scans a fine grid for peaks, ranks those by marginal likelihood, and weighs the best
+against each other and against noise alone.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ... import windows
 from ..._inference.grids import shape_grid
-from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
-from .harmonics import equations, misfit_and_mean, scores, waves
-from .noise import Whitened, fit_noise
-from .scan import scan
+from .harmonics import equations, refined, scores, waves
+from .hypotheses import ROUNDS, SETTLED, Hypothesis, evidence_of_noise, improved, judged
+from .noise import Samples, Whitened, fit_noise
+from .scan import distinct, peaks
 
 # From a sinusoid, through a sawtooth, to narrow eclipses.
 DEFAULT_WINDOWS = (
@@ -26,179 +26,34 @@ DEFAULT_WINDOWS = (
     windows.Gaussian(4.0),
     windows.Gaussian(12.0),
 )
-# The scan has this many points across a peak, and adds up so many harmonics.
-OVERSAMPLING = 5
-_SCANNED = 3
 # Harmonics for ranking the peaks, and for the finalists.
 _FIRST_HARMONICS = 5
 _HARMONICS = 12
 # Given enough samples, narrow eclipses get this many.
 _MOST_HARMONICS = 32
 # Peaks that are ranked and finalists: fewer if samples times peaks would exceed the budget.
-_PEAKS, _FINALISTS, _BUDGET = 60, 8, 400_000
-# In robust deviations: of the samples before the search, and of the residuals after it.
+_PEAKS, _FINALISTS, _BUDGET = 600, 8, 400_000
+# Until the finalists are weighed, samples are clipped at this many robust deviations.
 _CLIPPING = 3.0
-_OUTLYING = 5.0
-# Red noise is tried as well once it is this many nats likelier than white.
-_RED_ODDS = 3.0
-_STEPS = 6
-_PLOTTED = 3000
-# An outlier's variance is multiplied by this.
-_IGNORED = 1e4
-
-
-@dataclass(frozen=True)
-class Samples:
-    times: Array
-    """Ascending from 0."""
-    y: Array
-    errors: Array
-    """Variances, relative to their median."""
-    groups: Array
-    """A row of zeros and ones for each offset."""
-
-
-@dataclass(frozen=True)
-class Rivals:
-    """Refined peaks, the likeliest first."""
-
-    freqs: Array
-    deviations: Array
-    log_mass: Array
-    """The log of the evidence, integrated over each peak under the period's prior."""
-    window: int
-    coefficients: Array
-    """These two are the first's."""
+# A finalist is improved while it is within so many nats of the best, plus twice its last gain.
+_HOPELESS = 8.0
+# The weight of a sample that is about five standard deviations off.
+_OUTLYING = 0.12
 
 
 @dataclass(frozen=True)
 class Found:
-    rivals: Rivals
+    freqs: Array
+    deviations: Array
+    log_odds: Array
+    """Of each peak against noise alone, under the period's prior. The likeliest comes first."""
     window: windows.WindowPrior
+    coefficients: Array
     offsets: Array
     residuals: Array
     is_outlier: Array
-    log_odds: float
-    """Of any period in the range against noise alone."""
-    null: float
     curve: tuple[Array, Array]
     """Some frequencies, and the scan's log likelihood ratio around each."""
-
-
-def _robust_deviation(values: Array) -> float:
-    return float(np.median(np.abs(values)) / special.ndtri(0.75))
-
-
-def _centred(samples: Samples) -> Array:
-    medians = [np.median(samples.y[each > 0]) for each in samples.groups]
-    return samples.y - medians @ samples.groups
-
-
-def _clipped(samples: Samples) -> Array:
-    """Return the samples about each group's median, without wild values."""
-    y = _centred(samples)
-    limit = _CLIPPING * max(_robust_deviation(y), np.quantile(np.abs(y), 0.9) / 2)
-    return y.clip(-limit, limit) if limit else y
-
-
-def _peaks(
-    times: Array, data: Whitened, low: float, high: float, count: int
-) -> tuple[Array, tuple[Array, Array]]:
-    """Return the best peaks of one harmonic and of several, and a curve to draw."""
-    step = min(1 / (OVERSAMPLING * times[-1]), (high - low) / 8)
-    first, last = int(np.ceil(low / step)), int(high / step) + 1
-    weighted = data.noise.weigh(data.y)
-    power = squared_modulus(scan(times, weighted, step, _SCANNED * last))
-    if data.noise.red:
-        # The weights leave less at low frequencies, as the noise's spectrum says.
-        rates = 2 * np.pi * data.noise.memory * step * np.arange(len(power), dtype=np.float32)
-        density = 2 * data.noise.red * data.noise.memory * len(times) / times[-1] / (1 + rates**2)
-        power *= 1 + np.minimum(
-            density / (np.median(data.noise.variances) + 1e-3 * data.noise.red), len(times)
-        )
-    power /= weighted @ weighted + 1e-30
-    found, one = [], power[first:last]
-    several = np.sum([power[k * first :: k][: len(one)] for k in range(1, _SCANNED + 1)], axis=0)
-    for curve in (one, several):
-        padded = np.concatenate([curve[1:2], curve, curve[-2:-1]])
-        tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
-        tops = tops[np.argpartition(-curve[tops], min(count // 2, len(tops) - 1))[: count // 2]]
-        left, middle, right = (padded[tops + shift] for shift in range(3))
-        found.append(
-            step * (first + tops + (right - left) / (4 * middle - 2 * left - 2 * right + 1e-30))
-        )
-    starts = (
-        np.unique(np.geomspace(first, last, _PLOTTED, endpoint=False).astype(int).clip(first))
-        - first
-    )
-    return np.concatenate(found), (step * (first + starts), np.maximum.reduceat(one, starts))
-
-
-def _distinct(freqs: Array, span: float, low: float, high: float) -> Array:
-    """Return the indices of those in the range, without any that repeats an earlier one's peak."""
-    repeats = np.tril(np.abs(freqs[:, None] - freqs) * span < 0.2, -1).any(axis=1)
-    return np.flatnonzero(~repeats & (freqs >= low) & (freqs <= high))
-
-
-def _refined(
-    times: Array, data: Whitened, freqs: Array, shape: Array, low: float, high: float
-) -> tuple[Array, Array]:
-    """Move each frequency to the bottom of its misfit; return it and its standard deviation."""
-    variances = scores(data, *equations(times, data, freqs, len(shape)), shape).variances
-    step = np.full(len(freqs), 0.08 / times[-1])
-    for _ in range(_STEPS):
-        trials = (freqs + np.outer([-1, 0, 1], step)).ravel()
-        misfits = misfit_and_mean(
-            data, *equations(times, data, trials, len(shape)), np.tile(variances, (3, 1))
-        )[0]
-        left, middle, right = misfits.reshape(3, -1)
-        bend = np.maximum(left + right - 2 * middle, 1e-9 * middle)
-        shift = np.clip((left - right) / (2 * bend), -2, 2)
-        freqs, deviations = (
-            (freqs + shift * step).clip(low, high),
-            step * np.sqrt(2 * middle / data.degrees / bend),
-        )
-        if (np.abs(shift * step) < deviations / 3).all():
-            break
-        step = step * np.clip(np.abs(shift), 0.1, 2) / 2
-    return freqs, np.minimum(deviations, 0.5 / times[-1])
-
-
-def _rivals(
-    times: Array, data: Whitened, peaks: Array, shapes: Array, low: float, high: float
-) -> Rivals:
-    """Rank the peaks; then weigh the best, their halves and their doubles under every window."""
-    usual, span = np.median(shapes, axis=0), times[-1]
-    ranks = scores(
-        data,
-        *equations(times, data, peaks, min(_FIRST_HARMONICS, len(usual))),
-        usual[:_FIRST_HARMONICS],
-    ).evidence
-    best = peaks[np.argsort(np.log(peaks) - ranks)]
-    best = best[
-        _distinct(best, span, low, high)[: max(min(_FINALISTS, _BUDGET // len(times) // 2), 2)]
-    ]
-    freqs = np.r_[best, best[:2] / 2, 2 * best[0]]
-    freqs, deviations = _refined(
-        times, data, freqs[_distinct(freqs, span, low, high)], usual, low, high
-    )
-    keep = _distinct(freqs, span, low, high)
-    freqs, deviations = freqs[keep], deviations[keep]
-    grams, rights = equations(times, data, freqs, len(usual))
-    each = [scores(data, grams, rights, shape) for shape in shapes]
-    evidence = np.array([one.evidence for one in each])
-    # The prior is flat in the log of the period.
-    shares = np.minimum(np.sqrt(2 * np.pi) * deviations / freqs / np.log(high / low), 1)
-    log_mass = np.logaddexp.reduce(evidence) + np.log(shares / len(shapes))
-    order = np.argsort(-log_mass)
-    window = int(evidence[:, first := order[0]].argmax())
-    # The winner's own window says best where it is, and how surely.
-    freqs[[first]], deviations[[first]] = _refined(
-        times, data, freqs[[first]], shapes[window], low, high
-    )
-    grams, rights = equations(times, data, freqs[[first]], len(usual))
-    mean = misfit_and_mean(data, grams[0], rights[0], each[window].variances[first])[1]
-    return Rivals(freqs[order], deviations[order], log_mass[order], window, mean)
 
 
 def _shapes(
@@ -220,84 +75,122 @@ def _shapes(
     ]
 
 
-def _residuals(samples: Samples, y: Array, rivals: Rivals) -> tuple[Array, Array]:
-    """Return the offsets, and what is left of `y` after them and the likeliest period."""
-    rest = (
-        y
-        - rivals.coefficients
-        @ waves(samples.times, rivals.freqs[:1], len(rivals.coefficients) // 2)[0]
-    )
-    weights = samples.groups / (samples.errors + 1)
-    offsets = weights @ rest / weights.sum(axis=1)
-    return offsets, rest - offsets @ samples.groups
+def _tamed(samples: Samples) -> tuple[Array, Array]:
+    """Return the samples about their groups' medians, clipped; and weights to the same effect."""
+    medians = [np.median(samples.y[each > 0]) for each in samples.groups]
+    y = samples.y - medians @ samples.groups
+    median, high = np.quantile(np.abs(y), [0.5, 0.9])
+    limit = _CLIPPING * max(median / special.ndtri(0.75), high / 2) or np.inf
+    weights = 1 / np.maximum(np.abs(y) / limit, 1) ** 4
+    return y.clip(-limit, limit), weights / weights.mean()
 
 
-def _outliers(samples: Samples, y: Array, rivals: Rivals) -> Array:
-    """Tell which samples are far from the fit to `y`, and alone in that among their phase's."""
-    scales = np.sqrt(samples.errors + 1)
-    misses = _residuals(samples, samples.y, rivals)[1]
-    misses = (misses - np.median(misses)) / scales
-    unspent = max(1 - min(len(rivals.coefficients), _HARMONICS) / 2 / len(y), 0.5)
-    limit = _OUTLYING * _robust_deviation(_residuals(samples, y, rivals)[1] / scales) / unspent**0.5
-    found = np.abs(misses) > limit + 1e-6
-    # An eclipse is missed by all its samples alike, in every cycle or in every other one.
-    for cycles in (1, 2):
-        order = np.argsort(samples.times * rivals.freqs[0] / cycles % 1)
-        shares = np.maximum(
-            *(np.roll(misses[order], way) * np.sign(misses[order]) for way in (1, -1))
-        )
-        found[order] &= shares < np.maximum(np.abs(misses[order]) / 4, limit / 2)
+def _finalists(
+    times: Array, data: Whitened, freqs: Array, shape: Array, band: Array
+) -> tuple[Array, Array]:
+    """Return the frequencies and deviations of the best peaks."""
+    span, first = times[-1], shape[:_FIRST_HARMONICS]
+    ranks = scores(data, *equations(times, data, freqs, len(first)), first).evidence
+    freqs = freqs[np.argsort(np.log(freqs) - ranks)]
+    freqs = freqs[
+        distinct(freqs, span, *band)[: np.clip(_BUDGET // len(times) // 4, 1, _FINALISTS)]
+    ]
+    variances = scores(data, *equations(times, data, freqs, len(shape)), shape).variances
+    freqs, deviations = refined(times, data, freqs, variances, np.full(len(freqs), 0.08 / span))
+    return freqs.clip(*band), deviations
+
+
+def _log_masses(field: list[Hypothesis], band: Array) -> Array:
+    """Integrate the evidence over each peak. The prior is flat in the log of the period."""
+    evidence, widths = np.array([(each.evidence, each.deviation / each.freq) for each in field]).T
+    return evidence + np.log(np.minimum(np.sqrt(2 * np.pi) * widths / np.ptp(np.log(band)), 1))
+
+
+def _ranked(field: list[Hypothesis], span: float, band: Array) -> Array:
+    """Return the index of the best at each peak, the likeliest first."""
+    order = np.argsort(-_log_masses(field, band))
+    return order[distinct(np.array([field[at].freq for at in order]), span, *band)]
+
+
+def _raced(
+    samples: Samples, field: list[Hypothesis], shapes: Array, band: Array
+) -> list[Hypothesis]:
+    """Improve those that may still win; return the best at each peak, the likeliest first."""
+    # At first, a few outliers can be worth this much.
+    masses, gains = _log_masses(field, band), np.full(len(field), _HOPELESS)
+    for _ in range(ROUNDS):
+        may_win = (gains > SETTLED) & (masses + 2 * gains + _HOPELESS > masses.max())
+        for at in np.flatnonzero(may_win):
+            field[at] = improved(samples, field[at], shapes, band)
+        new, kept = _log_masses(field, band), _ranked(field, samples.times[-1], band)
+        field, masses, gains = [field[at] for at in kept], new[kept], (new - masses)[kept]
+    return field
+
+
+def _relatives(
+    samples: Samples, parent: Hypothesis, shapes: Array, band: Array
+) -> list[Hypothesis]:
+    """Weigh half the period and twice the period, starting from the noise that it leaves."""
+    found, ones = [], np.ones(len(parent.weights))
+    plain = parent.noise.scaled(parent.weights)
+    for ratio in (0.5, 2):
+        if band[0] <= (freq := ratio * parent.freq) <= band[1]:
+            # What one period calls outliers may be the other's second eclipse.
+            starts = [
+                judged(samples, noise, weights, freq, ratio * parent.deviation, shapes)
+                for noise, weights in ((parent.noise, parent.weights), (plain, ones))
+            ]
+            found += _raced(samples, starts, shapes, band)
     return found
-
-
-def _weighed(
-    samples: Samples, first: Rivals, peaks: Array, shapes: Array, low: float, high: float
-) -> tuple[Rivals, Samples]:
-    """Weigh the peaks again, without the outliers and in the noise that a `first` fit leaves."""
-    clipped = _clipped(samples)
-    is_outlier = _outliers(samples, clipped, first)
-    y = np.where(is_outlier, clipped, _centred(samples))
-    samples = replace(samples, y=y, errors=samples.errors * np.where(is_outlier, _IGNORED, 1))
-    white, red, _ = fit_noise(
-        samples.times, _residuals(samples, y, first)[1], samples.errors, samples.groups
-    )
-    is_red = red.evidence > white.evidence + _RED_ODDS
-    data = Whitened.of((red if is_red else white).noise, y, samples.groups)
-    rivals = _rivals(samples.times, data, np.r_[first.freqs, peaks], shapes, low, high)
-    # The noise was chosen among several, which the evidence has yet to pay for.
-    return replace(rivals, log_mass=rivals.log_mass - np.log(2) - _RED_ODDS * is_red), samples
 
 
 def search(
     samples: Samples, priors: Sequence[windows.WindowPrior], low: float, high: float
 ) -> Found:
     """Search the frequencies from `low` to `high`."""
-    times, groups, n_free = samples.times, samples.groups, len(samples.times) - len(samples.groups)
+    times, groups, band = samples.times, samples.groups, np.array([low, high])
+    n_free, ones = len(times) - len(groups), np.ones(len(times))
     count = np.clip(n_free // 3, 1, np.clip(n_free // 6, _HARMONICS, _MOST_HARMONICS))
     shaped, shapes = _shapes(priors, int(min(count, max(4 * _BUDGET // len(times), _HARMONICS))))
 
-    # 1. Peaks of the scan, in white noise and, if the samples have any, in red.
-    white, red, _ = fit_noise(times, _clipped(samples), samples.errors, groups)
-    kinds = [white, red][: 1 + (red.evidence > white.evidence + _RED_ODDS)]
-    scans = [
-        _peaks(times, each, low, high, max(min(_PEAKS, _BUDGET // len(times)), 6)) for each in kinds
-    ]
-    peaks = np.concatenate([each[0] for each in scans]).clip(low, high)
+    # 1. The best peaks of the scan, in white noise and, if the samples have any, in red.
+    clipped, caution = _tamed(samples)
+    noises, field = fit_noise(samples, clipped, ones), []
+    starts = [ones, caution][: 1 + (np.ptp(caution) > 0)]
+    for data in [noises.white, noises.red][: 1 + noises.is_red]:
+        freqs, curve = peaks(times, data, low, high, np.clip(_BUDGET // len(times), 6, _PEAKS))
+        found = _finalists(times, data, freqs.clip(*band), np.median(shapes, axis=0), band)
+        # A wild sample may be an outlier or an eclipse, so both are tried.
+        for weights in starts:
+            noise = data.noise.scaled(1 / weights)
+            field += [
+                judged(samples, noise, weights, freq, deviation, shapes)
+                for freq, deviation in zip(*found, strict=True)
+            ]
 
-    # 2. A first fit in either shows the outliers, and the noise without the signal.
-    results: list[tuple[float, Rivals, Samples, float, tuple[Array, Array]]] = []
-    for data, (_, curve) in zip(kinds, scans, strict=True):
-        first = _rivals(times, data, peaks, shapes, low, high)
-        if not any(abs(first.freqs[0] - each[1].freqs[0]) * times[-1] < 0.2 for each in results):
-            rivals, cleaned = _weighed(samples, first, peaks, shapes, low, high)
-            # 3. Noise alone must explain the same samples.
-            null = fit_noise(times, cleaned.y, cleaned.errors, groups)[2]
-            results.append(
-                (np.logaddexp.reduce(rivals.log_mass) - null, rivals, cleaned, null, curve)
-            )
-    log_odds, rivals, cleaned, null, curve = max(results, key=lambda each: each[0])
-    offsets, residuals = _residuals(cleaned, samples.y, rivals)
-    is_outlier = cleaned.errors > samples.errors
+    # 2. Each with the window, the noise and the outliers that suit it.
+    field = _raced(samples, field, shapes, band)
+
+    # 3. The winner meets its half and its double, and so does a close second.
+    masses = _log_masses(field[:2], band)
+    for at in np.flatnonzero(masses > masses[0] - _HOPELESS):
+        field += _relatives(samples, field[at], shapes, band)
+    best, *_ = field = [field[at] for at in _ranked(field, times[-1], band)]
+
+    # 4. Noise alone gets the same care.
+    null = max(evidence_of_noise(samples, each) for each in (caution, best.weights))
+    rest = samples.y - best.coefficients @ waves(times, np.array([best.freq]), shapes.shape[1])[0]
+    shares = groups / (best.noise.variances + best.noise.red)
+    offsets = shares @ rest / shares.sum(axis=1)
+    freqs, deviations = np.array([(each.freq, each.deviation) for each in field]).T
     return Found(
-        rivals, shaped[rivals.window], offsets, residuals, is_outlier, float(log_odds), null, curve
+        freqs,
+        deviations,
+        _log_masses(field, band) - null,
+        shaped[best.window],
+        best.coefficients,
+        offsets,
+        rest - offsets @ groups,
+        best.weights < _OUTLYING,
+        curve,
     )

@@ -13,8 +13,9 @@ _RATIOS = np.geomspace(1, 1e10, 24)
 # Their prior falls as this power, since faint signals are the commoner.
 _LOG_PRIOR = -0.1 * np.log(_RATIOS) - special.logsumexp(-0.1 * np.log(_RATIOS))
 _VALUES_AT_ONCE = 2**21
+_STEPS = 6
 # Fits that leave less than this share of the power are equally good, and the simplest wins.
-_EXACT = 1e-7
+EXACT = 1e-7
 
 
 def waves(times: Array, freqs: Array, count: int) -> Array:
@@ -48,7 +49,7 @@ def _unit(data: Whitened) -> float:
 
 @dataclass(frozen=True)
 class Scores:
-    """For each frequency."""
+    """For each of several frequencies, or of several shapes."""
 
     evidence: Array
     """Its log, averaged over the signal's strength."""
@@ -58,13 +59,13 @@ class Scores:
 
 def scores(data: Whitened, grams: Array, rights: Array, shape: Array) -> Scores:
     """Score every strength of a prior with this `shape` over the harmonics, by one eigenbasis."""
-    shape = _unit(data) * shape.repeat(2)
+    shape = _unit(data) * shape.repeat(2, axis=-1)
     sizes = np.sqrt(shape)
-    values, vectors = np.linalg.eigh(grams * sizes * sizes[:, None])
+    values, vectors = np.linalg.eigh(grams * sizes[..., None, :] * sizes[..., None])
     seen = ((rights * sizes)[:, None] @ vectors) ** 2
     gains = 1 + _RATIOS[:, None] * values[:, None].clip(0)  # (n_freqs, n_ratios, n_coefficients)
     total = data.y @ data.y
-    misfits = (total - _RATIOS * (seen / gains).sum(axis=2)).clip(0) + _EXACT * total
+    misfits = (total - _RATIOS * (seen / gains).sum(axis=2)).clip(0) + EXACT * total
     logs = data.log_likelihood(misfits) - np.log(gains).sum(axis=2) / 2 + _LOG_PRIOR
     top = logs.max(axis=1)
     return Scores(
@@ -81,4 +82,22 @@ def misfit_and_mean(
     system = grams * sizes[..., None] * sizes[..., None, :] + np.eye(grams.shape[-1])
     mean = sizes * np.linalg.solve(system, (sizes * rights)[..., None])[..., 0]
     total = data.y @ data.y
-    return (total - np.vecdot(mean, rights)).clip(0) + _EXACT * total, mean
+    return (total - np.vecdot(mean, rights)).clip(0) + EXACT * total, mean
+
+
+def refined(
+    times: Array, data: Whitened, freqs: Array, variances: Array, step: Array
+) -> tuple[Array, Array]:
+    """Move each frequency to the bottom of its misfit; return it and its standard deviation."""
+    for _ in range(_STEPS):
+        trials = (freqs + np.outer([-1, 0, 1], step)).ravel()
+        system = equations(times, data, trials, variances.shape[1] // 2)
+        misfits = misfit_and_mean(data, *system, np.tile(variances, (3, 1)))[0]
+        left, middle, right = misfits.reshape(3, -1)
+        bend = np.maximum(left + right - 2 * middle, 1e-9 * middle)
+        shift = np.clip((left - right) / (2 * bend), -2, 2)
+        freqs, deviations = freqs + shift * step, step * np.sqrt(2 * middle / data.degrees / bend)
+        if (np.abs(shift * step) < deviations / 3).all():
+            break
+        step = step * np.clip(np.abs(shift), 0.1, 2) / 2
+    return freqs, np.minimum(deviations, 0.5 / times[-1])

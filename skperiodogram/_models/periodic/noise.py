@@ -1,10 +1,11 @@
 """Noise at uneven times: each sample's own, plus a red part that forgets exponentially."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from ..._numerics.typing import Array
 
@@ -20,32 +21,55 @@ class Noise:
     def __init__(
         self, times: Array, variances: Array, red: float = 0.0, memory: float = 1.0
     ) -> None:
-        self.variances, self.red, self.memory = variances, red, memory
+        self._times, self.variances, self.red, self.memory = times, variances, red, memory
         self._kept = np.exp(-np.diff(times) / memory) * bool(red)
-        diagonal = variances + red
-        diagonal[1:] += self._kept**2 * (variances[:-1] - red)
-        pivots, lower, _ = linalg.lapack.dpttrf(diagonal, -self._kept * variances[:-1])
-        self._factor, self._scales = (
-            np.array([np.ones(len(times)), np.append(lower, 0)]),
-            pivots**-0.5,
-        )
-        self.log_det = float(np.log(pivots).sum())
+        self._diagonal, self._beside = variances + red, -self._kept * variances[:-1]
+        self._diagonal[1:] += self._kept**2 * (variances[:-1] - red)
+        self._pivots, self._lower, _ = linalg.lapack.dpttrf(self._diagonal, self._beside)
+        self.log_det = float(np.log(self._pivots).sum())
+
+    def scaled(self, factors: Array) -> "Noise":
+        """Return this noise with each sample's own variance multiplied."""
+        return Noise(self._times, self.variances * factors, self.red, self.memory)
+
+    def _solve(self, values: Array, transpose: str) -> Array:
+        factor = np.column_stack([self._pivots, np.append(self._lower, 0)]).T
+        columns = values.reshape(-1, len(self._pivots)).T
+        return linalg.lapack.dtbtrs(factor, columns, "L", transpose, "U")[0].T.reshape(values.shape)
 
     def whiten(self, values: Array) -> Array:
         """Whiten along the last axis."""
-        if self.red:
-            rows = values.reshape(-1, values.shape[-1]).copy()
-            rows[:, 1:] -= self._kept * rows[:, :-1]
-            values = linalg.lapack.dtbtrs(self._factor, rows.T, "L", diag="U", overwrite_b=True)[
-                0
-            ].T.reshape(values.shape)
-        return values * self._scales
+        # LAPACK's wrapper writes out of bounds when it is given no signals.
+        if self.red and values.size:
+            innovations = values.copy()
+            innovations[..., 1:] -= self._kept * values[..., :-1]
+            values = self._solve(innovations, "N")
+        return values * self._pivots**-0.5
 
     def weigh(self, whitened: Array) -> Array:
-        """Finish multiplying one whitened signal by the inverse covariance."""
-        values = linalg.lapack.dtbtrs(self._factor, whitened * self._scales, "L", "T", "U")[0]
-        values[:-1] -= self._kept * values[1:]
+        """Finish multiplying whitened signals by the inverse covariance."""
+        values = whitened * self._pivots**-0.5
+        if self.red:
+            values = self._solve(values, "T")
+            values[..., :-1] -= self._kept * values[..., 1:]
         return values
+
+    def precisions(self) -> Array:
+        """Return the diagonal of the inverse covariance."""
+        backward = linalg.lapack.dpttrf(self._diagonal[::-1], self._beside[::-1])[0][::-1]
+        inverse = 1 / (self._pivots + backward - self._diagonal)
+        return inverse + np.append(self._kept * (self._kept + 2 * self._lower) * inverse[1:], 0)
+
+
+@dataclass(frozen=True)
+class Samples:
+    times: Array
+    """Ascending from 0."""
+    y: Array
+    errors: Array
+    """Variances, relative to their median."""
+    groups: Array
+    """A row of zeros and ones for each offset."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +87,7 @@ class Whitened:
     def of(cls, noise: Noise, y: Array, groups: Array) -> "Whitened":
         rows = noise.whiten(np.vstack([groups, y]))
         factor = np.linalg.cholesky(rows[:-1] @ rows[:-1].T)
-        offsets = np.linalg.solve(factor, rows[:-1])
+        offsets = np.linalg.inv(factor) @ rows[:-1]
         constant = -noise.log_det / 2 - np.log(factor.diagonal()).sum()
         return cls(noise, offsets, rows[-1] - (offsets @ rows[-1]) @ offsets, constant)
 
@@ -82,29 +106,37 @@ class Whitened:
         return float(self.log_likelihood(self.y @ self.y))
 
 
-def fit_noise(
-    times: Array, y: Array, errors: Array, groups: Array
-) -> tuple[Whitened, Whitened, float]:
-    """Return the likeliest white noise, the likeliest red one, and the log evidence of noise.
+@dataclass(frozen=True)
+class Noises:
+    """The likeliest white noise, and the likeliest red one."""
 
-    `errors` are the stated variances, relative to their median.
-    """
+    white: Whitened
+    red: Whitened
+    is_red: bool
+    """Whether red noise is the likelier, on average over its strengths and memories."""
+    evidence: float
+    """The log of the average over all that were tried."""
+
+    @property
+    def best(self) -> Whitened:
+        return self.red if self.is_red else self.white
+
+
+def fit_noise(samples: Samples, y: Array, weights: Array) -> Noises:
+    """Explain `y` as noise alone, whose white part is divided by `weights`."""
+    times, errors, gaps = samples.times, samples.errors, np.diff(samples.times)
+
+    def likeliest(noises: Iterable[Noise]) -> tuple[Whitened, float]:
+        tried = [Whitened.of(noise, y, samples.groups) for noise in noises]
+        logs = np.array([each.evidence for each in tried])
+        return tried[logs.argmax()], np.logaddexp.reduce(logs) - np.log(2 * len(logs))
+
     extras = _EXTRAS if np.ptp(errors) else _EXTRAS[:1]
-    whites = [
-        Whitened.of(Noise(times, (errors + extra) / (1 + extra)), y, groups) for extra in extras
-    ]
-    white, gaps = max(whites, key=lambda each: each.evidence), np.diff(times)
-    memories = np.geomspace(np.quantile(gaps[gaps > 0], 0.25), times[-1], _MEMORIES)
-    reds = [
-        Whitened.of(Noise(times, white.noise.variances, *each), y, groups)
-        for each in product(_REDS, memories)
-    ]
-    evidence = [
-        special.logsumexp([each.evidence for each in kind]) - np.log(len(kind))
-        for kind in (whites, reds)
-    ]
-    return (
-        white,
-        max(reds, key=lambda each: each.evidence),
-        float(np.logaddexp(*evidence) - np.log(2)),
+    white, if_white = likeliest(
+        Noise(times, (errors + extra) / (1 + extra) / weights) for extra in extras
     )
+    memories = np.geomspace(np.quantile(gaps[gaps > 0], 0.25), times[-1], _MEMORIES)
+    red, if_red = likeliest(
+        Noise(times, white.noise.variances, *each) for each in product(_REDS, memories)
+    )
+    return Noises(white, red, if_red > if_white, float(np.logaddexp(if_white, if_red)))

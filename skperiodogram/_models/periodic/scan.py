@@ -1,12 +1,18 @@
-"""Fourier sums of uneven samples on a long, even grid of frequencies."""
+"""Fourier sums of uneven samples on a long, even grid of frequencies, and their peaks."""
 
 from math import isqrt
 
 import numpy as np
 from scipy import fft, special
 
+from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
+from .noise import Whitened
 
+# The scan has this many points across a peak, and adds up so many harmonics.
+OVERSAMPLING = 5
+_SCANNED = 3
+_PLOTTED = 3000
 # Up to this many samples, exact sums by a matrix product are quicker than an FFT.
 _FEW_SAMPLES = 400
 # A kernel of so many taps, on a grid twice as fine as needed, errs by a few parts in 10,000.
@@ -40,3 +46,42 @@ def _gridded(times: Array, values: Array, count: int) -> Array:
 def scan(times: Array, values: Array, step: float, count: int) -> Array:
     """Return the sums of ``values * exp(-2i pi f times)`` at ``f = 0, step, ...``, roughly."""
     return (_direct if len(times) <= _FEW_SAMPLES else _gridded)(step * times, values, count)
+
+
+def peaks(
+    times: Array, data: Whitened, low: float, high: float, count: int
+) -> tuple[Array, tuple[Array, Array]]:
+    """Return the best peaks of one harmonic and of several, and a curve to draw."""
+    step = min(1 / (OVERSAMPLING * times[-1]), (high - low) / 8)
+    first, last = int(np.ceil(low / step)), int(high / step) + 1
+    weighted = data.noise.weigh(data.y)
+    power = squared_modulus(scan(times, weighted, step, _SCANNED * last))
+    if data.noise.red:
+        # The weights leave less at low frequencies, as the noise's spectrum says.
+        rates = 2 * np.pi * data.noise.memory * step * np.arange(len(power), dtype=np.float32)
+        density = 2 * data.noise.red * data.noise.memory * len(times) / times[-1] / (1 + rates**2)
+        power *= 1 + np.minimum(
+            density / (np.median(data.noise.variances) + 1e-3 * data.noise.red), len(times)
+        )
+    power /= weighted @ weighted + 1e-30
+    found, one = [], power[first:last]
+    several = np.sum([power[k * first :: k][: len(one)] for k in range(1, _SCANNED + 1)], axis=0)
+    for curve in (one, several):
+        padded = np.concatenate([curve[1:2], curve, curve[-2:-1]])
+        tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
+        tops = tops[np.argpartition(-curve[tops], min(count // 2, len(tops) - 1))[: count // 2]]
+        left, middle, right = (padded[tops + shift] for shift in range(3))
+        found.append(
+            step * (first + tops + (right - left) / (4 * middle - 2 * left - 2 * right + 1e-30))
+        )
+    starts = (
+        np.unique(np.geomspace(first, last, _PLOTTED, endpoint=False).astype(int).clip(first))
+        - first
+    )
+    return np.concatenate(found), (step * (first + starts), np.maximum.reduceat(one, starts))
+
+
+def distinct(freqs: Array, span: float, low: float, high: float) -> Array:
+    """Return the indices of those in the range, without any that repeats an earlier one's peak."""
+    repeats = np.tril(np.abs(freqs[:, None] - freqs) * span < 0.2, -1).any(axis=1)
+    return np.flatnonzero(~repeats & (freqs >= low) & (freqs <= high))
