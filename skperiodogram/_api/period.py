@@ -13,7 +13,7 @@ from .._io.stored import current, stamped
 from .._models.periodic import DEFAULT_WINDOWS, search
 from .._models.periodic.noise import Samples
 from .._models.periodic.scan import OVERSAMPLING
-from .._numerics.checks import check_positive
+from .._numerics.checks import check_positive, warn
 from .._numerics.typing import Array
 from .._results.period import Period
 from ..windows import WindowPrior, _as_prior
@@ -127,7 +127,11 @@ def find_period(
     found = search(
         Samples(data.times, data.y / scale, errors, members), priors, 1 / longest, 1 / shortest
     )
-    return Period(found, data, scale, len(y), (shortest, longest))
+    result = Period(found, data, scale, len(y), (shortest, longest))
+    at_an_end = np.isclose(result.period, result.period_range, rtol=1e-12, atol=0).any()
+    if at_an_end and period_range is not None and result.p_value < 0.05:
+        warn(f"The best period, {result.period:g}, is at an end of period_range. Widen the range.")
+    return result
 
 
 class PeriodicRegressor(RegressorMixin, BaseEstimator):

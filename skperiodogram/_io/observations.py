@@ -90,11 +90,12 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
     order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
     if not order.size:
         raise ValueError("No row has both a time and a value. Check for NaN.")
-    labels, numbers = (
-        (None, 0 * order)
-        if groups is None
-        else np.unique(np.asarray(groups)[order], return_inverse=True)
-    )
+    labels, numbers = None, 0 * order
+    if groups is not None:
+        try:
+            labels, numbers = np.unique(np.asarray(groups)[order], return_inverse=True)
+        except TypeError:
+            raise ValueError("groups has missing or mixed labels. Give every row one.") from None
     origin = times[order[0]]
     return Observations(
         origin,

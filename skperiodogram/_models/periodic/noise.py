@@ -1,7 +1,7 @@
 """Noise at uneven times: each sample's own, plus a red part that forgets exponentially."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -9,18 +9,34 @@ from scipy import linalg
 
 from ..._numerics.typing import Array
 
-# Scatter beyond the stated errors, and the red part, are tried at these multiples of the white.
+# Scatter beyond the stated errors is tried at these multiples of their median.
 _EXTRAS = 0.0, 0.3, 2.0, 20.0, 1e3
-_REDS = 0.5, 3.0, 20.0, 300.0
-_MEMORIES = 7
+# The logs of what the red part adds between neighbours, relative to the white.
+_STRENGTHS = np.log(np.geomspace(1e-3, 1e5, 5))
+_MEMORIES = 4
+# Red noise is refined until the nearest others are within so many nats.
+_FLAT = 2.0
+_MOST_STEPS = 16
+# A wider range would cancel in the factorisation.
+_VARIANCES = 1e-5, 1e8
 
 
 class Noise:
-    """A covariance, up to a factor. Its innovations' is tridiagonal, so whitening is O(N)."""
+    """A covariance, up to a factor. Its innovations' is tridiagonal, so whitening is O(N).
+
+    `price` is what it cost, in nats, to choose this one among all.
+    """
 
     def __init__(
-        self, times: Array, variances: Array, red: float = 0.0, memory: float = 1.0
+        self,
+        times: Array,
+        variances: Array,
+        red: float = 0.0,
+        memory: float = 1.0,
+        price: float = 0.0,
     ) -> None:
+        self.price = price
+        variances = variances.clip(*_VARIANCES)
         self._times, self.variances, self.red, self.memory = times, variances, red, memory
         self._kept = np.exp(-np.diff(times) / memory) * bool(red)
         self._diagonal, self._beside = variances + red, -self._kept * variances[:-1]
@@ -30,7 +46,7 @@ class Noise:
 
     def scaled(self, factors: Array) -> "Noise":
         """Return this noise with each sample's own variance multiplied."""
-        return Noise(self._times, self.variances * factors, self.red, self.memory)
+        return Noise(self._times, self.variances * factors, self.red, self.memory, self.price)
 
     def _solve(self, values: Array, transpose: str) -> Array:
         factor = np.column_stack([self._pivots, np.append(self._lower, 0)]).T
@@ -112,31 +128,65 @@ class Noises:
 
     white: Whitened
     red: Whitened
-    is_red: bool
-    """Whether red noise is the likelier, on average over its strengths and memories."""
-    evidence: float
-    """The log of the average over all that were tried."""
 
     @property
-    def best(self) -> Whitened:
-        return self.red if self.is_red else self.white
+    def is_red(self) -> bool:
+        return (
+            self.red.evidence - self.red.noise.price > self.white.evidence - self.white.noise.price
+        )
+
+    @property
+    def best(self) -> Noise:
+        return (self.red if self.is_red else self.white).noise
+
+    @property
+    def evidence(self) -> float:
+        """The log of its average over all noises."""
+        logs = [each.evidence - each.noise.price for each in (self.white, self.red)]
+        return float(np.logaddexp.reduce(logs))
+
+
+def _reddest(samples: Samples, y: Array, variances: Array) -> tuple[Whitened, float]:
+    """Return the likeliest red noise, and the log of the share of its prior that is about as good.
+
+    A coarse grid would let a period gain by making up for it, so a compass search follows.
+    """
+    gaps = np.diff(samples.times)
+    gap = np.median(gaps[gaps > 0])
+
+    @cache
+    def tried(strength: float, memory: float) -> Whitened:
+        red = np.exp(strength) / -np.expm1(-gap / np.exp(memory))
+        return Whitened.of(Noise(samples.times, variances, red, np.exp(memory)), y, samples.groups)
+
+    axes = _STRENGTHS, np.linspace(np.log(gap / 4), np.log(samples.times[-1]), _MEMORIES)
+    best = np.array(max(product(*axes), key=lambda point: tried(*point).evidence))
+    lowest, highest = np.array(
+        [(2 * each[0] - each[1], 2 * each[-1] - each[-2]) for each in axes]
+    ).T
+    steps = np.array([each[1] - each[0] for each in axes]) / 2
+    for _ in range(_MOST_STEPS):
+        points = (best + np.vstack([np.diag(steps), -np.diag(steps)])).clip(lowest, highest)
+        drops = tried(*best).evidence - np.array([tried(*point).evidence for point in points])
+        if drops.min() < -_FLAT / 4:
+            best = points[drops.argmin()]
+        elif (is_coarse := drops[:2] + drops[2:] > 2 * _FLAT).any():
+            steps[is_coarse] /= 2
+        else:
+            break
+    return tried(*best), float(np.log(2 * steps / (highest - lowest)).sum())
 
 
 def fit_noise(samples: Samples, y: Array, weights: Array) -> Noises:
     """Explain `y` as noise alone, whose white part is divided by `weights`."""
-    times, errors, gaps = samples.times, samples.errors, np.diff(samples.times)
-
-    def likeliest(noises: Iterable[Noise]) -> tuple[Whitened, float]:
-        tried = [Whitened.of(noise, y, samples.groups) for noise in noises]
-        logs = np.array([each.evidence for each in tried])
-        return tried[logs.argmax()], np.logaddexp.reduce(logs) - np.log(2 * len(logs))
-
-    extras = _EXTRAS if np.ptp(errors) else _EXTRAS[:1]
-    white, if_white = likeliest(
-        Noise(times, (errors + extra) / (1 + extra) / weights) for extra in extras
-    )
-    memories = np.geomspace(np.quantile(gaps[gaps > 0], 0.25), times[-1], _MEMORIES)
-    red, if_red = likeliest(
-        Noise(times, white.noise.variances, *each) for each in product(_REDS, memories)
-    )
-    return Noises(white, red, if_red > if_white, float(np.logaddexp(if_white, if_red)))
+    extras = _EXTRAS if np.ptp(samples.errors) else _EXTRAS[:1]
+    noises = [
+        Noise(samples.times, (samples.errors + each) / (1 + each) / weights) for each in extras
+    ]
+    whites = [Whitened.of(noise, y, samples.groups) for noise in noises]
+    logs = np.array([each.evidence for each in whites])
+    white = whites[logs.argmax()]
+    white.noise.price = logs.max() - np.logaddexp.reduce(logs) + np.log(2 * len(logs))
+    red, share = _reddest(samples, y, white.noise.variances)
+    red.noise.price = white.noise.price - share
+    return Noises(white, red)

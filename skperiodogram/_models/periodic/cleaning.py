@@ -1,0 +1,41 @@
+"""Samples made safe for a search: without copies, and with wild values in check."""
+
+import numpy as np
+from scipy import special
+
+from ..._numerics.typing import Array
+from .hypotheses import LEAST_WEIGHT
+from .noise import Samples
+
+# For the scan, samples are clipped at this many robust deviations.
+_CLIPPING = 3.0
+# For the fits, at so many times as much: no weight could cancel a code for "missing".
+_WILDEST = 1e3
+# Values at one time that agree to this share of the clipping level are copies of one measurement.
+_COPIED = 3e-4
+
+
+def _centred(samples: Samples) -> tuple[Array, Array, float]:
+    """Return each sample's group's median, the sample less that, and the clipping level."""
+    levels = [np.median(samples.y[each > 0]) for each in samples.groups] @ samples.groups
+    median, high = np.quantile(np.abs(y := samples.y - levels), [0.5, 0.9])
+    return levels, y, _CLIPPING * max(median / special.ndtri(0.75), high / 2) or np.abs(y).max()
+
+
+def cleaned(given: Samples) -> tuple[Samples, Array]:
+    """Return the samples to fit, and for each given one the index of the one that stands for it."""
+    (levels, y, limit), numbers = _centred(given), given.groups.argmax(axis=0)
+    order = np.lexsort((y, numbers, given.times))
+    is_new = np.ones(len(y), bool)
+    is_new[1:] = np.diff(y[order]) > _COPIED * limit
+    is_new[1:] |= (np.diff(given.times[order]) != 0) | (np.diff(numbers[order]) != 0)
+    kept, bounded = order[is_new], levels + y.clip(-_WILDEST * limit, _WILDEST * limit)
+    samples = Samples(given.times[kept], bounded[kept], given.errors[kept], given.groups[:, kept])
+    return samples, (np.cumsum(is_new) - 1)[np.argsort(order)]
+
+
+def clipped(samples: Samples) -> tuple[Array, Array]:
+    """Return the values without wild ones, and weights that tame those instead."""
+    _, y, limit = _centred(samples)
+    weights = np.maximum(np.maximum(np.abs(y) / limit, 1) ** -4, LEAST_WEIGHT)
+    return y.clip(-limit, limit), weights / weights.mean()
