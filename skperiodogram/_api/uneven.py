@@ -45,7 +45,7 @@ def uneven_model(
         raise ValueError(
             f"Uneven times, and sigma, need samples at {FEWEST_UNEVEN} or more different times."
         )
-    rate = data.rate or (len(times) - 1) / np.ptp(times)
+    rate = data.rate or (len(np.unique(times)) - 1) / np.ptp(times)
     rate = max(rate, 2 * fmax) if fmax is not None and is_number(fmax) else rate
     if (n_times := round(np.ptp(times) * rate) + 1) > _MOST_STEPS * len(times) or n_times < 4:
         raise ValueError(

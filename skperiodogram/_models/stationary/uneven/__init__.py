@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...._inference.candidates import Tuning
-from ...._io.arrays import Block
+from ...._io.arrays import FEWEST_UNEVEN, Block
 from ...._io.grid import Grid
 from ...._numerics.axis import Sampler
 from ...._numerics.fourier import FAINTEST, energy, squared_modulus
@@ -25,9 +25,12 @@ from ..cepstrum import cepstrum
 from ..noise import Noise
 from ..smoothing import smooth
 from ..windowing import automatic
+from .loudness import Loudness
 from .sampling import Sampling, Weights
 from .tones import Fit, find_tones
 
+# In steps.
+_TOGETHER = 0.05
 _MAX_ROUNDS = 24
 # Rounds in which tones are looked for, as the background comes into view.
 _SEARCHES = 0, 2, 5, 9
@@ -51,7 +54,30 @@ _UNKNOWN = 9.0
 _LEAST_INFORMATION = 0.01
 
 
-def _analysis(sampling: Sampling, periodogram: Array, information: Array) -> Analysis:
+def _merged(y: Array, times: Array, errors: Array) -> tuple[Array, Array, Array]:
+    """Average samples that nearly coincide, which would hide all that is faster than the band."""
+    is_apart = np.diff(times, prepend=-np.inf) > _TOGETHER
+    # A long run of close samples is cut into pieces.
+    pieces = (times - np.maximum.accumulate(times * is_apart)) // (2 * _TOGETHER)
+    if len(starts := np.flatnonzero(is_apart | (np.diff(pieces, prepend=0) > 0))) < FEWEST_UNEVEN:
+        return y, times, errors
+    weights = 1 / (errors + (np.median(errors) or 1))
+    weights /= np.add.reduceat(weights, starts).repeat(np.diff(starts, append=len(y)))
+    y, times, errors = np.add.reduceat(weights * [y, times, weights * errors], starts, axis=1)
+    return y, times, errors
+
+
+def _without_drift(y: Array, times: Array, options: Options) -> tuple[Array, float]:
+    """Keep apart a slow trend that holds most of the power; return the rest, and that power."""
+    basis = np.linalg.qr(np.vander((times - times[0]) / np.ptp(times) - 0.5, 4, increasing=True))[0]
+    parts = y @ basis
+    if parts @ parts < y @ y / 2:
+        return y, 0.0
+    kept = parts[2:] if options.detrend == "linear" else parts
+    return y - basis @ parts, kept @ kept / len(y)
+
+
+def _analysis(sampling: Sampling, periodogram: Array, information: Array, loudness: Loudness) -> Analysis:
     """Present a corrected periodogram to the steps that smooth one."""
     axis, one = sampling.axis, np.ones((1, 1))
     starts = np.unique(np.arange(_BANDS) * axis.n_bins // _BANDS)
@@ -59,7 +85,7 @@ def _analysis(sampling: Sampling, periodogram: Array, information: Array) -> Ana
     levels = np.minimum(sizes / np.add.reduceat(information, starts), _MOST_CAUTION) * (
         2 * axis.n_lags / sampling.n_times
     )
-    table = np.tile(levels[None, :, None].astype(np.float32), axis.n_bins.bit_length() + 1)
+    table = (levels[None, :, None] * loudness.excess_noise(axis.n_bins.bit_length() + 1)).astype(np.float32)
     noise, first = Noise(sizes, table, np.zeros((1, len(sizes)))), np.zeros(1, int)
     return Analysis(
         first,
@@ -99,6 +125,8 @@ def _analyse(
     flat, width = sampling.n_times / len(y), max(_AVERAGED // n_draws, axis.n_bins // 256) | 1
     psd, scatter, freqs = np.ones(axis.n_bins), _FIRST_SCATTER, np.zeros(0)
 
+    loudness = Loudness(sampling, np.ones(len(y)))
+
     def blurred(values: Array) -> Array:
         return np.maximum(ndimage.uniform_filter1d(values, width), FAINTEST)
 
@@ -111,8 +139,9 @@ def _analyse(
             freqs = fit.freqs
 
         # 2. The samples and the draws go the same way.
-        signals = sampling.draw(np.sqrt(psd) * phases)
-        columns = np.column_stack([fit.residual, signals + np.sqrt(noise)[:, None] * jitter])
+        white = loudness.modulate(phases)
+        signals = sampling.draw(np.sqrt(psd) * white)
+        columns = np.column_stack([fit.residual, signals + np.sqrt(scatter * loudness.values + errors)[:, None] * jitter])
         weighted = weights(np.column_stack([columns, trends]))
         weighted, along = weighted[:, : 1 + n_draws], weighted[:, 1 + n_draws :]
         weighted -= along @ np.linalg.solve(trends.T @ along, trends.T @ weighted)
@@ -120,12 +149,13 @@ def _analyse(
         power = squared_modulus(sums)
         response = blurred(power[1:].mean(axis=0))
         # The share of a draw's transform that comes from its own frequency.
-        own = ndimage.uniform_filter1d((sums[1:] * phases.conj()).real.mean(axis=0), width)
-        information = np.clip(own.clip(0) ** 2 / response, _LEAST_INFORMATION, 1)
+        own = ndimage.uniform_filter1d((sums[1:] * white.conj()).real.mean(axis=0), width)
+        information = np.clip(own.clip(0) ** 2 / response / squared_modulus(white).mean(), _LEAST_INFORMATION, 1)
 
         # 3. Their ratio corrects the scatter and the spectrum.
-        part = _analysis(sampling, psd * power[0] / response + FAINTEST, information)
+        part = _analysis(sampling, psd * power[0] / response + FAINTEST, information, loudness)
         new = _smoothed(part)
+        loudness = loudness.corrected(weighted)
         misfits = energy(weighted.T)
         scatter = max(
             scatter * np.clip(misfits[0] / misfits[1:].mean(), 0.1, 10), _LEAST_SCATTER * new.mean()
@@ -155,11 +185,12 @@ class UnevenModel(StationaryModel):
         parts, doubts, offsets = [], [], np.zeros(len(block.values))
         for row in np.flatnonzero(~block.constant()):
             known = slice(None) if block.observed is None else block.observed[row]
-            y, times = block.values[row, known], self.times[known]
             sigma = self.sigma[block.numbers[row] % len(self.sigma), known]
-            offsets[row], size = y.mean() ** 2, y.std()
+            y, times, errors = _merged(block.values[row, known], self.times[known], sigma**2)
+            offsets[row], size = y.mean() ** 2, block.values[row, known].std()
+            y, drift = _without_drift((y - y.mean()) / size, times, self.options)
             part, fit, p_values, doubt = _analyse(
-                (y - y.mean()) / size, times - times[0], (sigma / size) ** 2, self.options
+                y, times - times[0], errors / size**2, self.options
             )
             phases = np.angle(fit.amplitudes) - 2 * np.pi * fit.freqs * times[0]
             lines = Lines.steady(
@@ -169,7 +200,7 @@ class UnevenModel(StationaryModel):
                 p_values,
                 phases,
             )
-            parts.append(replace(part, rows=np.array([row]), unit=part.unit * size**2, lines=lines))
+            parts.append(replace(part, rows=np.array([row]), unit=part.unit * size**2, lines=lines, drift=part.drift + drift))
             doubts.append(Sampler(part.axis, grid.cycles).linear(doubt))
         estimate = self._assemble(parts, offsets, tuning, grid, detailed)
         for part, doubt in zip(parts, doubts, strict=True) if detailed else ():

@@ -23,7 +23,8 @@ class Sampling:
         self.axis = Axis(half_grid_size(self.n_times), False)
         self.size = int(2 * _OVERSAMPLING * self.axis.n_lags)
         # The series starts early enough for an autoregression to be under way.
-        places = _OVERSAMPLING * times + _TAPS // 2 + 2 * max_order(self.size)
+        self.delay = (_TAPS // 2 + 2 * max_order(self.size)) / _OVERSAMPLING
+        places = _OVERSAMPLING * (times + self.delay)
         columns = np.floor(places).astype(int)[:, None] + np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
         offsets = columns - places[:, None]
         kernel = np.sinc(offsets) * special.i0(_KAISER * np.sqrt(1 - (2 * offsets / _TAPS) ** 2))
