@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...._inference.candidates import Tuning
-from ...._io.arrays import FEWEST_UNEVEN, Block
+from ...._io.arrays import Block
 from ...._io.grid import Grid
 from ...._numerics.axis import Sampler
 from ...._numerics.fourier import FAINTEST, energy, squared_modulus
@@ -26,11 +26,10 @@ from ..noise import Noise
 from ..smoothing import smooth
 from ..windowing import automatic
 from .loudness import Loudness
+from .samples import chance_scatter, merged, without_drift
 from .sampling import Sampling, Weights
 from .tones import Fit, find_tones
 
-# In steps.
-_TOGETHER = 0.05
 _MAX_ROUNDS = 24
 # Rounds in which tones are looked for, as the background comes into view.
 _SEARCHES = 0, 2, 5, 9
@@ -45,6 +44,8 @@ _SEED = 0
 _AVERAGED = 256
 # White scatter starts at this share of the power, and stays above the kernel's error.
 _FIRST_SCATTER, _LEAST_SCATTER = 0.03, 1e-8
+# Under the scatter the spectrum cannot be seen, and would sink without end; it stops at this share.
+_HIDDEN = 0.1
 # Where the sampling says little, smoothing takes the noise as up to so much higher, band by band.
 # Any more would cost detail in the other bands too.
 _MOST_CAUTION = 2.0
@@ -54,30 +55,9 @@ _UNKNOWN = 9.0
 _LEAST_INFORMATION = 0.01
 
 
-def _merged(y: Array, times: Array, errors: Array) -> tuple[Array, Array, Array]:
-    """Average samples that nearly coincide, which would hide all that is faster than the band."""
-    is_apart = np.diff(times, prepend=-np.inf) > _TOGETHER
-    # A long run of close samples is cut into pieces.
-    pieces = (times - np.maximum.accumulate(times * is_apart)) // (2 * _TOGETHER)
-    if len(starts := np.flatnonzero(is_apart | (np.diff(pieces, prepend=0) > 0))) < FEWEST_UNEVEN:
-        return y, times, errors
-    weights = 1 / (errors + (np.median(errors) or 1))
-    weights /= np.add.reduceat(weights, starts).repeat(np.diff(starts, append=len(y)))
-    y, times, errors = np.add.reduceat(weights * [y, times, weights * errors], starts, axis=1)
-    return y, times, errors
-
-
-def _without_drift(y: Array, times: Array, options: Options) -> tuple[Array, float]:
-    """Keep apart a slow trend that holds most of the power; return the rest, and that power."""
-    basis = np.linalg.qr(np.vander((times - times[0]) / np.ptp(times) - 0.5, 4, increasing=True))[0]
-    parts = y @ basis
-    if parts @ parts < y @ y / 2:
-        return y, 0.0
-    kept = parts[2:] if options.detrend == "linear" else parts
-    return y - basis @ parts, kept @ kept / len(y)
-
-
-def _analysis(sampling: Sampling, periodogram: Array, information: Array, loudness: Loudness) -> Analysis:
+def _analysis(
+    sampling: Sampling, periodogram: Array, information: Array, loudness: Loudness
+) -> Analysis:
     """Present a corrected periodogram to the steps that smooth one."""
     axis, one = sampling.axis, np.ones((1, 1))
     starts = np.unique(np.arange(_BANDS) * axis.n_bins // _BANDS)
@@ -85,7 +65,9 @@ def _analysis(sampling: Sampling, periodogram: Array, information: Array, loudne
     levels = np.minimum(sizes / np.add.reduceat(information, starts), _MOST_CAUTION) * (
         2 * axis.n_lags / sampling.n_times
     )
-    table = (levels[None, :, None] * loudness.excess_noise(axis.n_bins.bit_length() + 1)).astype(np.float32)
+    table = (levels[None, :, None] * loudness.excess_noise(axis.n_bins.bit_length() + 1)).astype(
+        np.float32
+    )
     noise, first = Noise(sizes, table, np.zeros((1, len(sizes)))), np.zeros(1, int)
     return Analysis(
         first,
@@ -141,7 +123,9 @@ def _analyse(
         # 2. The samples and the draws go the same way.
         white = loudness.modulate(phases)
         signals = sampling.draw(np.sqrt(psd) * white)
-        columns = np.column_stack([fit.residual, signals + np.sqrt(scatter * loudness.values + errors)[:, None] * jitter])
+        columns = np.column_stack(
+            [fit.residual, signals + np.sqrt(scatter * loudness.values + errors)[:, None] * jitter]
+        )
         weighted = weights(np.column_stack([columns, trends]))
         weighted, along = weighted[:, : 1 + n_draws], weighted[:, 1 + n_draws :]
         weighted -= along @ np.linalg.solve(trends.T @ along, trends.T @ weighted)
@@ -150,20 +134,19 @@ def _analyse(
         response = blurred(power[1:].mean(axis=0))
         # The share of a draw's transform that comes from its own frequency.
         own = ndimage.uniform_filter1d((sums[1:] * white.conj()).real.mean(axis=0), width)
-        information = np.clip(own.clip(0) ** 2 / response / squared_modulus(white).mean(), _LEAST_INFORMATION, 1)
+        information = np.clip(
+            own.clip(0) ** 2 / response / squared_modulus(white).mean(), _LEAST_INFORMATION, 1
+        )
 
         # 3. Their ratio corrects the scatter and the spectrum.
         part = _analysis(sampling, psd * power[0] / response + FAINTEST, information, loudness)
-        new = _smoothed(part)
+        new = np.maximum(_smoothed(part), _HIDDEN * scatter * flat)
         loudness = loudness.corrected(weighted)
         misfits = energy(weighted.T)
-        scatter = max(
-            scatter * np.clip(misfits[0] / misfits[1:].mean(), 0.1, 10), _LEAST_SCATTER * new.mean()
-        )
-        change, psd = (
-            np.sqrt(np.mean(np.log((new + scatter * flat) / (psd + scatter * flat)) ** 2)),
-            new,
-        )
+        scatter *= np.clip(misfits[0] / misfits[1:].mean(), 0.1, 10)
+        scatter = max(scatter, _LEAST_SCATTER * new.mean(), chance_scatter(fit.residual, errors))
+        steps = np.log((new + scatter * flat) / (psd + scatter * flat))
+        change, psd = np.sqrt(np.mean(steps**2)), new
         if change < _TOLERANCE and index > _SEARCHES[-2]:
             break
     # The scatter is white, and well known even where it hides the rest.
@@ -186,9 +169,9 @@ class UnevenModel(StationaryModel):
         for row in np.flatnonzero(~block.constant()):
             known = slice(None) if block.observed is None else block.observed[row]
             sigma = self.sigma[block.numbers[row] % len(self.sigma), known]
-            y, times, errors = _merged(block.values[row, known], self.times[known], sigma**2)
+            y, times, errors = merged(block.values[row, known], self.times[known], sigma**2)
             offsets[row], size = y.mean() ** 2, block.values[row, known].std()
-            y, drift = _without_drift((y - y.mean()) / size, times, self.options)
+            y, drift = without_drift((y - y.mean()) / size, times, self.options)
             part, fit, p_values, doubt = _analyse(
                 y, times - times[0], errors / size**2, self.options
             )
@@ -200,7 +183,15 @@ class UnevenModel(StationaryModel):
                 p_values,
                 phases,
             )
-            parts.append(replace(part, rows=np.array([row]), unit=part.unit * size**2, lines=lines, drift=part.drift + drift))
+            parts.append(
+                replace(
+                    part,
+                    rows=np.array([row]),
+                    unit=part.unit * size**2,
+                    lines=lines,
+                    drift=part.drift + drift,
+                )
+            )
             doubts.append(Sampler(part.axis, grid.cycles).linear(doubt))
         estimate = self._assemble(parts, offsets, tuning, grid, detailed)
         for part, doubt in zip(parts, doubts, strict=True) if detailed else ():
