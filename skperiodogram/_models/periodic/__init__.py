@@ -22,6 +22,7 @@ from .scan import distinct, peaks
 # From a sinusoid, through a sawtooth, to narrow eclipses.
 DEFAULT_WINDOWS = (
     windows.Exponential(0.2),
+    windows.Exponential(0.8),
     windows.Sobolev((0, 0, 1)),
     windows.Cauchy(),
     windows.Gaussian(4.0),
