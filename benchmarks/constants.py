@@ -29,7 +29,7 @@ WITHOUT = {
     "noise._SIGMAS": 1e3,
     "noise._FLATTENING": 10**5,
     "noise._NARROWEST_BAND": 10**9,
-    "cepstrum._BROAD_LAGS": 10**9,
+    "noise._BROAD_LAGS": 10**9,
     "cepstrum._PILOT_SPANS": (1, 1),
     "whittle._LINEAR_RANGE": 1e9,
     "ladder._FINEST_SIDE_WEIGHT": 0,

@@ -71,13 +71,17 @@ class Period:
         self._samples = np.array([data.times, data.y - levels[data.groups] + self._mean])
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(
-            {**vars(self), "candidates": np.asarray(self.candidates).view(np.dtype(_FIELDS))}
-        )
+        state = {**vars(self), "candidates": np.asarray(self.candidates).view(np.dtype(_FIELDS))}
+        # Not every way of storing keeps the types of a dictionary's keys.
+        if isinstance(self.offsets, dict):
+            state["offsets"] = list(self.offsets.items())
+        return stamped(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = current(state, "period")
         vars(self).update(state, candidates=state["candidates"].view(np.recarray))
+        if isinstance(state["offsets"], list):
+            self.offsets = dict(state["offsets"])
 
     def _shape(self, times: Array) -> Array:
         return (

@@ -15,7 +15,7 @@ from ..._numerics.typing import Array
 from .cleaning import cleaned, clipped
 from .harmonics import equations, refined, scores, waves
 from .hypotheses import evidence_of_noise, judged
-from .noise import Samples, Whitened, fit_noise
+from .noise import Noise, Samples, Whitened, fit_noise
 from .rivals import HOPELESS, evidence_of_drift, log_masses, raced, ranked, relatives, split
 from .scan import distinct, peaks
 
@@ -35,6 +35,7 @@ _HARMONICS = 12
 _MOST_HARMONICS = 32
 # Peaks that are ranked and finalists: fewer if samples times peaks would exceed the budget.
 _PEAKS, _FINALISTS, _BUDGET = 600, 8, 400_000
+_UNDERRATED = 10.0
 # A period with fewer cycles than this must also beat a drift, with so many times its harmonics.
 _FEW_CYCLES, _DRIFT_HARMONICS = 5, 3
 # The weight of a sample that is about five standard deviations off.
@@ -102,7 +103,11 @@ def search(given: Samples, priors: Sequence[windows.WindowPrior], low: float, hi
     tame, caution = clipped(samples)
     noises, field = fit_noise(samples, tame, ones), []
     starts = [ones, caution][: 1 + (np.ptp(caution) > 0)]
-    for data in [noises.white, noises.red][: 1 + noises.is_red]:
+    kinds = [noises.white, noises.red][: 1 + noises.is_red]
+    # The signal itself passes for extra scatter, which would silence a few precise samples.
+    if np.quantile(noises.white.noise.variances / samples.errors, 0.9) > _UNDERRATED:
+        kinds.insert(0, Whitened.of(Noise(times, samples.errors), tame, groups))
+    for data in kinds:
         freqs, curve = peaks(times, data, low, high, np.clip(_BUDGET // len(times), 6, _PEAKS))
         found = _finalists(times, data, freqs.clip(*band), np.median(shapes, axis=0), band)
         # A wild sample may be an outlier or an eclipse, so both are tried.

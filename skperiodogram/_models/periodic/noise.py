@@ -9,8 +9,8 @@ from scipy import linalg
 
 from ..._numerics.typing import Array
 
-# Scatter beyond the stated errors is tried at these multiples of their median.
-_EXTRAS = 0.0, 0.3, 2.0, 20.0, 1e3
+# Scatter beyond the stated errors is tried in steps of this factor, from the small to the large.
+_EXTRA_STEP = 6.0
 # The logs of what the red part adds between neighbours, relative to the white.
 _STRENGTHS = np.log(np.geomspace(1e-3, 1e5, 5))
 _MEMORIES = 4
@@ -179,7 +179,11 @@ def _reddest(samples: Samples, y: Array, variances: Array) -> tuple[Whitened, fl
 
 def fit_noise(samples: Samples, y: Array, weights: Array) -> Noises:
     """Explain `y` as noise alone, whose white part is divided by `weights`."""
-    extras = _EXTRAS if np.ptp(samples.errors) else _EXTRAS[:1]
+    extras = np.zeros(1)
+    if np.ptp(samples.errors):
+        small, large = np.log(np.quantile(samples.errors, [0.05, 0.95]).clip(*_VARIANCES))
+        step = np.log(_EXTRA_STEP)
+        extras = np.r_[0, np.exp(np.arange(small - step / 2, large + 2 * step, step))]
     noises = [
         Noise(samples.times, (samples.errors + each) / (1 + each) / weights) for each in extras
     ]

@@ -1,0 +1,228 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import skops.io
+from astropy import time, units
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, KFold
+
+import skperiodogram as skp
+
+PERIOD, RANGE = 3.3, (0.5, 50)
+
+
+def sine(t):
+    return np.sin(2 * np.pi * t / PERIOD)
+
+
+def eclipses(t, second, width):
+    phase = t / PERIOD % 1
+    first, other = (np.exp(-0.5 * ((phase - at) / width) ** 2) for at in (0.25, 0.75))
+    return -first - second * other
+
+
+@pytest.fixture
+def t(rng):
+    return rng.uniform(0, 100, 120)
+
+
+@pytest.fixture
+def y(t, rng):
+    return sine(t) + 0.1 * rng.standard_normal(len(t))
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        sine,
+        lambda t: t / PERIOD % 1,
+        lambda t: eclipses(t, 0.6, 0.04),
+        lambda t: eclipses(t, 0.85, 0.08),
+        lambda t: sine(t) + 0.5 * t,
+        # Nearly the third and eleventh harmonics of 9.88.
+        lambda t: sine(t) + 0.7 * np.sin(7 * t),
+    ],
+)
+def test_any_shape_gives_its_own_period(shape, t, rng):
+    found = skp.find_period(t, shape(t) + 0.03 * rng.standard_normal(120), period_range=RANGE)
+    assert found.period == pytest.approx(PERIOD, rel=3e-3)
+    assert found.p_value < 1e-6
+
+
+def test_the_default_range_passes_the_mean_rate_unless_times_are_even(t):
+    found = skp.find_period(t, np.sin(2 * np.pi * t / 0.0123))
+    assert found.period == pytest.approx(0.0123, rel=1e-6)
+    assert f"searched from {found.period_range[0]:.4g}" in repr(found)
+    even = skp.find_period(np.arange(100), sine(np.arange(100)))
+    assert (*even.period_range, even.period) == pytest.approx((2, 99, PERIOD), rel=1e-4)
+
+
+def test_the_deviation_is_that_of_the_error(rng):
+    scores = []
+    for _ in range(25):
+        t = rng.uniform(0, 100, 50)
+        found = skp.find_period(t, sine(t) + 0.3 * rng.standard_normal(50), period_range=(3, 4))
+        scores.append((found.period - PERIOD) / found.period_std)
+    assert 0.6 < np.std(scores) < 1.4
+
+
+def test_aliases_that_fit_alike_share_the_probability(rng):
+    t = rng.choice(300, 60, replace=False) + 1e-4 * rng.standard_normal(60)
+    found = skp.find_period(t, sine(t) + 0.2 * rng.standard_normal(60), period_range=(1.1, 10))
+    best = np.sort(found.candidates[:2], order="period")
+    assert_allclose(1 / best.period, [1 - 1 / PERIOD, 1 / PERIOD], atol=1e-3)
+    assert_allclose(best.probability, [0.3, 0.7], atol=0.1)
+
+
+def power_law(t, exponent, rng):
+    size = 2**13
+    spectrum = np.fft.rfft(rng.standard_normal(size)) / np.arange(1, size // 2 + 2) ** (
+        exponent / 2
+    )
+    y = np.interp(t, np.linspace(0, 400, size), np.fft.irfft(spectrum))
+    return y / y.std() + 0.02 * rng.standard_normal(len(t))
+
+
+@pytest.mark.parametrize(
+    ("n", "noise"),
+    [
+        (60, lambda t, rng: rng.standard_normal(60)),
+        (60, lambda t, rng: rng.standard_cauchy(60)),
+        (1200, lambda t, rng: np.cumsum(rng.standard_normal(1200) * np.diff(t, prepend=0) ** 0.5)),
+        (400, lambda t, rng: power_law(t, 3, rng)),
+        (100, lambda t, rng: (t - 50) ** 2 + rng.standard_normal(100)),
+    ],
+)
+def test_noise_has_no_period(n, noise, rng):
+    for _ in range(3):
+        t = np.sort(rng.uniform(0, 100, n))
+        assert skp.find_period(t, noise(t, rng), period_range=(1, 100)).p_value > 0.05
+
+
+def test_copied_rows_are_no_evidence(t, rng):
+    y = rng.standard_normal(120)
+    found = skp.find_period(np.tile(t, 3), np.tile(y, 3), period_range=RANGE)
+    assert found.p_value > 0.05
+    assert_allclose(found.residuals, np.tile(y - found.predict(t), 3), atol=1e-9)
+
+
+@pytest.mark.parametrize("value", [3, -9999, 1e30])
+def test_outliers_are_named_and_move_nothing(value, t, y):
+    y[[5, 60, 77]] = value
+    found = skp.find_period(t, y, period_range=RANGE)
+    assert found.outliers.tolist() == [5, 60, 77]
+    assert_allclose(found.predict(t), sine(t), atol=0.1)
+
+
+def test_stated_errors_are_used(t, rng):
+    sigma = np.where(np.arange(120) < 30, 0.01, 5)
+    found = skp.find_period(t, sine(t) + sigma * rng.standard_normal(120), sigma, RANGE)
+    assert_allclose(found.predict(t), sine(t), atol=0.03)
+
+
+def test_groups_have_offsets_and_residuals_hold_the_next_period(t, y, rng):
+    groups = rng.choice(["red", "blue"], 120)
+    y += 0.3 * np.sin(t / 1.2) + 40 * (groups == "red")
+    first = skp.find_period(t, y, period_range=RANGE, groups=groups)
+    assert first.offsets == pytest.approx({"blue": 0, "red": 40}, abs=0.2)
+    assert_allclose(y - first.predict(t, groups), first.residuals, atol=1e-9)
+    second = skp.find_period(t, first.residuals, period_range=RANGE)
+    assert (first.period, second.period) == pytest.approx((PERIOD, 2.4 * np.pi), rel=0.01)
+    with pytest.raises(ValueError, match="'green'"):
+        first.predict(t, "green")
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 99), st.integers(-40, 40), st.integers(-60, 60))
+def test_order_units_and_origin_do_not_matter(seed, time_power, power):
+    rng, stretch = np.random.default_rng(seed), 2.0**time_power
+    t, order = rng.uniform(0, 100, 40), rng.permutation(40)
+    y = sine(t) + 0.1 * rng.standard_normal(40)
+    first = skp.find_period(t, y, period_range=(2, 5))
+    other = stretch * (t + 2.45e6)[order], 2.0**power * (y + 100)[order]
+    second = skp.find_period(*other, period_range=(2 * stretch, 5 * stretch))
+    assert second.period / stretch == pytest.approx(first.period, abs=first.period_std / 2)
+
+
+def test_dates_and_missing_rows(t, y):
+    dates, y[:3] = pd.Timestamp("2020", tz="UTC") + pd.to_timedelta(t, "D"), np.nan
+    y.flags.writeable = False
+    for times, limits in (
+        (dates, pd.to_timedelta(["48h", "5D"])),
+        (time.Time(2.45e6 + t, format="jd"), [48, 120] * units.hour),
+    ):
+        found = skp.find_period(times, y, period_range=limits)
+        assert found.period_range == pytest.approx((2, 5))
+        assert_allclose(found.predict(times), sine(t), atol=0.1)
+        assert np.flatnonzero(np.isnan(found.residuals)).tolist() == [0, 1, 2]
+
+
+def test_a_period_beyond_the_range_gets_a_warning(t, y):
+    with pytest.warns(UserWarning, match="end of period_range"):
+        skp.find_period(t, y, period_range=(3.31, 3.4))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"t": np.arange(5), "y": np.arange(5)}, "6 different times"),
+        ({"t": np.arange(9)}, "y's length, 120"),
+        ({"t": ["a"] * 120}, "numbers or dates"),
+        ({"y": np.ones(120)}, "constant"),
+        ({"y": np.ones(120) * 1j}, "real numbers"),
+        ({"y": np.full(120, np.nan)}, "No row"),
+        ({"sigma": 0}, "above 0"),
+        ({"groups": ["a", None] * 60}, "missing or mixed"),
+        ({"period_range": 3}, "shortest, longest"),
+        ({"period_range": (5, 2)}, "period_range"),
+        ({"period_range": (1e-6, 1)}, "limit is 4194304"),
+    ],
+)
+def test_bad_input_names_its_cause(changes, message, t, y):
+    with pytest.raises(ValueError, match=message):
+        skp.find_period(**{"t": t, "y": y} | changes)
+
+
+def test_the_plot_folds_the_samples(t, y):
+    found = skp.find_period(t, y, period_range=RANGE)
+    left, right = found.plot().ax_
+    periods, evidence = left.lines[0].get_data()
+    assert periods[evidence.argmax()] == pytest.approx(PERIOD, rel=0.01)
+    samples, fit = (line.get_data() for line in right.lines)
+    assert np.std(samples[1] - np.interp(samples[0], *fit)) < 0.12
+
+
+def test_the_regressor_in_a_search(t, y):
+    model, X = skp.PeriodicRegressor(period_range=(2, 5)), pd.DataFrame({"day": t})
+    with pytest.raises(NotFittedError):
+        model.predict(X)
+    grid = {"period_range": [(0.5, 1), (2, 5)], "window": ["cauchy"]}
+    search = GridSearchCV(model, grid, cv=KFold(2)).fit(X, y)
+    assert search.best_estimator_.period_ == pytest.approx(PERIOD, rel=3e-3)
+    assert search.best_score_ > 0.95
+    with pytest.raises(ValueError, match="feature names"):
+        search.predict(X.rename(columns={"day": "hour"}))
+    with pytest.raises(ValueError, match="one column"):
+        model.fit(np.ones((120, 2)), y)
+
+
+def test_weights_are_inverse_variances(t, y, rng):
+    model, weights = skp.PeriodicRegressor(period_range=(2, 5)), rng.uniform(0.1, 10, 120)
+    weights[:20] = 0
+    expected = skp.find_period(t[20:], y[20:], weights[20:] ** -0.5, (2, 5)).period
+    assert model.fit(t[:, None], y, weights).period_ == expected
+
+
+def test_it_can_be_stored(t, y):
+    model = clone(skp.PeriodicRegressor(period_range=(2, 5))).fit(t[:, None], y, groups=t > 50)
+    data = skops.io.dumps(model)
+    trusted = skops.io.get_untrusted_types(data=data)
+    for copy in (pickle.loads(pickle.dumps(model)), skops.io.loads(data, trusted=trusted)):
+        assert_array_equal(copy.predict(t[:, None], t > 50), model.predict(t[:, None], t > 50))
+        assert repr(copy.result_) == repr(model.result_)
