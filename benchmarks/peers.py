@@ -1,8 +1,10 @@
 """Other estimators. Each maps signals to one-sided PSDs on the FFT's grid, at fs = 1."""
 
+from unittest.mock import patch
+
 import numpy as np
 from mne.time_frequency import psd_array_multitaper
-from multitaper import MTSine
+from multitaper import MTSine, utils
 from scipy import fft, signal
 from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
 
@@ -27,7 +29,10 @@ def burg_aic(X):
 
 
 def sine_multitaper(X):
-    freqs, fits = fft.rfftfreq(X.shape[1]), [MTSine(x) for x in X]
+    # The package passes a column where NumPy 2.4 wants a flat array.
+    quick = utils.squick
+    with patch.object(utils, "squick", lambda n, fx, *a, **k: quick(n, fx.ravel(), *a, **k)):
+        freqs, fits = fft.rfftfreq(X.shape[1]), [MTSine(x) for x in X]
     halves = [(np.abs(fit.freq[: fit.nfft // 2 + 1, 0]), fit.spec.ravel()) for fit in fits]
     return np.array([np.interp(freqs, at, psd[: len(at)]) for at, psd in halves])
 

@@ -61,7 +61,7 @@ def periods():
             curves = [
                 one.autopower(**BAND, samples_per_peak=10),
                 LombScargle(t, y, nterms=3).autopower(
-                    **BAND, samples_per_peak=10, method="fastchi2"
+                    **BAND, samples_per_peak=10, method="fastnifty_chi2"
                 ),
             ]
             best = [ours.period, *(1 / freqs[power.argmax()] for freqs, power in curves)]
