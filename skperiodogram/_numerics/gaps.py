@@ -18,6 +18,8 @@ _PROGRESS = 0.01
 _ORDER_COST = 3.0
 # Noise at -120 dB keeps the equations of a gap solvable in double precision.
 _DITHER = 1e-6
+# Up to this many samples times missing ones, dense algebra is the quicker.
+_DENSE = 2**16
 # Draws are seeded: the same signal always gives the same spectrum.
 _SEED = 0
 # Deviance that each tone must gain to be carried across the gaps: far beyond any noise peak.
@@ -69,6 +71,9 @@ def conditional_fill(known: Array, missing: Array, filters: Array, noise: Array 
         (entries.ravel(), np.minimum(times, n_times - 1).ravel(), pointers),
         shape=(n_times, len(missing)),
     )
+    if n_times * len(missing) <= _DENSE:
+        dense = effect.toarray()
+        return np.linalg.solve(dense.conj().T @ dense, (noise - innovations) @ dense.conj())
     adjoint = effect.conj().T
     normal = (adjoint @ effect).tocsc()
     return linalg.spsolve(normal, adjoint @ (noise - innovations), permc_spec="NATURAL")

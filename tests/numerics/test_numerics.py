@@ -58,7 +58,9 @@ def test_axis_operations_on_a_smooth_function(is_complex, n_lags):
 
 
 @both
-def test_gap_filling_is_the_gaussian_conditional_mean(is_complex, rng):
+@pytest.mark.parametrize("dense", [0, np.inf])
+def test_gap_filling_is_the_gaussian_conditional_mean(is_complex, dense, rng, monkeypatch):
+    monkeypatch.setattr(gaps, "_DENSE", dense)
     pole, n = 0.8 * np.exp(1j) if is_complex else 0.8, 30
     filters = np.array([[np.sqrt(1 - 0.64), 0], [1, -pole]])
     missing = np.array([0, 4, 5, 6, 17, 29])
