@@ -132,7 +132,13 @@ def suits_uneven(signals: Signals, stamps: Stamps) -> bool:
     """Tell whether these samples could be analysed off any grid."""
     if signals.is_complex or are_counts(stamps) or stamps.values.dtype.kind not in "mMiuf":
         return False
-    return len(np.unique(stamps.values)) >= FEWEST_UNEVEN and _are_ordered(stamps)
+    known = np.isfinite(stamps.values)
+    if stamps.role != "times" and isinstance(signals.source, np.ndarray):
+        # Times that were not asked for must not get a signal refused.
+        rows = ~np.isnan(np.ma.filled(signals.source * 1.0, np.nan)).reshape(-1, len(known))
+        counts = rows.sum(axis=1)
+        known &= rows[np.where(counts, counts, np.inf).argmin()]
+    return len(np.unique(stamps.values[known])) >= FEWEST_UNEVEN and _are_ordered(stamps)
 
 
 def off_grid(

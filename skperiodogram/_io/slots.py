@@ -90,7 +90,8 @@ def simplest_grid(times: Array, resolution: float) -> Slots | None:
     They may have been rounded to `resolution`.
     """
     gaps = np.diff(times)
-    if gaps.min() <= 0:
+    # Beyond that, a slot's number is not exact.
+    if gaps.min() <= times[-1] * 2.0**-52:
         return None
     if np.ptp(gaps) <= 1e-9 * gaps[0] + 4 * np.spacing(times[-1]):
         return Slots(np.arange(len(times)), float(times[-1] / len(gaps)))

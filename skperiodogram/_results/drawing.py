@@ -141,7 +141,7 @@ def draw_spectrum(
     ax.set(
         xlabel=f"Frequency ({spectrum.unit})",
         ylabel=f"PSD (dB re 1 {unit})" if db else f"PSD ({unit})",
-        yscale="linear" if db else "log",
+        yscale="log" if not db and (rows > _SILENT).any() else "linear",
     )
     if log_frequency:
         ax.set_xscale("log")

@@ -106,3 +106,7 @@ def test_very_many_signals_are_drawn_by_their_median(rng):
     result = skp.periodogram(rng.standard_normal((200, 32)))
     (curve,) = result.plot().artists_["curves"]
     assert_allclose(curve.get_ydata(), np.median(result.psd, axis=0))
+
+
+def test_a_dead_channel_can_be_shown():
+    assert "<img" in skp.periodogram(np.ones(300))._repr_html_()

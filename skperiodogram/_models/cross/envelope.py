@@ -23,8 +23,8 @@ class Envelope:
 
     def variance(self, lags: Array) -> Array:
         distances = np.abs(lags - self.centre)
-        shapes = (_shape(each, distances) for each in (self.before, self.after))
-        return self.height * np.where(lags < self.centre, *shapes)
+        before, after = _shape(self.before, distances), _shape(self.after, distances)
+        return self.height * np.where(lags < self.centre, before, after)
 
 
 def _shape(window: windows.WindowPrior, distances: Array) -> Array:

@@ -151,3 +151,18 @@ def test_even_times_give_the_usual_result(rng):
 def test_bad_input_names_its_cause(options, message, t):
     with pytest.raises(ValueError, match=message):
         skp.periodogram(np.sin(t), time=t, **options)
+
+
+def test_an_odd_index_gets_no_signal_refused(t, rng):
+    y = rng.standard_normal(N)
+    wild = skp.periodogram(pd.Series(y, np.geomspace(1e-20, 1e20, N)))
+    assert wild.band_power(0, 1) == pytest.approx(1, rel=0.5)
+    table = pd.DataFrame({"long": y, "short": np.where(np.arange(N) < 10, y, np.nan)}, t)
+    with pytest.warns(UserWarning, match="index were ignored"):
+        assert_array_equal(skp.periodogram(table).psd, skp.periodogram(table.values, axis=0).psd)
+
+
+def test_clusters_of_exposures_keep_their_power(t, rng):
+    y = rng.standard_normal(N).repeat(3) + 0.01 * rng.standard_normal(3 * N)
+    result = skp.periodogram(y, time=(t[:, None] + [0, 0.002, 0.004]).ravel())
+    assert result.band_power(0, 9) == pytest.approx(1, rel=0.25)

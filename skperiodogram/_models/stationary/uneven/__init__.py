@@ -103,8 +103,9 @@ def _analyse(
         rng.standard_normal((len(y), n_draws)),
     )
     trends = np.vander(times / times[-1] - 0.5, 1 + (options.detrend == "linear"))
-    # White scatter of unit variance has this density.
-    flat, width = sampling.n_times / len(y), max(_AVERAGED // n_draws, axis.n_bins // 256) | 1
+    # White scatter of unit variance has this density: dense samples put some beyond the band.
+    flat = min(sampling.n_times / len(y), 1)
+    width = max(_AVERAGED // n_draws, axis.n_bins // 256) | 1
     psd, scatter, freqs = np.ones(axis.n_bins), _FIRST_SCATTER, np.zeros(0)
 
     loudness = Loudness(sampling, np.ones(len(y)))
