@@ -75,7 +75,9 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
     if not (rows := np.flatnonzero(loud & (missing > 0))).size:
         return
     ends, missing = axis.power_at_centres(ends[rows]).sum(axis=1), missing[rows]
-    plain = _plain(x[rows], count[rows], axis)
+    # Without the chord between its ends, the record has no jumps there to leak.
+    chord = np.linspace(x[rows, :, 0], x[rows, :, -1], x.shape[-1], axis=-1)
+    plain = np.minimum(*(_plain(each, count[rows], axis) for each in (x[rows], x[rows] - chord)))
     # Far below their top, the ends show only the leakage of their cut.
     plain *= ends > _END_DEPTH * ends.max(axis=1, keepdims=True)
     # So do the skirts of the place where the two differ most.

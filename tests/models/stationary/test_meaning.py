@@ -106,6 +106,14 @@ def test_a_burst_near_an_end_counts_where_a_taper_is_needed_elsewhere(rng):
     assert result.band_power(0.15, 0.5) == pytest.approx(0.7 + burst @ burst / N, rel=0.1)
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_pulse_that_an_end_cuts_in_half_stays_in_its_band(step, rng):
+    x = rng.standard_normal(1024) + 300 * np.exp(-((TIME[:1024] / 5) ** 2))
+    result = skp.periodogram(x[::step])
+    assert result.band_power(0.3, 0.5) == pytest.approx(0.4, rel=0.4)
+    assert result.band_power(0, 0.15) == pytest.approx(x.var(), rel=0.05)
+
+
 def test_what_many_gaps_hide_gets_a_wide_interval(rng):
     x = signal.sosfilt(signal.butter(4, 0.002, "high", output="sos"), rng.standard_normal(8 * N))
     x[
