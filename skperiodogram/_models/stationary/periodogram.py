@@ -65,6 +65,14 @@ def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) 
     periodogram[rows] = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
 
 
+def _uncut(x: Array) -> Array:
+    """Subtract the chord between the ends, which leaves no jumps there to leak."""
+    ends, neighbours = x[..., [0, -1]], x[..., [1, -2]]
+    # A lone sample was not cut from anything.
+    ends = np.where(np.abs(neighbours) > np.abs(ends) / 4, ends, neighbours)
+    return x - np.linspace(ends[..., 0], ends[..., 1], x.shape[-1], axis=-1)
+
+
 def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis: Axis) -> None:
     """Where the ends hold an event that their ramps hid, move towards the plain periodogram."""
     reach = min(2 * (max_order(x.shape[-1]) + math.ceil(RAMP * x.shape[-1])), x.shape[-1])
@@ -75,9 +83,7 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
     if not (rows := np.flatnonzero(loud & (missing > 0))).size:
         return
     ends, missing = axis.power_at_centres(ends[rows]).sum(axis=1), missing[rows]
-    # Without the chord between its ends, the record has no jumps there to leak.
-    chord = np.linspace(x[rows, :, 0], x[rows, :, -1], x.shape[-1], axis=-1)
-    plain = np.minimum(*(_plain(each, count[rows], axis) for each in (x[rows], x[rows] - chord)))
+    plain = np.minimum(*(_plain(each, count[rows], axis) for each in (x[rows], _uncut(x[rows]))))
     # Far below their top, the ends show only the leakage of their cut.
     plain *= ends > _END_DEPTH * ends.max(axis=1, keepdims=True)
     # So do the skirts of the place where the two differ most.
