@@ -20,8 +20,10 @@ myst_heading_anchors = 2
 autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
-    "inherited-members": "BaseEstimator,TransformerMixin",
-    "exclude-members": "get_metadata_routing,set_output,set_fit_request,set_predict_request",
+    "inherited-members": "BaseEstimator,RegressorMixin,TransformerMixin",
+    "exclude-members": (
+        "get_metadata_routing,set_output,set_fit_request,set_predict_request,set_score_request"
+    ),
 }
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
