@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from .._io.grid import check_band
 from .._io.observations import in_days, read_observations
@@ -127,7 +127,7 @@ def find_period(
     found = search(
         Samples(data.times, data.y / scale, errors, members), priors, 1 / longest, 1 / shortest
     )
-    result = Period(found, data, scale, len(y), (shortest, longest))
+    result = Period(found, data, scale, (shortest, longest))
     at_an_end = np.isclose(result.period, result.period_range, rtol=1e-12, atol=0).any()
     if at_an_end and period_range is not None and result.p_value < 0.05:
         warn(f"The best period, {result.period:g}, is at an end of period_range. Widen the range.")
@@ -211,10 +211,16 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         self
             The fitted regressor.
         """
+        if y is None:
+            raise ValueError("PeriodicRegressor requires y to be passed, but the target y is None.")
+        if np.asarray(y).ndim == 2:
+            y = column_or_1d(y, warn=True)
         sigma = None
         if sample_weight is not None:
-            if ((weights := np.asarray(sample_weight, float)) < 0).any():
-                raise ValueError("sample_weight must not be negative. Use 0 to leave a row out.")
+            if ((weights := np.asarray(sample_weight, float)) < 0).any() or not weights.any():
+                raise ValueError(
+                    "sample_weight must not be negative, nor all zero. Use 0 to leave a row out."
+                )
             sigma = np.where(weights > 0, weights, np.nan) ** -0.5
         times = self._times(X, reset=True)
         self.result_ = find_period(

@@ -66,6 +66,7 @@ class Observations:
     """Each one's place among the labels."""
     order: Array
     """Where each was in the input."""
+    n_given: int
 
 
 def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
@@ -105,4 +106,5 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
         labels,
         numbers,
         order,
+        len(values),
     )

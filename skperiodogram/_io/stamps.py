@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,8 @@ def _from_objects(stamps: Array) -> Array:
         if len(stamps) > 2 and (np.diff(months) > 0).all():
             return months.astype("M8[M]")
         return (stamps - first).astype("m8[us]")
+    if all(isinstance(each, Real) for each in stamps):
+        return np.array(stamps.tolist())
     return stamps
 
 

@@ -48,7 +48,6 @@ class Period:
         found: Found,
         data: Observations,
         scale: float,
-        n_given: int,
         period_range: tuple[float, float],
     ) -> None:
         periods, odds = 1 / found.freqs, found.log_odds
@@ -62,7 +61,7 @@ class Period:
         self.offsets: float | dict[Any, float] = float(levels[0])
         if data.labels is not None:
             self.offsets = dict(zip(data.labels.tolist(), levels.tolist(), strict=True))
-        self.residuals = np.full(n_given, np.nan)
+        self.residuals = np.full(data.n_given, np.nan)
         self.residuals[data.order] = found.residuals * scale
         self.outliers = np.sort(data.order[found.is_outlier])
         self._origin, self._curve = np.asarray(data.origin), np.array(found.curve)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.utils import estimator_checks
 
 import skperiodogram as skp
 
@@ -210,6 +211,48 @@ def test_the_regressor_in_a_search(t, y):
         search.predict(X.rename(columns={"day": "hour"}))
     with pytest.raises(ValueError, match="one column"):
         model.fit(np.ones((120, 2)), y)
+
+
+class OnTheFirstColumn(skp.PeriodicRegressor):
+    """scikit-learn's checks bring tables of several columns."""
+
+    def _times(self, X, *, reset):
+        return super()._times(np.asarray(X)[:, :1], reset=reset)
+
+    def __sklearn_tags__(self):
+        tags = super().__sklearn_tags__()
+        tags.input_tags.one_d_array, tags.input_tags.two_d_array = False, True
+        return tags
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_no_attributes_set_in_init",
+        "check_set_params",
+        "check_estimators_overwrite_params",
+        "check_dont_overwrite_parameters",
+        "check_estimators_fit_returns_self",
+        "check_fit_score_takes_y",
+        "check_fit_idempotent",
+        "check_pipeline_consistency",
+        "check_methods_subset_invariance",
+        "check_methods_sample_order_invariance",
+        "check_regressors_int",
+        "check_regressor_data_not_an_array",
+        "check_supervised_y_2d",
+        "check_requires_y_none",
+    ],
+)
+def test_scikit_learns_checks_that_need_no_periodic_table(check):
+    model = OnTheFirstColumn(window="cauchy", period_range=(0.5, 5))
+    getattr(estimator_checks, check)("PeriodicRegressor", model)
+
+
+def test_columns_of_a_mixed_table(t, y):
+    table = pd.DataFrame({"t": t, "y": y, "band": "g"}).to_numpy()
+    found = skp.find_period(table[:, 0], table[:, 1], period_range=RANGE)
+    assert found.period == skp.find_period(t, y, period_range=RANGE).period
 
 
 def test_weights_are_inverse_variances(t, y, rng):
