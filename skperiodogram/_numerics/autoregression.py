@@ -3,6 +3,7 @@
 import numpy as np
 
 from .axis import Axis
+from .fourier import SILENCE
 from .typing import Array
 
 # Higher orders cost time, and the smoother finds what they would.
@@ -39,17 +40,44 @@ def levinson(autocovariance: Array) -> tuple[Array, Array]:
     return reflections.T, np.cumsum(np.log1p(-(np.abs(reflections.T) ** 2)), axis=1)
 
 
-def burg(x: Array, order: int) -> tuple[Array, Array]:
-    """Return what `levinson` does for one signal, by Burg's method, which needs no taper."""
-    forward = backward = x
-    reflections = np.zeros(order + 1, dtype=x.dtype)
-    loading = _LOADING * np.vdot(x, x).real + np.finfo(float).tiny
-    for index in range(1, order + 1):
-        forward, backward = forward[1:], backward[:-1]
-        energy = (np.vdot(forward, forward) + np.vdot(backward, backward)).real + loading
-        reflections[index] = k = -2 * np.vdot(backward, forward) / energy
-        forward, backward = forward + k * backward, backward + k.conj() * forward
-    return reflections, np.cumsum(np.log1p(-(np.abs(reflections) ** 2)))
+def burg(x: Array, lengths: Array, highest: Array) -> tuple[Array, Array]:
+    """Return each row's filters up to its `highest` order, and their log prediction errors.
+
+    Rows are zero beyond their `lengths`. Burg's method needs no taper, and its sums follow from the
+    autocovariance and the two ends (K. Vos, "A Fast Implementation of Burg's Method", 2013).
+    """
+    size, n_times = highest.max() + 1, x.shape[1]
+    # Orders run along the first axis, so that slices are contiguous.
+    sums = 2 * np.array([np.vecdot(x[:, : n_times - lag], x[:, lag:]) for lag in range(size)])
+    head = x[:, :size].T.copy()
+    tail = x[np.arange(len(x)), (lengths - 1 - np.arange(size)[:, None]).clip(0)]
+    taps, errors = np.zeros((size, size, len(x)), x.dtype), np.ones((size, len(x)))
+    taps[:, 0] = 1
+    # The last row of the matrix of forward and backward products, and that matrix times the taps.
+    last, product = np.zeros_like(head), np.zeros_like(head)
+    product[0] = sums[0] * (1 + _LOADING) + SILENCE
+    with np.errstate(all="ignore"):
+        for order in range(1, size):
+            old, first, final = (
+                taps[order - 1, :order],
+                head[order - 1 :: -1],
+                tail[order - 1 :: -1],
+            )
+            product[:order] -= first.conj() * (first * old).sum(axis=0)
+            product[:order] -= final * (final.conj() * old).sum(axis=0)
+            last[1:order] = last[: order - 1] - head[order - 1] * head[: order - 1].conj()
+            last[1:order] -= tail[: order - 1] * tail[order - 1].conj()
+            last[0] = sums[order]
+            product[order] = (last[:order] * old).sum(axis=0)
+            k = -(old * product[order:0:-1]).sum(axis=0)
+            k /= (old.conj() * product[:order]).sum(axis=0).real
+            # Rounding ends the recursion for a perfectly predictable signal.
+            highest = np.where(np.abs(k) < 1, highest, 0)
+            k = np.where(order <= highest, k, 0)
+            taps[order, 1 : order + 1] = taps[order - 1, 1 : order + 1] + k * old[::-1].conj()
+            product[: order + 1] += k * product[order::-1].conj()
+            errors[order] -= np.abs(k) ** 2
+    return np.moveaxis(taps, -1, 0), np.cumsum(np.log(errors.T), axis=1)
 
 
 def prediction_filter(reflections: Array) -> Array:

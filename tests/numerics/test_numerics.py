@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 from simulate import complex_noise, noise
 
-from skperiodogram._numerics import autoregression, gaps
+from skperiodogram._numerics import autoregression, imputation
 from skperiodogram._numerics.axis import Axis, Sampler
 from skperiodogram._numerics.fourier import fourier_sums, sinusoids
 
@@ -35,8 +35,25 @@ def test_levinson_solves_the_yule_walker_equations(is_complex, rng):
     taps = np.r_[1, -linalg.solve_toeplitz(covariance[:-1], covariance[1:])]
     assert_allclose(autoregression.prediction_filter(reflections)[0], taps, atol=1e-10)
     assert_allclose(np.exp(log_errors[0, -1]), np.vdot(covariance, taps).real / covariance[0].real)
-    burg = autoregression.prediction_filter(autoregression.burg(x, 6)[0][None])[0]
-    assert_allclose(burg, taps, atol=0.1)
+
+
+@both
+def test_burgs_method_agrees_with_the_lattice(is_complex, rng):
+    lengths, highest = np.array([200, 57]), np.array([9, 4])
+    X = signal.lfilter([1, 0.7], [1, -0.9], noise(rng, is_complex, 400)).reshape(2, 200)
+    X[1, 57:] = 0
+    taps, log_errors = autoregression.burg(X, lengths, highest)
+    for row in range(2):
+        forward = backward = X[row, : lengths[row]]
+        reflections = np.zeros(highest[row] + 1, X.dtype)
+        for order in range(1, highest[row] + 1):
+            forward, backward = forward[1:], backward[:-1]
+            k = -2 * np.vdot(backward, forward) / linalg.norm([forward, backward]) ** 2
+            forward, backward = forward + k * backward, backward + k.conj() * forward
+            reflections[order] = k
+        expected = autoregression.prediction_filter(reflections[None])[0]
+        assert_allclose(taps[row, -1], np.pad(expected, (0, 9 - highest[row])), atol=1e-9)
+        assert log_errors[row, -1] == pytest.approx(np.log1p(-(np.abs(reflections) ** 2)).sum())
 
 
 @both
@@ -58,9 +75,7 @@ def test_axis_operations_on_a_smooth_function(is_complex, n_lags):
 
 
 @both
-@pytest.mark.parametrize("dense", [0, np.inf])
-def test_gap_filling_is_the_gaussian_conditional_mean(is_complex, dense, rng, monkeypatch):
-    monkeypatch.setattr(gaps, "_DENSE", dense)
+def test_gap_filling_is_the_gaussian_conditional_mean(is_complex, rng):
     pole, n = 0.8 * np.exp(1j) if is_complex else 0.8, 30
     filters = np.array([[np.sqrt(1 - 0.64), 0], [1, -pole]])
     missing = np.array([0, 4, 5, 6, 17, 29])
@@ -70,4 +85,15 @@ def test_gap_filling_is_the_gaussian_conditional_mean(is_complex, dense, rng, mo
     expected = covariance[np.ix_(missing, present)] @ linalg.solve(
         covariance[np.ix_(present, present)], x[present]
     )
-    assert_allclose(gaps.conditional_fill(x, missing, filters, 0.0), expected)
+    batch = imputation.Batch(np.pad(x, (0, 5))[None], np.isin([range(35)], missing), np.array([n]))
+    assert_allclose(imputation.conditional_fill(batch, filters[None], np.array([1]), 0), expected)
+
+
+@both
+def test_gaps_are_drawn_alike_in_any_company(is_complex, rng):
+    signals = [
+        imputation.Gapped(signal.lfilter([1], taps, noise(rng, is_complex, n)), rng.random(n) > 0.2)
+        for taps, n in (([1, -0.9], 300), ([1, -1.5, 0.9], 500), ([1], 40), ([1, 0.8], 260))
+    ]
+    for each, together in zip(signals, imputation.impute(signals), strict=True):
+        assert_allclose(together.x, imputation.impute([each])[0].x, atol=1e-6)

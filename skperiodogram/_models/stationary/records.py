@@ -116,9 +116,7 @@ def records_of(
         if observed is None:
             yield Records(rows, x, None, unit, np.ones_like(unit))
             continue
-        present = np.empty_like(observed)
-        for index in np.ndindex(rows.shape):
-            present[index] = fill_short_gaps(x[index], observed[index])
+        present = fill_short_gaps(x, observed)
         share = observed.sum(axis=(1, 2)) / present.sum(axis=(1, 2))
         x, inflation = detrended(x, present, linear=False), variance_inflation(share)[:, None]
         whole = present.all(axis=(1, 2))

@@ -9,6 +9,7 @@ from ..._io.grid import Grid
 from ..._numerics.checks import warn
 from ..._numerics.fourier import SILENCE, energy
 from ..._numerics.gaps import complete
+from ..._numerics.imputation import Gapped
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..estimate import CONSTANT
@@ -26,7 +27,7 @@ def _standardised(signals: Signals, row: int, detrend: str) -> tuple[Array, floa
     x /= np.sqrt(power) or 1.0
     if block.observed is None:
         return x, power, None
-    return complete(x, block.observed[0]) if power else x, power, block.observed[0]
+    return complete([Gapped(x, block.observed[0])])[0] if power else x, power, block.observed[0]
 
 
 def estimate_images(

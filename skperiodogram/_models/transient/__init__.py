@@ -18,7 +18,7 @@ from ..._inference.likelihood import FINE_GROUPS, Coefficients, Evidence, Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, fourier_sums, squared_modulus
-from ..._numerics.gaps import predict_gaps
+from ..._numerics.imputation import Gapped, impute
 from ..._numerics.shrinkage import marginal_variance, window_weights
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
@@ -144,9 +144,11 @@ class TransientModel(Model):
         if block.observed is None:
             return block.values
         values, stops = block.values.copy(), block.spans()[1]
-        for row in np.flatnonzero(block.observed.sum(axis=1) < stops):
-            span = row, slice(stops[row])
-            values[span] = predict_gaps(values[span], block.observed[span])
+        rows = np.flatnonzero((block.observed.sum(axis=1) < stops) & values.any(axis=1))
+        spans = [(row, slice(stops[row])) for row in rows]
+        found = impute([Gapped(values[span], block.observed[span]) for span in spans], mean=True)
+        for span, each in zip(spans, found, strict=True):
+            values[span] = each.x
         return values
 
     def denoise(self, block: Block, tuning: Tuning) -> Rows:
