@@ -1,7 +1,7 @@
 """Which gaps are drawn, and how tones are carried across them."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from .autoregression import max_order
 from .fourier import squared_modulus
@@ -27,6 +27,9 @@ _FEW_GAPS = 3
 _CHEAP = 0.2
 # Long draws drown a signal unless this share of it was observed.
 _LEAST_SEEN = 0.4
+# The level of the draws is found to a thousandth of a neper, from so many bins.
+_BISECTIONS = 17
+_LEVEL_BINS = 512
 
 
 def _strong_tones(x: Array, times: Array) -> Regression | None:
@@ -107,3 +110,19 @@ def variance_inflation(share: Array) -> Array:
     The first term is the information lost, the second the noise of the draws.
     """
     return 1 / share + (1 - share) / (1 - (1 - share) ** 2)
+
+
+def valley_inflation(log_psd: Array, share: Array) -> Array:
+    """Return how much noisier still each bin is, since draws weigh most where there is least power.
+
+    With samples missing at random, they supply ``L / (L + S)`` of a spectrum ``S``, at the level
+    ``L`` that makes the mean of this the missing share. The information is the rest, squared.
+    """
+    some = log_psd[:, :: max(log_psd.shape[1] // _LEVEL_BINS, 1)]
+    low, high = some.min(axis=1, keepdims=True) - 20, some.max(axis=1, keepdims=True) + 20
+    for _ in range(_BISECTIONS):
+        level = (low + high) / 2
+        above = special.expit(some - level).mean(axis=1, keepdims=True) < share
+        low, high = np.where(above, low, level), np.where(above, level, high)
+    odds = np.exp(np.clip(level - log_psd, -20, 20))
+    return np.where(share < 1, np.maximum(share * (1 + odds), 1) ** 2, 1).astype(np.float32)

@@ -145,14 +145,12 @@ def _padded(signals: list[Gapped]) -> tuple[Batch, Array]:
 
 def impute(signals: list[Gapped], *, mean: bool = False) -> list[Imputed]:
     """Fill the gaps by stochastic EM: with a draw, or with their conditional `mean`."""
-    found, octaves = {}, np.array([len(each.x).bit_length() for each in signals], int)
-    for octave in np.unique(octaves):
-        alike, step = np.flatnonzero(octaves == octave), max(2 * _BATCH_SAMPLES >> octave, 1)
-        for rows in np.split(alike, range(step, len(alike), step)):
-            batch, filled = _padded([signals[row] for row in rows])
-            deviances = _imputed(batch, filled, mean=mean)
-            for row, x, length, deviance in zip(
-                rows, filled, batch.lengths, deviances, strict=True
-            ):
-                found[row] = Imputed(x[:length], deviance)
+    found, left = {}, sorted(range(len(signals)), key=lambda row: -len(signals[row].x))
+    while left:
+        count = max(_BATCH_SAMPLES // len(signals[left[0]].x), 1)
+        rows, left = left[:count], left[count:]
+        batch, filled = _padded([signals[row] for row in rows])
+        deviances = _imputed(batch, filled, mean=mean)
+        for row, x, length, deviance in zip(rows, filled, batch.lengths, deviances, strict=True):
+            found[row] = Imputed(x[:length], deviance)
     return [found[row] for row in range(len(signals))]

@@ -16,6 +16,7 @@ from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler, half_grid_size
 from ..._numerics.fourier import SILENCE
+from ..._numerics.gaps import valley_inflation
 from ..._numerics.power import match_power
 from ..._numerics.typing import Array
 from ..base import Model
@@ -35,6 +36,9 @@ from .smoothing import Smooth, smooth
 from .wandering import gather
 from .whitening import whiten
 from .windowing import DEFAULT_WINDOWS, Windowing, scored_power, whole_level
+
+# A log spectrum with this variance is known to 40 dB, which is not at all.
+_UNKNOWN = 25.0
 
 
 def _analyse(records: Records, numbers: Array, options: Options) -> Analysis:
@@ -78,7 +82,7 @@ def _analyse(records: Records, numbers: Array, options: Options) -> Analysis:
         white.gain,
         white.pedestal if observed is None else white.pedestal / white.gain,
         noise,
-        records.inflation,
+        records.seen,
     )
 
 
@@ -141,7 +145,10 @@ def _half_widths(lengths: Array, grid: Grid) -> Array:
 
 def _describe(estimate: Estimate, part: Analysis, result: Smooth, grid: Grid) -> None:
     sampler, rows, details = Sampler(part.axis, grid.cycles), part.rows, estimate.details
-    details["variance"][rows] = sampler.linear(result.variance) * part.inflation.astype(np.float32)
+    inflation = part.inflation.astype(np.float32)
+    if part.seen.min() < 1:
+        inflation = inflation * valley_inflation(result.log_psd, part.seen)
+    details["variance"][rows] = sampler.linear(np.minimum(result.variance * inflation, _UNKNOWN))
     details["resolution"][rows] = 0.5 / part.axis.n_lags / sampler.linear(result.leverage)
     details["ar_order"][rows] = result.order[:, 0]
     details["window"][rows], details["alpha"][rows] = result.window, result.alpha
@@ -157,7 +164,7 @@ def _describe(estimate: Estimate, part: Analysis, result: Smooth, grid: Grid) ->
         usual = np.median(share, axis=1, keepdims=True).clip(0, 0.5)
         details["variance"][rows] += np.log(((1 - share) / (1 - usual)).clip(0.03, 1)) ** 2
     oversampling = grid.n_fft / (2 * part.axis.n_lags)
-    noise = result.noise * (part.inflation * oversampling).astype(np.float32)
+    noise = result.noise * (inflation * oversampling)
     details["bin_variance"][rows] = sampler.linear(np.broadcast_to(noise, result.leverage.shape))
     if part.n_repeats > 1:
         details["shared_variance"] = sampler.linear(

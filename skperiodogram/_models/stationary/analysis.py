@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis
+from ..._numerics.gaps import variance_inflation
 from ..._numerics.typing import Array
 from ..lines import Lines
 from .noise import Noise
@@ -36,8 +37,13 @@ class Analysis:
     pedestal: Array
     """The part of it that gaps may have spread from other frequencies."""
     noise: Noise
-    inflation: Array
-    """Factor by which samples that were drawn raise the variance of the estimate."""
+    seen: Array
+    """The share of the samples that were not drawn."""
+
+    @property
+    def inflation(self) -> Array:
+        """Factor by which those that were raise the variance of the estimate."""
+        return variance_inflation(self.seen)
 
     @property
     def grid(self) -> Grid:

@@ -64,5 +64,5 @@ def pooled(first: Analysis, second: Analysis) -> Analysis:
         pedestal=resampled(first, gains[0], first.pedestal)
         + resampled(second, gains[1], second.pedestal),
         noise=Noise(sizes, table[None].astype(np.float32), scatter[None]),
-        inflation=weights[0] * first.inflation + weights[1] * second.inflation,
+        seen=(counts[0] * first.seen + counts[1] * second.seen) / counts.sum(),
     )

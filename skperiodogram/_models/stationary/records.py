@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._io.arrays import Block
 from ..._numerics.fourier import energy, squared_modulus
-from ..._numerics.gaps import fill_short_gaps, variance_inflation
+from ..._numerics.gaps import fill_short_gaps
 from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
 from ..estimate import Mismatches
@@ -25,8 +25,8 @@ class Records:
     observed: Array | None
     unit: Array
     """The power that each signal was divided by, as a column."""
-    inflation: Array
-    """Factor by which samples that were drawn raise the variance of the estimate."""
+    seen: Array
+    """The share of the samples that were not drawn, as a column."""
 
 
 @dataclass
@@ -117,9 +117,8 @@ def records_of(
             yield Records(rows, x, None, unit, np.ones_like(unit))
             continue
         present = fill_short_gaps(x, observed)
-        share = observed.sum(axis=(1, 2)) / present.sum(axis=(1, 2))
-        x, inflation = detrended(x, present, linear=False), variance_inflation(share)[:, None]
-        whole = present.all(axis=(1, 2))
+        seen = observed.sum(axis=(1, 2)) / present.sum(axis=(1, 2))
+        x, whole = detrended(x, present, linear=False), present.all(axis=(1, 2))
         for which, mask in ((whole, None), (~whole, present[~whole])):
             if which.any():
-                yield Records(rows[which], x[which], mask, unit[which], inflation[which])
+                yield Records(rows[which], x[which], mask, unit[which], seen[which, None])

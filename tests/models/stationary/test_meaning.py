@@ -124,6 +124,17 @@ def test_what_many_gaps_hide_gets_a_wide_interval(rng):
     assert (high / low)[:20].min() > 10 and (high / low)[1000:].max() < 2
 
 
+def test_scattered_gaps_widen_the_interval_in_a_valley_alone(rng):
+    def filtered(f):
+        return 1 / (1 + (f / 0.4) ** 60) + 1e-6
+
+    X = draw(filtered, 1024, 16, rng)
+    result = skp.periodogram(np.where(rng.random(X.shape) < 0.1, np.nan, X))
+    (low, high), top = result.interval(), result.freqs > 0.45
+    assert covers((low[:, top], high[:, top]), 2 * filtered(result.freqs[top])) > 0.7
+    assert np.median((high / low)[:, :300]) < 3
+
+
 def test_a_sweep_has_the_same_power_all_along(rng):
     x = signal.chirp(np.arange(4 * N), 0.05, 4 * N, 0.35) + 0.01 * rng.standard_normal(4 * N)
     spectrum = skp.periodogram(x)
