@@ -1,5 +1,6 @@
 """What other libraries' objects say about their samples. None of those libraries is imported."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,8 +10,12 @@ from .._numerics.checks import warn
 from .._numerics.typing import Array
 from .arrays import unboxed
 from .stamps import are_dates, as_stamps
+from .units import unit_in_name
 
 _TIME_NAMES = "time", "times", "t", "timestamp", "seconds"
+_DATE_LIKE = r"\d+[/.-]\d+[/.-]\d+|\d{4}-[01]\d$"
+# Chance never makes so many samples rise in a row.
+_LONG_RISE = 16
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ def _is(data: Any, package: str, *kinds: str) -> bool:
 
 
 def _looks_like_time(name: Any) -> bool:
-    return str(name).lower() in _TIME_NAMES
+    return str(name).lower() in _TIME_NAMES or unit_in_name(name) is not None
 
 
 def _unmasked(values: Any) -> Any:
@@ -62,16 +67,31 @@ def _missing_name(time: Any, kind: str, names: Any) -> ValueError:
     return ValueError(f"time={time!r} names no {kind}; the choices are {list(names)}.")
 
 
+def _is_text(labels: Any) -> bool:
+    return len(labels) > 0 and isinstance(np.asarray(labels[:1])[0], str)
+
+
+def _warn_if_dates(text: Any) -> None:
+    """Programs count in samples on such labels, so they give no rate unless `time` names them."""
+    if re.match(_DATE_LIKE, np.asarray(text[:1])[0]):
+        warn("The labels look like dates, but are text and were ignored. Parse them as dates.")
+
+
 def _index_stamps(index: Any, time: str | None) -> Stamps | None:
-    if (levels := getattr(index, "nlevels", 1)) > 1:
-        each = [index.get_level_values(level) for level in range(levels)]
-        timed = [
-            level
-            for level in each
-            if level.name == time or (time is None and are_dates(as_stamps(level)[0]))
-        ]
-        return Stamps(*as_stamps(timed[-1]), "times" if time else "guess") if timed else None
-    values, seconds = as_stamps(index)
+    if (count := getattr(index, "nlevels", 1)) > 1:
+        levels = [index.get_level_values(level) for level in range(count)]
+        if time is not None:
+            return _index_stamps(next(each for each in levels if each.name == time), time)
+        levels = [each for each in levels if not _is_text(each)]
+        dated = [found for found in map(as_stamps, levels) if are_dates(found[0])]
+        if dated:
+            return Stamps(*dated[-1], "guess")
+        named = [each for each in levels if _looks_like_time(each.name)]
+        return _index_stamps(named[-1], None) if named else None
+    if time is None and _is_text(index):
+        _warn_if_dates(index)
+        return None
+    values, seconds = as_stamps(index, unit_in_name(index.name))
     if time or _is(index, "pandas", "DatetimeIndex", "TimedeltaIndex", "PeriodIndex"):
         return Stamps(values, seconds)
     if _is(index, "pandas", "RangeIndex") or values.dtype.kind not in "mMiuf":
@@ -90,12 +110,26 @@ def _time_column(columns: dict[Any, Any]) -> Any:
             return name
     for name in filter(_looks_like_time, columns):
         values = as_stamps(columns[name])[0]
-        if values.dtype.kind in "iuf" and (values[1:] >= values[:-1]).all():
+        known = values[np.isfinite(values)] if values.dtype.kind in "iuf" else values[:0]
+        if 2 * len(known) > len(values) and (known[1:] >= known[:-1]).all():
             return name
     return None
 
 
-def _table(data: Any, axis: int | None, time: Any) -> Contents:
+def _warn_of_unused_times(columns: dict[Any, Any]) -> None:
+    """Point out a column that is called time, or a first one that only rises."""
+    suspects = [name for name in columns if _looks_like_time(name) and len(str(name)) > 1]
+    first = np.asarray(columns[name := next(iter(columns))])
+    if len(first) >= _LONG_RISE and first.dtype.kind in "iuf" and (first[1:] > first[:-1]).all():
+        suspects.append(name)
+    if suspects:
+        warn(
+            f"Column {suspects[0]!r} was analysed as a signal. If it holds the times, pass "
+            f"time={suspects[0]!r}; if those start over, first give each record its own column."
+        )
+
+
+def _table(data: Any, axis: int | None, time: Any, *, warns: bool) -> Contents:
     """Read a table of pandas, polars, Arrow or astropy."""
     is_pandas = _is(data, "pandas", "DataFrame")
     names = list(data.columns if is_pandas else getattr(data, "column_names", None) or data.columns)
@@ -112,13 +146,15 @@ def _table(data: Any, axis: int | None, time: Any) -> Contents:
     if stamps is None or (time is None and stamps.values.dtype.kind in "iu"):
         columns = dict(data.items()) if is_pandas else {name: data[name] for name in names}
         if (name := _time_column(columns) if time is None else time) is not None and len(names) > 1:
-            values, seconds = as_stamps(columns[name])
+            values, seconds = as_stamps(columns[name], unit_in_name(name))
             counts = values.dtype.kind in "iu" and not seconds
             stamps = Stamps(
                 values, seconds, "times" if time is not None else "index" if counts else "guess"
             )
             names = [each for each in names if each != name]
             data = data.drop(columns=name) if is_pandas else data
+        elif stamps is None and len(names) > 1 and warns:
+            _warn_of_unused_times(columns)
     if not is_pandas:
         data = np.ma.column_stack([np.ma.asanyarray(_plain(data[name])) for name in names])
     return Contents(data, 0, stamps, names=names)
@@ -142,7 +178,9 @@ def _xarray(data: Any, axis: int | None, time: Any) -> Contents:
     if _is(data, "xarray", "Dataset"):
         data = data.to_dataarray("variable")
     dims, lines = list(data.dims), {k: v for k, v in data.coords.items() if v.ndim == 1}
-    dated = [name for name in lines if are_dates(as_stamps(lines[name].values[:3])[0])]
+    usable = [name for name in lines if not _is_text(lines[name].values)]
+    dated = [name for name in usable if are_dates(as_stamps(lines[name].values[:3])[0])]
+    timed = [*dated, *filter(_looks_like_time, usable)]
     if time is not None and time not in dims and time not in lines:
         raise _missing_name(time, "dimension or coordinate", dict.fromkeys([*dims, *lines]))
     # The likeliest comes last.
@@ -154,11 +192,14 @@ def _xarray(data: Any, axis: int | None, time: Any) -> Contents:
         return Contents(data.data)
     name = options[-1] if time is None else time
     dim = name if name in dims else lines[name].dims[0]
-    if name not in lines:
-        name = next((each for each in dated if lines[each].dims == (dim,)), name)
+    if name not in lines or (time is None and lines[name].dtype.kind in "iu"):
+        name = next((each for each in timed if lines[each].dims == (dim,)), name)
     stamps = None
-    if name in lines:
-        values, seconds = as_stamps(lines[name].values, lines[name].attrs.get("units"))
+    if name in lines and name not in usable and time is None:
+        _warn_if_dates(lines[name].values)
+    elif name in lines:
+        unit = lines[name].attrs.get("units") or unit_in_name(name)
+        values, seconds = as_stamps(lines[name].values, unit)
         if values.dtype.kind in "mMiuf":
             role = "guess" if seconds or are_dates(values) else "index"
             stamps = Stamps(values, seconds, role if time is None else "times")
@@ -235,7 +276,7 @@ def contents_of(data: Any, axis: int | None, time: Any) -> Contents:
     """Take any input apart. `time` is None, a name, or the times themselves."""
     name = time if np.ndim(time) == 0 else None
     if is_table(data):
-        contents = _table(data, axis, name)
+        contents = _table(data, axis, name, warns=axis is None and time is None)
     elif (_is(data, "pandas", "Series") or _is(data, "polars", "Series")) and unboxed(data) is data:
         contents = _series(data, name)
     elif _is(data, "xarray", "DataArray", "Dataset"):
@@ -253,4 +294,5 @@ def contents_of(data: Any, axis: int | None, time: Any) -> Contents:
         contents = Contents(_unmasked(data))
     if time is None or name is not None:
         return contents
-    return replace(contents, stamps=Stamps(*as_stamps(time)), rate=None)
+    stamps = as_stamps(time, unit_in_name(getattr(time, "name", None)))
+    return replace(contents, stamps=Stamps(*stamps), rate=None)

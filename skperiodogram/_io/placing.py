@@ -153,7 +153,12 @@ def off_grid(
         return signals, count_gaps(stamps.values).positions / (fs or 1), order
     order = _order(stamps.values)
     times = elapsed(stamps.values[order], stamps.seconds, unit or "Hz")
-    if fs and stamps.role == "index":
-        # The index may be in any unit, so `fs` is its mean rate.
-        times *= (len(times) - 1) / times[-1] / fs
+    if fs and stamps.role != "times":
+        stretch = (len(times) - 1) / times[-1] / fs
+        # An index may be in any unit, so `fs` is its mean rate.
+        if stamps.role == "index":
+            times *= stretch
+        elif not 1 / _MOST_GROWTH < stretch < 4:
+            warn(f"fs={fs:g} is far from the times' mean rate, {fs * stretch:g}, and replaces it.")
+            times *= stretch
     return replace(signals, source=signals.source[..., order], n_times=len(order)), times, order

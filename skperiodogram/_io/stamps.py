@@ -1,6 +1,7 @@
 """From time stamps of any kind to each sample's place, and the sampling rate."""
 
 import datetime
+import re
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -32,8 +33,24 @@ class Clock:
     """Whether the rate is only one of several conventions, as for business days."""
 
 
+def _from_text(stamps: Array) -> Array:
+    """Parse ISO dates, as a CSV file has them; no other form is sure."""
+    try:
+        if re.match(r"\d{4}-\d\d", stamps[0]):
+            return _from_objects(np.array([_iso_date(each) for each in stamps]))
+    except (TypeError, ValueError, AttributeError):
+        pass
+    return stamps
+
+
+def _iso_date(text: str) -> datetime.datetime:
+    return datetime.datetime.fromisoformat(f"{text}-01" if len(text) == len("2000-01") else text)
+
+
 def _from_objects(stamps: Array) -> Array:
     first = next((each for each in stamps if each is not None), None)
+    if isinstance(first, str):
+        return _from_text(stamps)
     if isinstance(first, datetime.timedelta):
         return stamps.astype("m8[us]")
     if isinstance(first, datetime.datetime) and first.tzinfo:
@@ -68,7 +85,7 @@ def as_stamps(stamps: Any, unit: Any = None) -> tuple[Array, float | None]:
         utc, wall = np.asarray(dates.tz_convert(None)), np.asarray(dates.tz_localize(None))
         stamps = wall if (np.abs(np.diff(utc)) > np.timedelta64(20, "h")).all() else utc
     array = np.asarray(stamps)
-    array = _from_objects(array) if array.dtype.kind == "O" and array.ndim == 1 else array
+    array = _from_objects(array) if array.dtype.kind in "OU" and array.ndim == 1 else array
     return array, seconds_in(unit or getattr(stamps, "unit", ""))
 
 

@@ -40,5 +40,11 @@ def seconds_in(unit: Any) -> float | None:
     return _SECONDS.get(word) or _SECONDS.get(word.removesuffix("s"))
 
 
+def unit_in_name(name: Any) -> str | None:
+    """Return the unit of a heading such as ``"Time (ms)"`` or ``"t_s"``."""
+    match = re.fullmatch(r"(?:times?|t|timestamp)[\s_/(\[]+(\w+)[)\]]?", str(name).lower())
+    return match[1] if match and seconds_in(match[1]) else None
+
+
 def time_name(unit: str) -> str:
     return "s" if unit == "Hz" else unit[2:]

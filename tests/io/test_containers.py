@@ -213,6 +213,51 @@ def test_estimators_use_the_time_dimension_and_the_columns(rng):
     assert_allclose(skp.RLSPeriodogram().fit(table).freqs_, expected.freqs_)
 
 
+@pytest.mark.parametrize(("name", "step"), [("Time (s)", 0.01), ("time_ms", 10.0), ("t [us]", 1e4)])
+def test_a_heading_gives_the_unit_of_time(name, step, rng):
+    x, times = rng.standard_normal(200), step * np.arange(200)
+    table, expected = pd.DataFrame({name: times, "x": x}), skp.periodogram(x, 100)
+    for result in (
+        skp.periodogram(table),
+        skp.periodogram(table.set_index(name)),
+        skp.periodogram(pl.DataFrame({name: times, "x": x})),
+        skp.periodogram(xr.DataArray(x[:, None], {name: times}, (name, "sensor"))),
+        skp.periodogram(x, time=table[name]),
+    ):
+        assert_allclose(result.freqs, expected.freqs)
+        assert_allclose(result.psd.ravel(), expected.psd, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda x: pl.DataFrame({"when": np.datetime_as_string(np.array(STAMPS[:200])), "x": x}),
+        lambda x: pd.Series(x, pd.MultiIndex.from_product([[7], SECONDS[:200]], names=["id", "t"])),
+        lambda x: xr.DataArray(x, {"n": range(200), "time": ("n", SECONDS[:200])}, "n"),
+        lambda x: pd.DataFrame({"time": np.r_[SECONDS[:200], np.nan], "x": np.r_[x, 99]}),
+    ],
+)
+def test_times_in_less_usual_places(wrap, rng):
+    x = rng.standard_normal(200)
+    assert_allclose(skp.periodogram(wrap(x)).psd.ravel(), skp.periodogram(x, 100).psd, rtol=1e-4)
+
+
+def test_months_as_text(rng):
+    months = [f"{2000 + at // 12}-{1 + at % 12:02}" for at in range(60)]
+    result = skp.periodogram(x := rng.standard_normal(60), time=months)
+    assert (result.freqs[-1], result.unit) == (6, "1/year")
+    for labelled in (pd.Series(x, months), xr.DataArray(x, {"time": months})):
+        with pytest.warns(UserWarning, match="look like dates"):
+            assert skp.periodogram(labelled).freqs[-1] == 0.5
+
+
+def test_a_rate_in_other_units_gets_no_sparse_dates_refused(rng):
+    days = pd.date_range("2020", periods=2000).date[np.sort(rng.choice(2000, 200, replace=False))]
+    with pytest.warns(UserWarning, match="far from the times' mean rate"):
+        result = skp.periodogram(pd.Series(rng.standard_normal(200), days), 7)
+    assert result.freqs[-1] == pytest.approx(3.5, rel=0.01)
+
+
 def bad_channel(X):
     record = mne.io.RawArray(X, INFO, verbose=False)
     record.info["bads"] = ["b"]
@@ -223,6 +268,9 @@ def bad_channel(X):
     ("call", "message"),
     [
         (lambda X: skp.periodogram(X.T), "pass axis=0"),
+        (lambda X: skp.periodogram(pd.DataFrame({"x": X[0], "time": X[1]})), "time='time'"),
+        (lambda X: skp.periodogram(pd.Series(X[0, :9], ["1/2/2020"] * 9)), "look like dates"),
+        (lambda X: skp.periodogram(pl.DataFrame({"age": range(99), "x": X[0, :99]})), "time='age'"),
         (lambda X: skp.RLSPeriodogram().fit(X.T), "transpose it"),
         (lambda X: skp.periodogram(X * [[1], [0]] + 3), "1 of 2 signals are constant"),
         (lambda X: skp.periodogram(X * [[1], [0]], average=True), "1 of 2 signals are constant"),
