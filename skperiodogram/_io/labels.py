@@ -9,10 +9,12 @@ import numpy as np
 from .._numerics.checks import check_option, warn
 from .._numerics.typing import Array
 from .arrays import Signals, as_signals
-from .containers import Contents, contents_of, is_epochs, is_table, items_of
+from .containers import contents_of, is_epochs, items_of
+from .contents import Contents
 from .placing import off_grid, on_grid, suits_uneven
 from .slots import DRIFT
 from .stamps import Clock, UnusableTimes, are_dates
+from .tables import is_table
 from .units import PERIODS, check_rate
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.checks import warn
 from .._numerics.typing import Array
 from .arrays import FEWEST_UNEVEN, Signals, gap_problems, is_dask
-from .containers import Stamps
+from .contents import Stamps
 from .stamps import Clock, UnusableTimes, count_gaps, elapsed, read_clock
 
 # Gaps are shortened if they would make the record more than this many times as long,

@@ -1,0 +1,73 @@
+"""What an object says about its samples, and the signs by which that is recognised."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._numerics.checks import warn
+from .._numerics.typing import Array
+from .units import unit_in_name
+
+_TIME_NAMES = "time", "times", "t", "timestamp", "seconds"
+_DATE_LIKE = r"\d+[/.-]\d+[/.-]\d+|\d{4}-[01]\d$"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    values: Array
+    seconds: float | None = None
+    """The unit of numbers, if it is known."""
+    role: str = "times"
+    """"times" must fit a grid; a "guess" gets a warning if it does not; an "index" may also be
+    just labels."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """An object, taken apart."""
+
+    values: Any
+    axis: int | None = None
+    """Of time, if the object says."""
+    stamps: Stamps | None = None
+    rate: float | None = None
+    """In Hz."""
+    names: list[Any] | None = None
+    """Along the last of the other axes."""
+    dims: list[Any] | None = None
+    coords: dict[Any, tuple[list[Any], Array]] = field(default_factory=dict)
+    """For each coordinate, its dimensions and its values."""
+
+
+def is_from(data: Any, package: str, *kinds: str) -> bool:
+    return any(
+        kind.__module__.partition(".")[0] == package and kind.__name__ in kinds
+        for kind in type(data).__mro__
+    )
+
+
+def looks_like_time(name: Any) -> bool:
+    return str(name).lower() in _TIME_NAMES or unit_in_name(name) is not None
+
+
+def unmasked(values: Any) -> Any:
+    """Turn astropy's masks into NumPy's."""
+    if is_from(values, "astropy", "Masked"):
+        return np.ma.array(np.asarray(values.unmasked), mask=np.asarray(values.mask))
+    return values
+
+
+def missing_name(time: Any, kind: str, names: Any) -> ValueError:
+    return ValueError(f"time={time!r} names no {kind}; the choices are {list(names)}.")
+
+
+def is_text(labels: Any) -> bool:
+    return len(labels) > 0 and isinstance(np.asarray(labels[:1])[0], str)
+
+
+def warn_if_dates(text: Any) -> None:
+    """Programs count in samples on such labels, so they give no rate unless `time` names them."""
+    if re.match(_DATE_LIKE, np.asarray(text[:1])[0]):
+        warn("The labels look like dates, but are text and were ignored. Parse them as dates.")
