@@ -57,9 +57,9 @@ def test_leaving_one_out(model, rng):
     X = decays(rng, rows=400, n=256)[0] if model == "transient" else rng.standard_normal((400, 256))
     search = skp.WindowSelectionCV(["cauchy"], [1e-5, 1e-4], LeaveOneOut(), model=model)
     assert peak_megabytes(lambda: search.fit(X)) < 80
-    assert search.cv_results_["split7_test_score"][search.best_index_] == pytest.approx(
-        search.score(X[7:8]), rel=0.02
-    )
+    splits = [search.cv_results_[f"split{row}_test_score"][search.best_index_] for row in range(20)]
+    own = search.score_samples(X[:20])
+    assert_allclose(splits, own, atol=own.std() / 5)
 
 
 def test_a_ragged_list_is_never_padded_whole(rng):
