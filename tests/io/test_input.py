@@ -278,6 +278,7 @@ def test_unequal_rows_share_one_grid(rng):
         ([1, 2, 3], {"n_jobs": 0}, "n_jobs must be"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The input, of shape")
 def test_bad_input_names_its_cause(data, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         skp.periodogram(data, **options)
