@@ -114,7 +114,9 @@ def _business_days(stamps: Array) -> Clock | None:
     week = seen > 0
     if not (usual or (4 <= week.sum() < 7 and seen[week].min() >= 4)):
         return None
-    return Clock(np.busday_count(days[0], days, week), week.sum() / 7 / DAY, "Hz", is_nominal=True)
+    return Clock(
+        np.busday_count(days[0], days, week.tolist()), week.sum() / 7 / DAY, "Hz", is_nominal=True
+    )
 
 
 def _resolution(times: Array) -> float:
