@@ -101,7 +101,7 @@ def _loud(white: Array, valid: Array) -> Array:
     (median,) = _quantiles(power, valid, 0.5)
     power /= np.maximum(median, _FAINT * power.max(axis=(1, 2), keepdims=True) + FAINTEST)
     power *= special.chdtri(degrees, 0.5) / degrees
-    allowance = np.exp(_WAXING_SIGMAS * _waxing(power, valid, degrees))
+    allowance = np.exp(np.minimum(_WAXING_SIGMAS * _waxing(power, valid, degrees), -np.log(_FAINT)))
     flagged, width, count = np.zeros(white.shape, bool), 1, white[0].size
     while width <= min(n_times, count // 8):
         chance = special.fdtri(

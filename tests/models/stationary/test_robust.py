@@ -106,3 +106,10 @@ def test_a_quick_ring_down_is_still_a_decay(rng):
 def test_a_kept_mean_is_that_of_the_clean_samples(rng):
     x = 2 + rng.standard_normal(N) + 1e4 * (TIME == 900)
     assert_allclose(skp.periodogram(x, robust=True, detrend=False).lines.power, [4], rtol=0.05)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::skperiodogram.exceptions.ModelMismatchWarning")
+def test_a_noiseless_decay_overflows_nothing():
+    x = np.exp((0.4j - 0.2) * np.arange(1000))
+    assert np.isfinite(skp.periodogram(x, robust=True).psd).all()
