@@ -9,7 +9,7 @@ from scipy import special
 from .._io.observations import Observations, as_times, since
 from .._io.stored import current, stamped
 from .._models.periodic import Found
-from .._models.periodic.harmonics import waves
+from .._models.periodic.harmonics import signal_of
 from .._numerics.typing import Array
 from .drawing import Display, pair_of_axes
 
@@ -83,10 +83,7 @@ class Period:
             self.offsets = dict(state["offsets"])
 
     def _shape(self, times: Array) -> Array:
-        return (
-            self._coefficients
-            @ waves(times, np.array([1 / self.period]), len(self._coefficients) // 2)[0]
-        )
+        return signal_of(times, 1 / self.period, self._coefficients)
 
     def predict(self, t: Any, groups: Any = None) -> Array:
         """Return the fitted signal.

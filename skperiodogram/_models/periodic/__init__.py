@@ -13,7 +13,7 @@ from ... import windows
 from ..._inference.grids import shape_grid
 from ..._numerics.typing import Array
 from .cleaning import cleaned, clipped
-from .harmonics import equations, refined, scores, waves
+from .harmonics import FIRST_STEP, equations, refined, scores, signal_of
 from .hypotheses import evidence_of_noise, judged
 from .noise import Noise, Samples, Whitened, fit_noise
 from .rivals import HOPELESS, evidence_of_drift, log_masses, raced, ranked, relatives, split
@@ -87,7 +87,9 @@ def _finalists(
         distinct(freqs, span, *band)[: np.clip(_BUDGET // len(times) // 4, 1, _FINALISTS)]
     ]
     variances = scores(data, *equations(times, data, freqs, len(shape)), shape).variances
-    freqs, deviations = refined(times, data, freqs, variances, np.full(len(freqs), 0.08 / span))
+    freqs, deviations = refined(
+        times, data, freqs, variances, np.full(len(freqs), FIRST_STEP / span)
+    )
     return freqs.clip(*band), deviations
 
 
@@ -133,7 +135,7 @@ def search(given: Samples, priors: Sequence[windows.WindowPrior], low: float, hi
     if best.freq * times[-1] < _FEW_CYCLES:
         wider = _shapes(DEFAULT_WINDOWS, _DRIFT_HARMONICS * shapes.shape[1])[1]
         null = np.logaddexp(null, evidence_of_drift(samples, best, wider))
-    signal = best.coefficients @ waves(times, np.array([best.freq]), shapes.shape[1])[0]
+    signal = signal_of(times, best.freq, best.coefficients)
     shares = groups * best.weights / (best.noise.variances * best.weights + best.noise.red)
     offsets = shares @ (samples.y - signal) / shares.sum(axis=1)
     freqs, deviations = np.array([(each.freq, each.deviation) for each in field]).T

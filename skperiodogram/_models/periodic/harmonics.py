@@ -14,6 +14,8 @@ _RATIOS = np.geomspace(1, 1e10, 24)
 _LOG_PRIOR = -0.1 * np.log(_RATIOS) - special.logsumexp(-0.1 * np.log(_RATIOS))
 _VALUES_AT_ONCE = 2**21
 _STEPS = 6
+# The first step of a refinement, in cycles over the record.
+FIRST_STEP = 0.08
 # Fits that leave less than this share of the power are equally good, and the simplest wins.
 EXACT = 1e-7
 
@@ -29,6 +31,10 @@ def waves(times: Array, freqs: Array, count: int) -> Array:
         basis[:, 2 * index], basis[:, 2 * index + 1] = wave.real, wave.imag
         wave = wave * first
     return basis
+
+
+def signal_of(times: Array, freq: float, coefficients: Array) -> Array:
+    return coefficients @ waves(times, np.array([freq]), len(coefficients) // 2)[0]
 
 
 def equations(times: Array, data: Whitened, freqs: Array, count: int) -> tuple[Array, Array]:

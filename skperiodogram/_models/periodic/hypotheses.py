@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._numerics.typing import Array
-from .harmonics import EXACT, equations, misfit_and_mean, refined, scores, waves
+from .harmonics import EXACT, FIRST_STEP, equations, misfit_and_mean, refined, scores, waves
 from .noise import Noise, Samples, Whitened, fit_noise
 
 _DEGREES = 7.0
@@ -86,7 +86,7 @@ def improved(samples: Samples, old: Hypothesis, shapes: Array, band: Array) -> H
     basis = waves(times, freq, shapes.shape[1])[0] * np.sqrt(old.variances)[:, None]
     noise, weights, signal = _reweighted(samples, old.noise, old.weights, basis, _REWEIGHTINGS)
     data = Whitened.of(noise, samples.y, samples.groups)
-    step = np.array([min(2 * old.deviation, 0.08 / times[-1])])
+    step = np.array([min(2 * old.deviation, FIRST_STEP / times[-1])])
     freq, deviation = refined(times, data, freq, old.variances[None], step)
     # Weights that follow the fit hold less information than fixed ones would.
     deviation *= np.sqrt((_DEGREES + 3) / (_DEGREES + 1))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.typing import Array
-from .harmonics import equations, misfit_and_mean, refined, scores, waves
+from .harmonics import FIRST_STEP, equations, misfit_and_mean, refined, scores, signal_of
 from .hypotheses import ROUNDS, SETTLED, Hypothesis, improved, judged
 from .noise import Samples, Whitened
 from .scan import distinct
@@ -18,10 +18,15 @@ _DRIFT_SPANS = 1.5
 _LOCKED = 4.0
 
 
+def _log_share(widths: Array, band: Array) -> Array:
+    """Return the log prior of peaks of these relative `widths`, which is flat in the log period."""
+    return np.log(np.minimum(np.sqrt(2 * np.pi) * widths / np.ptp(np.log(band)), 1))
+
+
 def log_masses(field: list[Hypothesis], band: Array) -> Array:
-    """Integrate the evidence over each peak. The prior is flat in the log of the period."""
+    """Integrate the evidence over each peak."""
     evidence, widths = np.array([(each.evidence, each.deviation / each.freq) for each in field]).T
-    return evidence + np.log(np.minimum(np.sqrt(2 * np.pi) * widths / np.ptp(np.log(band)), 1))
+    return evidence + _log_share(widths, band)
 
 
 def ranked(field: list[Hypothesis], span: float, band: Array) -> Array:
@@ -73,24 +78,24 @@ def split(samples: Samples, parent: Hypothesis, shapes: Array, band: Array) -> l
     other = np.argmax(powers * (numbers % main > 0))
     tone_freq = numbers[[other]] * parent.freq
     start = replace(parent, freq=main * parent.freq, deviation=main * parent.deviation)
-    signal = pairs[main - 1] @ waves(times, np.array([start.freq]), 1)[0]
+    signal = signal_of(times, start.freq, pairs[main - 1])
     for _ in range(2):
         data = Whitened.of(parent.noise, samples.y - signal, samples.groups)
         tone = scores(data, *equations(times, data, tone_freq, 1), np.ones(1)).variances
-        tone_freq, width = refined(times, data, tone_freq, tone, np.array([0.08 / times[-1]]))
+        tone_freq, width = refined(times, data, tone_freq, tone, np.array([FIRST_STEP / times[-1]]))
         system = equations(times, data, tone_freq, 1)
         misfit, mean = misfit_and_mean(data, *system, tone)
-        rest = replace(samples, y=samples.y - mean[0] @ waves(times, tone_freq, 1)[0])
+        rest = replace(samples, y=samples.y - signal_of(times, tone_freq[0], mean[0]))
         start = judged(rest, start.noise, start.weights, start.freq, start.deviation, shapes)
         start = improved(rest, start, shapes, band)
-        signal = start.coefficients @ waves(times, np.array([start.freq]), len(pairs))[0]
+        signal = signal_of(times, start.freq, start.coefficients)
     if abs(tone_freq - numbers[other] / main * start.freq) < _LOCKED * np.hypot(
         width, numbers[other] / main * start.deviation
     ):
         return []
     # The tone pays for its frequency and for its amplitude.
     price = data.log_likelihood(misfit) - scores(data, *system, np.ones(1)).evidence
-    price -= np.log(np.sqrt(2 * np.pi) * width / tone_freq / np.ptp(np.log(band))).clip(max=0)
+    price -= _log_share(width / tone_freq, band)
     return [replace(start, evidence=start.evidence - price[0])]
 
 
