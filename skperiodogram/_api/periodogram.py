@@ -112,10 +112,8 @@ def periodogram(
     data = read_labelled(
         x, fs, axis, time=time, unit=unit, errors=errors, longest=longest, uneven=uneven
     )
-    chosen = make_model(
-        options, 2 if data.times is not None else data.signals.n_times, data.signals.is_complex
-    )
     if data.times is None:
+        chosen = make_model(options, data.signals.n_times, data.signals.is_complex)
         entry = *data.signals.leading[1:], data.signals.n_times
         chosen = tuned_model(chosen.options, data.signals.is_complex, tune, entry)
     else:

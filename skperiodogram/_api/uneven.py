@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._io.arrays import FEWEST_UNEVEN
+from .._io.arrays import FEWEST_UNEVEN, with_nan
 from .._io.labels import Labelled
+from .._models import make_model
 from .._models.options import Options
 from .._models.stationary.uneven import UnevenModel
 from .._numerics.checks import is_number
@@ -38,7 +39,7 @@ def uneven_model(
     if signals.is_complex:
         raise ValueError("sigma needs real signals. Leave it out.")
     errors = _errors(sigma, data, data.n_given)
-    values = np.ma.filled(signals.source[...] * 1.0, np.nan).reshape(-1, len(times))
+    values = with_nan(signals.source).reshape(-1, len(times))
     values = np.where(np.isfinite(errors), values, np.nan)
     known = ~np.isnan(values).all(axis=0)
     if len(np.unique(times := times[known])) < FEWEST_UNEVEN:
@@ -55,7 +56,5 @@ def uneven_model(
         )
     source = values[:, known].reshape(*signals.leading, -1)
     data = replace(data, signals=replace(signals, source=source, n_times=len(times)), rate=rate)
-    model = UnevenModel(
-        options.resolved(n_times, "constant"), (times - times[0]) * rate, errors[:, known]
-    )
-    return data, model
+    checked = make_model(options, n_times, is_complex=False).options
+    return data, UnevenModel(checked, (times - times[0]) * rate, errors[:, known])

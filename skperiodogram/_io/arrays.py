@@ -204,6 +204,11 @@ def _checked(values: Array, numbers: Array, rules: Signals) -> Block:
     return Block(block.values, None if observed.all() else observed, numbers, failed)
 
 
+def with_nan(samples: Any) -> Array:
+    """Return a copy in which masked samples are NaN."""
+    return np.ma.filled(samples[...] * 1.0, np.nan)
+
+
 def is_dask(data: Any) -> bool:
     return type(data).__module__.startswith("dask.array")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._numerics.checks import warn
 from .._numerics.typing import Array
-from .arrays import FEWEST_UNEVEN, Signals, gap_problems, is_dask
+from .arrays import FEWEST_UNEVEN, Signals, gap_problems, is_dask, with_nan
 from .contents import Stamps
 from .stamps import Clock, UnusableTimes, count_gaps, elapsed, read_clock
 
@@ -16,6 +16,8 @@ _MOST_GROWTH = 16
 _HARMLESS_LENGTH = 2**20
 # The shortest mean run that every model takes.
 _SAFE_RUN = 2.5
+# A given rate suits uneven times if their mean rate is between these multiples of it.
+_SUITABLE = 1 / 16, 4
 
 
 def _shortened(positions: Array) -> Array:
@@ -34,7 +36,7 @@ def _spread(signals: Signals, positions: Array) -> Signals:
     source = signals.source
     index, present = np.zeros(positions[-1] + 1, int), np.zeros(positions[-1] + 1, bool)
     index[positions], present[positions] = np.arange(len(positions)), True
-    source = source if is_dask(source) else np.ma.filled(source[...] * 1.0, np.nan)
+    source = source if is_dask(source) else with_nan(source)
     return replace(
         signals, source=np.where(present, source[..., index], np.nan), n_times=len(index)
     )
@@ -47,7 +49,7 @@ def _check_gaps(signals: Signals, positions: Array, is_strict: bool, longest: fl
     if not is_strict and isinstance(signals.source, np.ndarray):
         values = signals.source.reshape(-1, signals.n_times)
         # Rows without any sample have a problem of their own.
-        known = ~np.isnan(np.ma.filled(values * 1.0, np.nan))
+        known = ~np.isnan(with_nan(values))
         present[:, positions] = known[known.any(axis=1)].all(axis=0)
     for problem, found in gap_problems(present, _SAFE_RUN * (not is_strict)).items():
         if found.any() and present.any():
@@ -135,7 +137,7 @@ def suits_uneven(signals: Signals, stamps: Stamps) -> bool:
     known = np.isfinite(stamps.values)
     if stamps.role != "times" and isinstance(signals.source, np.ndarray):
         # Times that were not asked for must not get a signal refused.
-        rows = ~np.isnan(np.ma.filled(signals.source * 1.0, np.nan)).reshape(-1, len(known))
+        rows = ~np.isnan(with_nan(signals.source)).reshape(-1, len(known))
         counts = rows.sum(axis=1)
         known &= rows[np.where(counts, counts, np.inf).argmin()]
     return len(np.unique(stamps.values[known])) >= FEWEST_UNEVEN and _are_ordered(stamps)
@@ -158,7 +160,7 @@ def off_grid(
         # An index may be in any unit, so `fs` is its mean rate.
         if stamps.role == "index":
             times *= stretch
-        elif not 1 / _MOST_GROWTH < stretch < 4:
+        elif not _SUITABLE[0] < stretch < _SUITABLE[1]:
             warn(f"fs={fs:g} is far from the times' mean rate, {fs * stretch:g}, and replaces it.")
             times *= stretch
     return replace(signals, source=signals.source[..., order], n_times=len(order)), times, order

@@ -150,14 +150,15 @@ def _uneven(stamps: Array) -> UnusableTimes:
     )
 
 
+def _ticks(dates: Array) -> Array:
+    """Return the time since the first in whole ticks, since a float would lose nanoseconds."""
+    return (dates - dates[0]).astype("m8[ns]" if dates.dtype.name.endswith("[ns]") else "m8[us]")
+
+
 def elapsed(stamps: Array, seconds: float | None, unit: str) -> Array:
     """Return the time since the first stamp: in the inverse of `unit`, or as bare numbers."""
     if are_dates(stamps):
-        return (
-            (stamps - stamps[0]).astype("m8[ns]" if "ns" in stamps.dtype.name else "m8[us]")
-            / np.timedelta64(1, "s")
-            / PERIODS[unit]
-        )
+        return _ticks(stamps) / np.timedelta64(1, "s") / PERIODS[unit]
     return (stamps - stamps[0]) * (1.0 if seconds is None else seconds / PERIODS[unit])
 
 
@@ -180,10 +181,7 @@ def read_clock(stamps: Array, seconds: float | None, fs: float | None, unit: str
     if stamps.dtype.kind == "M" and (calendar := _monthly(stamps) or _business_days(stamps)):
         return calendar
     if are_dates(stamps):
-        # Whole ticks keep the nanoseconds of a date, which a float would lose.
-        ticks = (stamps - stamps[0]).astype(
-            "m8[ns]" if stamps.dtype.name.endswith("[ns]") else "m8[us]"
-        )
+        ticks = _ticks(stamps)
         times, seconds = ticks / np.timedelta64(1, "s"), 1.0
         whole = (
             each
