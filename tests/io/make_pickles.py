@@ -1,7 +1,7 @@
 """Write the pickles of an earlier format, with the version that had it on the path.
 
-Format 1 is that of 0.1.0, commit 614c008, and format 2 that of 0.2.0, commit 442c283. Each file
-holds an object, and what that version made of it.
+Format 1 is that of 0.1.0, commit 614c008; format 2 that of 0.2.0, commit 442c283; and format 3 that
+of 0.3.0, commit 0f0d371. Each file holds an object, and what that version made of it.
 """
 
 import gzip
@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import skperiodogram as skp
 
-FOLDERS = {"0.1.0": "version_1", "0.2.0": "version_2"}
+FOLDERS = {"0.1.0": "version_1", "0.2.0": "version_2", "0.3.0": "version_3"}
 
 
 def save(name, **contents):
@@ -44,6 +44,40 @@ def save_spectrum(name, spectrum):
         band=spectrum.band_power_interval(0.1, 0.3),
         **{key: getattr(spectrum, key) for key in ("psd", "lines", "background", "resolution")},
     )
+
+
+def save_additions_of_format_3(rng):
+    noise = rng.standard_normal((24, 2, 65))
+    epochs = (noise[..., 1:] + 0.8 * noise[..., :-1]) * rng.lognormal(0, 0.3, (24, 2, 1))
+    bands = {"low": (5, 20), "high": (20, 40)}
+    for name, estimator in {
+        "learned": skp.RLSPeriodogram(fs=100, tune="learned"),
+        "learned_bands": skp.RLSPeriodogram(fs=100, tune="learned", bands=bands, slope=True),
+        "learned_selection": skp.WindowSelectionCV(["cauchy"], fs=100, tune="learned", rebin=4),
+    }.items():
+        answers = {"transform": estimator.fit(epochs).transform(epochs[:3])}
+        answers |= {key: getattr(estimator, key) for key in ("mean_spectrum_", "modes_")}
+        save(name, estimator=estimator, X=epochs[:3], score=estimator.score(epochs[:3]), **answers)
+
+    x = rng.standard_normal(128)
+    y = np.convolve(x, [0, 1, 0.5])[:128] + 0.3 * rng.standard_normal(128)
+    cross = skp.cross_spectrum([x, y], 100)
+    answers = {"interval": cross.coherence_interval(), "band": cross.band(5, 20)}
+    save("cross", cross=cross, csd=cross.csd, **answers)
+    features = skp.CrossSpectra(100, bands).fit(epochs)
+    save("cross_spectra", estimator=features, X=epochs[:2], names=features.get_feature_names_out())
+    system = skp.transfer_function(x, y, 100)
+    names = "freqs", "response", "std", "impulse_response", "delay"
+    save("transfer", system=system, answers={key: getattr(system, key) for key in names})
+
+    t = np.sort(rng.uniform(0, 50, 60))
+    values = np.sin(2 * np.pi * t / 3) + 0.2 * rng.standard_normal(60)
+    period = skp.find_period(t, values, period_range=(1, 10))
+    regressor = skp.PeriodicRegressor((1, 10)).fit(t[:, None], values)
+    answers = {"text": repr(period), "predicted": period.predict(t)}
+    save("period", period=period, regressor=regressor, t=t, **answers)
+    save_spectrum("uneven_result", skp.periodogram(values, time=t))
+    save_spectrum("rebinned_result", skp.periodogram(epochs[:, 0], average=True).rebin(4))
 
 
 if __name__ == "__main__":
@@ -83,3 +117,5 @@ if __name__ == "__main__":
         X=steady,
         shape=expected.shape,
     )
+    if skp.__version__ >= "0.3":
+        save_additions_of_format_3(rng)

@@ -11,6 +11,7 @@ import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from simulate import RED, decays, draw, tone
+from sklearn.base import clone
 
 import skperiodogram as skp
 from skperiodogram._io import stored
@@ -18,10 +19,14 @@ from skperiodogram._io import stored
 OLD = Path(__file__).parent / "version_1"
 
 
-@pytest.fixture(params=["version_1", "version_2"])
+def load(name, version=3):
+    path = OLD.with_name(f"version_{version}") / f"{name}.pickle.gz"
+    return pickle.loads(gzip.decompress(path.read_bytes()))
+
+
+@pytest.fixture(params=[1, 2, 3])
 def old(request):
-    folder = OLD.with_name(request.param)
-    return lambda name: pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes()))
+    return lambda name: load(name, request.param)
 
 
 @pytest.mark.parametrize("name", ["bands", "ragged", "per_signal", "sparse", "selection", "folds"])
@@ -69,6 +74,45 @@ def test_other_old_objects(old):
     # Parameters set after the fit are kept, and still wait for the next one.
     assert (saved["changed"].fs, saved["changed"].spectrum(saved["X"]).fs) == (7, 100)
     assert saved["changed"].transform(saved["X"]).shape == saved["shape"]
+
+
+@pytest.mark.parametrize("name", ["learned", "learned_bands", "learned_selection"])
+def test_old_learned_estimators(name):
+    saved = load(name)
+    for estimator in (saved["estimator"], pickle.loads(pickle.dumps(saved["estimator"]))):
+        for key in ("mean_spectrum_", "modes_"):
+            assert_allclose(getattr(estimator, key), saved[key], rtol=1e-3)
+        assert_allclose(estimator.transform(saved["X"]), saved["transform"], rtol=1e-3)
+        assert estimator.score(saved["X"]) == pytest.approx(saved["score"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["uneven_result", "rebinned_result"])
+def test_old_spectra_on_other_grids(name):
+    saved = load(name)
+    assert repr(saved["spectrum"]) == saved["text"]
+    assert_allclose(saved["spectrum"].interval(0.9), saved["interval"], rtol=1e-5)
+    assert_allclose(saved["spectrum"].band_power_interval(0.1, 0.3), saved["band"], rtol=1e-5)
+
+
+def test_old_cross_spectra_and_transfer_functions():
+    saved = load("cross")
+    assert_allclose(saved["cross"].csd, saved["csd"])
+    assert_allclose(saved["cross"].coherence_interval(), saved["interval"], atol=1e-6)
+    assert_allclose(saved["cross"].band(5, 20), saved["band"])
+    saved = load("cross_spectra")
+    assert_array_equal(saved["estimator"].get_feature_names_out(), saved["names"])
+    fresh = clone(saved["estimator"]).fit_transform(saved["X"])
+    assert_allclose(saved["estimator"].transform(saved["X"]), fresh)
+    saved = load("transfer")
+    for key, value in saved["answers"].items():
+        assert_array_equal(getattr(saved["system"], key), value)
+
+
+def test_old_periods():
+    saved = load("period")
+    assert repr(saved["period"]) == saved["text"]
+    assert_allclose(saved["period"].predict(saved["t"]), saved["predicted"])
+    assert_allclose(saved["regressor"].predict(saved["t"][:, None]), saved["predicted"])
 
 
 def test_version_1_loads_before_the_package_is_imported():
