@@ -48,7 +48,9 @@ def plot_likelihood(
         raise ValueError(
             f"model={name!r} has no window and no alpha, so there is no curve to draw."
         )
-    evidence, n_fft, ax = estimator._evidence, estimator._setup.grid.n_fft, axes_or_new(ax)
+    evidence = estimator._evidence
+    n_fft = estimator._setup.grid.n_fft
+    ax = axes_or_new(ax)
     curves = []
     for window in estimator._setup.candidates.windows:
         choice = best_choice(evidence, window, None, n_fft)
@@ -100,11 +102,13 @@ def plot_population(
     check_is_fitted(estimator)
     if not hasattr(estimator, "modes_"):
         raise ValueError("The estimator has learnt no population. Fit it with tune='learned'.")
-    freqs, channels = estimator.freqs_, estimator.mean_spectrum_.shape[:-1]
+    freqs = estimator.freqs_
+    channels = estimator.mean_spectrum_.shape[:-1]
     if check_count("channel", channel, 0) >= (count := math.prod(channels)):
         raise ValueError(f"channel must be below {count}, the number of channels; got {channel}.")
     at = np.unravel_index(channel, channels)
-    mean, modes = estimator.mean_spectrum_[at], estimator.modes_[at]
+    mean = estimator.mean_spectrum_[at]
+    modes = estimator.modes_[at]
     left, right = axes = pair_of_axes(ax, ncols=2, figsize=(9, 3.2))
     spread = 10 ** (np.linalg.norm(modes, axis=0) / 5)
     curves = left.semilogy(freqs, mean, label="mean")
@@ -146,11 +150,13 @@ def plot_window(
     Display
         With the two axes, and a curve in each.
     """
-    prior, n_fft = _as_prior(window), n_fft or 2 * n_times
+    prior = _as_prior(window)
+    n_fft = n_fft or 2 * n_times
     weights = prior.posterior_weights(alpha, n_times, n_fft)
     left, right = axes = pair_of_axes(ax, ncols=2, figsize=(9, 3.2))
     # Points crowd near 0, where the correlation of a long window falls within a few bins.
-    gaps, label = np.linspace(-1, 1, 2001) ** 3 / 2, type(prior).__name__
+    gaps = np.linspace(-1, 1, 2001) ** 3 / 2
+    label = type(prior).__name__
     curves = left.plot(weights, label=f"{label}, alpha={alpha:.3g}")
     curves += right.plot(gaps, prior.prior_correlation(gaps, n_fft), label=label)
     left.set(xlabel="n (samples)", ylabel="Window weight")

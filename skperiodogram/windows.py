@@ -272,7 +272,8 @@ class Sobolev(WindowPrior):
         if len(terms) != 2 or not all(terms):
             return super()._covariance(gaps, n_fft)
         # The paper's cosh / sinh, written so that it cannot overflow.
-        rate, gaps = np.sqrt(terms[0] / terms[1]), gaps % 1
+        rate = np.sqrt(terms[0] / terms[1])
+        gaps = gaps % 1
         scale = -2 * np.sqrt(terms[0] * terms[1]) * np.expm1(-rate)
         return (np.exp(-rate * gaps) + np.exp(-rate * (1 - gaps))) / scale
 

@@ -13,11 +13,14 @@ from skperiodogram._models import MODELS
 from skperiodogram._models.base import Model
 from skperiodogram._models.estimate import Estimate, blank_details
 
-LAYERS = "plotting metrics _api _results _models _inference _io windows exceptions _numerics"
+LAYERS = (
+    "plotting metrics _api _results _models _stages _inference _io windows exceptions _numerics"
+)
+STAGES = ["fourier", "tones", "smoothing", "artefacts"]
 ROOT = Path(skp.__file__).parent
 
 
-def test_imports_point_down_and_models_keep_apart():
+def test_imports_point_down_and_models_and_stages_keep_apart():
     layers, n_checked = LAYERS.split(), 0
     for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
         here = path.relative_to(ROOT).with_suffix("").parts
@@ -28,6 +31,10 @@ def test_imports_point_down_and_models_keep_apart():
                 assert layers.index(there[0]) >= layers.index(here[0]), (here, there)
                 if here[0] == there[0] == "_models" and ROOT.joinpath(*there[:2]).is_dir():
                     assert here[1] in (there[1], "__init__"), (here, there)
+                if there[0] == "_stages" and there[1] in STAGES and here[:2] != tuple(there[:2]):
+                    assert len(there) == 2, f"{here} goes past the interface of {there[1]}"
+                    if here[0] == "_stages" and here[1] in STAGES:
+                        assert STAGES.index(there[1]) < STAGES.index(here[1]), (here, there)
                 n_checked += 1
     assert n_checked > 100
 

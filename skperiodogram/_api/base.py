@@ -19,7 +19,7 @@ from .._io.grid import Grid
 from .._models import MODELS
 from .._models.base import Model
 from .._models.estimate import Rows
-from .._models.stationary.memory import remembering
+from .._models.memory import remembering
 from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.spectrum import Spectrum
@@ -105,7 +105,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
             PSDs or band powers, then any peaks and the slope, channel after channel.
             Lazy if `X` is a Dask array.
         """
-        signals, setup = self._read(X).signals, self._setup
+        signals = self._read(X).signals
+        setup = self._setup
         grid = setup.grid.at(None, signals)
         method = partial(_psd, setup.model, self._tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
@@ -143,7 +144,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
         Spectrum
             Its ``psd`` is ``predict(X)``.
         """
-        data, model = self._read(X), self._setup.model
+        data = self._read(X)
+        model = self._setup.model
         grid = self._setup.grid.at(None, data.signals)
         estimate = estimate_all(model, data.signals, self._tuning, grid, self._runner)
         labels = replace(data.labels, axis=-1, unit=self._setup.unit)
@@ -201,7 +203,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
         ndarray
             In the shape of `X`: the windowed samples, or the sum of the lines and the trend.
         """
-        signals, model = self._read(X).signals, self._setup.model
+        signals = self._read(X).signals
+        model = self._setup.model
         method = partial(model.denoise, tuning=self._tuning)  # type: ignore[attr-defined]
         return self._apply(
             method, signals, signals.n_times, complex if signals.is_complex else float
@@ -223,7 +226,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
         complex ndarray of shape (..., n_freqs)
             ``sum(w[n] * x[n] * exp(-2j * pi * f * n / fs))``, with ``n`` counted from the origin.
         """
-        signals, model = self._read(X).signals, self._setup.model
+        signals = self._read(X).signals
+        model = self._setup.model
         grid = self._setup.grid.at(freqs, signals)
         method = partial(model.amplitude, tuning=self._tuning, grid=grid)  # type: ignore[attr-defined]
         return self._apply(method, signals, grid.size, complex)
@@ -242,7 +246,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
             One name for each column.
         """
         check_is_fitted(self)
-        layout, seen = self._setup.layout, getattr(self, "feature_names_in_", None)
+        layout = self._setup.layout
+        seen = getattr(self, "feature_names_in_", None)
         channels = layout.shape[:-1]
         given = seen if input_features is None else np.asarray(input_features, dtype=object)
         if given is not None:

@@ -22,17 +22,16 @@ from .periodogram import periodogram
 
 def matrices_of(data: Labelled, *, average: bool, n_jobs: int | None) -> CrossSpectrum:
     """Do what `cross_spectrum` does, for an input that has been read."""
-    signals, runner = data.signals, Runner(1, n_jobs)
+    signals = data.signals
+    runner = Runner(1, n_jobs)
     if not signals.leading or signals.leading[-1] < 2:
         raise ValueError(
             f"Expected two or more channels, in shape (..., n_channels, n_times); got "
             f"{(*signals.leading, signals.n_times)}. For one channel, use periodogram."
         )
     average = average and len(signals.leading) > 1
-    (*shape, size), grid = (
-        signals.leading[average:],
-        Grid(signals.n_times, data.fs, signals.is_complex),
-    )
+    *shape, size = signals.leading[average:]
+    grid = Grid(signals.n_times, data.fs, signals.is_complex)
     check_size(size, grid.size, n_records := math.prod(shape))
     source = signals.loaded().source[...]
     own = periodogram(source, data.fs, axis=-1, average=average, n_jobs=n_jobs)

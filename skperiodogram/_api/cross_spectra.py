@@ -122,8 +122,10 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         for band in bands.values():
             grid.band_weights(*band)
         self._bands = {str(name): tuple(band) for name, band in bands.items()}
-        self._output, self._names = self.output, data.labels.names
-        self.fs_, self.n_features_in_ = fs, n_channels
+        self._output = self.output
+        self._names = data.labels.names
+        self.fs_ = fs
+        self.n_features_in_ = n_channels
         return self
 
     def transform(self, X: Any) -> Array:
@@ -162,7 +164,8 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         return np.concatenate([self._features(part) for part in parts])
 
     def _features(self, data: Labelled) -> Array:
-        cross, size = matrices_of(data, average=False, n_jobs=self.n_jobs), self.n_features_in_
+        cross = matrices_of(data, average=False, n_jobs=self.n_jobs)
+        size = self.n_features_in_
         weights = np.column_stack(
             [cross._grid.band_weights(*band) for band in self._bands.values()]
         )

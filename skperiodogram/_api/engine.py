@@ -15,11 +15,11 @@ from .._inference.search import fit_each
 from .._io.arrays import Block, Signals, is_dask
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._models.base import Experience, Model
+from .._models.base import Model, Statistics
 from .._models.estimate import Estimate, Mismatches, Rows, dead_rows
-from .._models.lines import Lines
 from .._numerics.checks import check_positive, warn
 from .._numerics.typing import Array
+from .._stages.tones import Lines
 from ..windows import _as_prior
 
 # Repeats analysed together when averaging: the more there are, the weaker the lines found.
@@ -45,37 +45,38 @@ def warn_mismatches(mismatches: Mismatches, total: int) -> None:
             warn(f"{subject} {mismatch.advice}", mismatch.category)
 
 
-def _thinned(experiences: Iterable[Experience], n_subsets: int) -> list[Experience]:
+def _thinned(statistics: Iterable[Statistics], n_subsets: int) -> list[Statistics]:
     """Let the subsets, which follow the whole, share one budget of profiles."""
-    rest, limit = iter(experiences), max(_SUBSET_PROFILES // max(n_subsets, 1), 8)
+    rest = iter(statistics)
+    limit = max(_SUBSET_PROFILES // max(n_subsets, 1), 8)
     return [next(rest), *(replace(each, evidence=each.evidence.pooled(limit)) for each in rest)]
 
 
 @dataclass(frozen=True)
 class Tally:
-    """The experience of all rows, then that of each requested subset."""
+    """The statistics of all rows, then those of each requested subset."""
 
-    experiences: list[Experience]
+    statistics: list[Statistics]
     mismatches: Mismatches
 
     def __add__(self, other: "Tally") -> "Tally":
-        sums = map(add, self.experiences, other.experiences)
-        return Tally(_thinned(sums, len(self.experiences) - 1), self.mismatches + other.mismatches)
+        sums = map(add, self.statistics, other.statistics)
+        return Tally(_thinned(sums, len(self.statistics) - 1), self.mismatches + other.mismatches)
 
 
 def _tally(model: Model, subsets: Sequence[Array], block: Block, rows: slice) -> Tally:
     parts: list[Array | slice] = [slice(None), *(each[block.numbers] for each in subsets)]
-    experiences, mismatches = model.experience(block, parts)
-    return Tally(_thinned(experiences, len(subsets)), mismatches + dead_rows(block))
+    statistics, mismatches = model.statistics(block, parts)
+    return Tally(_thinned(statistics, len(subsets)), mismatches + dead_rows(block))
 
 
-def gather_experience(
+def gather_statistics(
     model: Model, signals: Signals, runner: Runner, subsets: Sequence[Array] = ()
-) -> list[Experience]:
-    """Read the signals once; return the experience of all, then of each mask in `subsets`."""
+) -> list[Statistics]:
+    """Read the signals once; return the statistics of all, then of each mask in `subsets`."""
     tally = runner.sum(partial(_tally, model, subsets), signals)
     warn_mismatches(tally.mismatches, signals.n_rows)
-    return tally.experiences
+    return tally.statistics
 
 
 def likeliest(candidates: Candidates, evidence: Evidence, n_fft: int) -> Choice:
@@ -94,8 +95,8 @@ def shared_choice(
     model: Model, signals: Signals, candidates: Candidates, runner: Runner
 ) -> tuple[Model, Choice]:
     """Do what an estimator's `fit` does, but leave the warnings to the estimate that follows."""
-    (experience,) = runner.sum(partial(_tally, model, ()), signals).experiences
-    model, evidence = model.taught(experience)
+    (statistics,) = runner.sum(partial(_tally, model, ()), signals).statistics
+    model, evidence = model.learned_from(statistics)
     choice = likeliest(candidates, evidence, model.options.n_fft)
     plain = model.fallback(evidence, choice) if candidates.select_alpha else None
     if plain and len(evidence.profiles):
@@ -112,7 +113,9 @@ def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slic
 def _collect(results: Any, n_rows: int) -> Estimate:
     """Copy each block's estimate into arrays made once, so that none is held twice."""
     columns: dict[str, Array] = {}
-    lines, set_aside, mismatches = [], [], Mismatches()
+    lines = []
+    set_aside = []
+    mismatches = Mismatches()
     for rows, part in results:
         for name, values in {"psd": part.psd, **part.details}.items():
             if name not in columns:
@@ -168,7 +171,8 @@ def average_all(
     model: Model, signals: Signals, tuning: Tuning, grid: Grid, runner: Runner
 ) -> Estimate:
     """Return one spectrum of the repeats along the first axis, for each of the other rows."""
-    shape, reader = signals.leading[1:], Runner(_AVERAGE_SAMPLES, progress=runner.progress)
+    shape = signals.leading[1:]
+    reader = Runner(_AVERAGE_SAMPLES, progress=runner.progress)
 
     def average(index: tuple[int, ...]) -> Estimate:
         dead = Mismatches()

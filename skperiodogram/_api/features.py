@@ -36,7 +36,8 @@ class Features:
         return self.slope_range is not None
 
     def __call__(self, curves: Curves) -> Array:
-        psd, edges = curves.psd, self.rebin_edges
+        psd = curves.psd
+        edges = self.rebin_edges
         values = psd[:, self.columns] if self.band_weights is None else psd @ self.band_weights
         if edges is not None:
             values = (curves.grid.overlaps(edges) @ psd.T).T / np.diff(edges)
@@ -85,7 +86,8 @@ def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
     """Check the estimator's parameters that say what `transform` returns."""
     fmin, fmax, bands, rebin = (params[name] for name in ("fmin", "fmax", "bands", "rebin"))
     kept = grid.between(fmin, fmax)
-    freqs, columns = grid.freqs, slice(*kept.columns or (0, grid.size))
+    freqs = grid.freqs
+    columns = slice(*kept.columns or (0, grid.size))
     names = weights = edges = peak_bands = total = None
     if bands is not None:
         check_bands(bands)
@@ -95,7 +97,9 @@ def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
         if bands is not None:
             raise ValueError("bands and rebin both say what transform returns. Drop either.")
         target = kept.banded(rebin)
-        freqs, columns, edges = target.freqs, slice(0, target.size), target.edges
+        freqs = target.freqs
+        columns = slice(0, target.size)
+        edges = target.edges
         grid.overlaps(edges)
     if check_switch("band_peaks", params["band_peaks"]):
         if bands is None:
@@ -105,5 +109,6 @@ def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
         total = grid.band_weights(
             -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
         )
-    db, slope_range = check_switch("db", params["db"]), _slope_range(params["slope"], kept)
+    db = check_switch("db", params["db"])
+    slope_range = _slope_range(params["slope"], kept)
     return Features(freqs, columns, names, weights, total, db, edges, peak_bands, slope_range)

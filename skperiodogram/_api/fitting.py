@@ -19,11 +19,13 @@ from .._io.blocks import Runner
 from .._io.labels import Labelled, read_rows
 from .._io.stored import current, stamped
 from .._models import longest_signal, make_model
-from .._models.base import Experience, Model
+from .._models.base import Model, Statistics
 from .._models.options import Options
-from .._models.stationary.learning import LearnedModel
-from .engine import gather_experience, warn_mismatches
+from .._models.population import PopulationModel
+from .engine import gather_statistics, warn_mismatches
 from .setup import Layout, Setup
+
+_STORED_STATISTICS = "_experience"
 
 
 class Fitting(BaseEstimator, metaclass=ABCMeta):
@@ -51,8 +53,10 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         state = dict(super().__getstate__())
         # The rest follows from these.
         state.pop("_evidence", None)
-        for name in state.keys() & {"_setup", "_experience"}:
-            state[name] = state[name].to_plain()
+        if "_setup" in state:
+            state["_setup"] = state["_setup"].to_plain()
+        if "_statistics" in state:
+            state[_STORED_STATISTICS] = state.pop("_statistics").to_plain()
         return stamped(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -63,10 +67,10 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         for name, parameter in signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
-        experience = state.pop("_experience", None)
+        statistics = state.pop(_STORED_STATISTICS, None)
         super().__setstate__(state)
-        if experience is not None:
-            self._learn(Experience.from_plain(experience))
+        if statistics is not None:
+            self._learn(Statistics.from_plain(statistics))
 
     @property
     def _runner(self) -> Runner:
@@ -91,11 +95,12 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
 
     def _set_up(self, layout: Layout, model: Model) -> None:
         self._setup = Setup.of(layout, model, self._make_candidates(model), vars(self))
-        self.n_features_in_, self.freqs_ = layout.shape[0], self._setup.grid.freqs.copy()
+        self.n_features_in_ = layout.shape[0]
+        self.freqs_ = self._setup.grid.freqs.copy()
 
     def _start(self, X: Any) -> Signals:
         """Check the parameters against `X`, and forget any earlier fit."""
-        for name in ("alpha_", "noise_variance_", "_experience"):
+        for name in ("alpha_", "noise_variance_", "_statistics"):
             self.__dict__.pop(name, None)
         data = self._labelled(X, reset=True)
         layout = Layout.of(data)
@@ -105,18 +110,20 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
     def _read(self, X: Any) -> Labelled:
         """Check that `X` is like the training signals."""
         check_is_fitted(self)
-        setup, data = self._setup, self._labelled(X, reset=False)
+        setup = self._setup
+        data = self._labelled(X, reset=False)
         setup.layout.check(data, setup.grid.fs, type(self).__name__)
         return replace(data, signals=setup.model.admit(data.signals))
 
-    def _learn(self, experience: Experience) -> Evidence:
-        """Keep `experience`, teach it to the model, and return what is left for the window."""
-        model, evidence = self._setup.model.taught(experience)
+    def _learn(self, statistics: Statistics) -> Evidence:
+        """Keep `statistics` and learn from them; return what is left for the window."""
+        model, evidence = self._setup.model.learned_from(statistics)
         self._setup = replace(self._setup, model=model)
-        self._experience, self._evidence = experience, evidence
+        self._statistics = statistics
+        self._evidence = evidence
         for name in ("mean_spectrum_", "modes_"):
             self.__dict__.pop(name, None)
-        if isinstance(model, LearnedModel):
+        if isinstance(model, PopulationModel):
             channels = self._setup.layout.shape[:-1]
             self.mean_spectrum_, self.modes_ = (
                 each.reshape(*channels, *each.shape[1:]) for each in model.summary(self._setup.grid)
@@ -132,9 +139,11 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         return plain
 
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
-        model, n_lags = self._setup.model, evidence.n_lags
+        model = self._setup.model
+        n_lags = evidence.n_lags
         self.weights_ = model.weights(choice, n_lags)
-        self.window_, self.alpha_ = deepcopy(choice.window), choice.alpha
+        self.window_ = deepcopy(choice.window)
+        self.alpha_ = choice.alpha
         self.on_bound_ = choice.on_bound
         self.log_marginal_likelihood_ = self._mean_score(evidence, choice)
         if not evidence.law.known_noise:
@@ -165,8 +174,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             The fitted estimator.
         """
         signals = self._start(X)
-        (experience,) = gather_experience(self._setup.model, signals, self._runner)
-        evidence = self._learn(experience)
+        (statistics,) = gather_statistics(self._setup.model, signals, self._runner)
+        evidence = self._learn(statistics)
         return self._finish(evidence, self._select(evidence))
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -189,13 +198,15 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X)
-        signals, layout, model = self._read(X).signals, self._setup.layout, self._setup.model
+        signals = self._read(X).signals
+        layout = self._setup.layout
+        model = self._setup.model
         if signals.n_times > (n_times := layout.shape[-1]):
             raise ValueError(
                 f"partial_fit got a signal of {signals.n_times} samples, but the first batch's "
                 f"longest had {n_times}. Put the longest signal in the first batch."
             )
-        if vars(self)["tune"] == "learned" and self._experience.sums is None:
+        if vars(self)["tune"] == "learned" and self._statistics.sums is None:
             raise ValueError(
                 "partial_fit cannot change to tune='learned', since nothing was learnt from the "
                 "earlier signals. Call fit to start afresh."
@@ -208,6 +219,6 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 stacklevel=2,
             )
         self._set_up(layout, model)
-        (batch,) = gather_experience(self._setup.model, signals.padded(n_times), self._runner)
-        evidence = self._learn(self._experience + batch)
+        (batch,) = gather_statistics(self._setup.model, signals.padded(n_times), self._runner)
+        evidence = self._learn(self._statistics + batch)
         return self._finish(evidence, self._select(evidence))

@@ -107,7 +107,8 @@ def find_period(
     0.73
     """
     data = read_observations(t, y, sigma, groups)
-    n_groups, n_times = data.groups.max() + 1, len(np.unique(data.times))
+    n_groups = data.groups.max() + 1
+    n_times = len(np.unique(data.times))
     if n_times < _FEWEST or len(data.y) < _FEWEST + n_groups - 1 or n_groups > _MOST_GROUPS:
         raise ValueError(
             f"A period needs {_FEWEST} different times, one more sample for each further group, "
@@ -174,7 +175,8 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # As for isotonic regression, there is one feature.
-        tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
+        tags.input_tags.one_d_array = True
+        tags.input_tags.two_d_array = False
         tags.input_tags.allow_nan = True
         return tags
 
@@ -226,7 +228,8 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         self.result_ = find_period(
             times, y, sigma, self.period_range, groups=groups, window=self.window
         )
-        self.period_, self.n_features_in_ = self.result_.period, 1
+        self.period_ = self.result_.period
+        self.n_features_in_ = 1
         return self
 
     def predict(self, X: Any, groups: Any = None) -> Array:

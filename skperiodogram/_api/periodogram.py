@@ -7,8 +7,8 @@ from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import read_labelled
 from .._models import longest_signal, make_model, tuned_model
+from .._models.memory import remembering
 from .._models.options import Options
-from .._models.stationary.memory import remembering
 from .._numerics.checks import check_switch
 from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
 from .._results.spectrum import Spectrum
@@ -134,7 +134,8 @@ def periodogram(
         if not prior.shape_bounds(signals.n_times):
             tuning = Choice(prior, candidates.alphas.item())
 
-    shape, labels = signals.leading, data.labels
+    shape = signals.leading
+    labels = data.labels
     if average and shape:
         estimate = average_all(chosen, signals, tuning, grid, runner)
         shape, labels = shape[1:], labels.averaged(len(shape))

@@ -22,7 +22,7 @@ from .._numerics.typing import Array, Detrend, Errors, Origin, Tune
 from ..windows import WindowPrior, _as_prior
 from .base import BasePeriodogram
 from .docstrings import shared_docs
-from .engine import gather_experience
+from .engine import gather_statistics
 from .rls import RLSPeriodogram
 
 
@@ -193,8 +193,8 @@ class WindowSelectionCV(BasePeriodogram):
         signals = self._start(X)
         subsets = self._subsets(signals, y, groups)
         model = self._setup.model
-        experience, *parts = gather_experience(model, signals, self._runner, subsets)
-        evidence = self._learn(experience)
+        statistics, *parts = gather_statistics(model, signals, self._runner, subsets)
+        evidence = self._learn(statistics)
         folds: list[Evidence] = []
         for train, test in zip(parts[::2], parts[1::2], strict=True):
             folds += model.held_out(train, test)
@@ -241,7 +241,8 @@ class WindowSelectionCV(BasePeriodogram):
             self._report(choices, scores(choices, evidence), splits, evidence.n_rows)
             return choices[self.best_index_]
 
-        candidates, n_fft = self._setup.candidates, self._setup.grid.n_fft
+        candidates = self._setup.candidates
+        n_fft = self._setup.grid.n_fft
         choices, *trained = (fit_each(candidates, each, n_fft) for each in (evidence, *folds[::2]))
         best = report(choices, trained)
         if plain := self._fallback(evidence, best):
@@ -278,7 +279,7 @@ class WindowSelectionCV(BasePeriodogram):
         best = self.best_estimator_ = RLSPeriodogram(**deepcopy(params))
         # It takes over this fit, so that the signals are not read again.
         best._set_up(self._setup.layout, self._setup.model)
-        best._learn(self._experience)
+        best._learn(self._statistics)
         if hasattr(self, "feature_names_in_"):
             best.feature_names_in_ = self.feature_names_in_.copy()
         best._finish(evidence, Choice(choice.window, choice.alpha))

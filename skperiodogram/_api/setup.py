@@ -34,15 +34,19 @@ class Layout:
 
     @classmethod
     def of(cls, data: Labelled) -> "Layout":
-        signals, labels = data.signals, data.labels
-        shape, names = (*signals.leading[1:], signals.n_times), labels.names
+        signals = data.signals
+        labels = data.labels
+        shape = (*signals.leading[1:], signals.n_times)
+        names = labels.names
         form = shape, signals.is_complex, signals.ragged, signals.separate
         return cls(*form, data.rate, labels.unit, names if len(shape) == 2 else None)
 
     def check(self, data: Labelled, fs: float, estimator_name: str) -> None:
         """Refuse signals that are unlike the training ones, or warn if only their labels are."""
-        signals, new = data.signals, Layout.of(data)
-        shape, names = new.shape, new.channel_names
+        signals = data.signals
+        new = Layout.of(data)
+        shape = new.shape
+        names = new.channel_names
         if new.rate and all(abs(new.rate / rate - 1) > DRIFT for rate in (fs, self.rate or fs)):
             warn(f"X's rate is {new.rate:g}, but it is taken as {fs:g}, as in fit. Resample it.")
         if names and self.channel_names and names != self.channel_names:
@@ -70,7 +74,8 @@ class Layout:
 
 def _frequencies(layout: Layout, n_fft: int, params: Mapping[str, Any]) -> tuple[Grid, Features]:
     """Use the input's own rate if `fs` is at its default, and the user's bands allow that."""
-    fs, rate = check_positive("fs", params["fs"]), layout.rate
+    fs = check_positive("fs", params["fs"])
+    rate = layout.rate
     if fs == 1 and rate:
         with suppress(ValueError):
             grid = Grid(n_fft, rate, layout.is_complex)
@@ -124,7 +129,8 @@ class Setup:
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Setup":
-        layout, options = Layout(**plain["layout"]), Options(**plain["options"])
+        layout = Layout(**plain["layout"])
+        options = Options(**plain["options"])
         features = {**plain["features"], "columns": slice(*plain["features"]["columns"])}
         return cls(
             layout,

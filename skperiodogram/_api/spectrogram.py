@@ -76,7 +76,8 @@ def spectrogram(
         )
 
     grid, psd, variance, shares = estimate_images(signals, data.fs, frame_length, detrend)
-    frame_length, hop = grid.n_fft, grid.n_fft // 2
+    frame_length = grid.n_fft
+    hop = grid.n_fft // 2
     widths = np.array([hop / data.fs, data.fs / frame_length]) / np.minimum(shares, 1)
     time_resolution, frequency_resolution = widths.T.reshape(2, *signals.leading)
     psd, variance = (each.mT.reshape(*signals.leading, grid.size, -1) for each in (psd, variance))

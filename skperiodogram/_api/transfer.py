@@ -8,12 +8,12 @@ from scipy import fft
 from .._io.arrays import Signals
 from .._io.grid import Grid
 from .._io.labels import read_pair
-from .._models.cross.transfer import MAX_INPUTS, MAX_TAPS, fit_response
+from .._models.transfer import MAX_INPUTS, MAX_TAPS, fit_response
 from .._numerics.checks import warn
 from .._numerics.fourier import energy, squared_modulus
-from .._numerics.trend import detrended
 from .._numerics.typing import Array
 from .._results.transfer import TransferFunction
+from .._stages.fourier import detrended
 
 
 def _standardised(signals: Signals, name: str, is_complex: bool) -> tuple[Array, Array, Array]:
@@ -84,10 +84,8 @@ def transfer_function(
             "in all, or what the record and its gaps allow. Its sharpest peaks are too low. "
             "Decimate the signals, or record for longer."
         )
-    grid, spans = (
-        Grid(inputs.shape[1], first.fs, is_complex),
-        [span for fit in fits for span in fit.spans],
-    )
+    grid = Grid(inputs.shape[1], first.fs, is_complex)
+    spans = [span for fit in fits for span in fit.spans]
     lags = np.arange(min(span.start for span in spans), max(span.stop for span in spans))
     taps = np.zeros((len(outputs), len(inputs), len(lags)), inputs.dtype)
     for row, span, own in zip(
@@ -95,7 +93,8 @@ def transfer_function(
     ):
         row[span.start - lags[0] : span.stop - lags[0]] = own
     gains = (out_sizes[:, None] / in_sizes)[..., None]
-    taps, std = taps * gains, np.sqrt([fit.variance for fit in fits]) * gains
+    taps = taps * gains
+    std = np.sqrt([fit.variance for fit in fits]) * gains
     around = np.zeros((*taps.shape[:2], grid.n_fft), taps.dtype)
     np.add.at(around.T, lags % grid.n_fft, taps.T)
     response = fft.fftshift(fft.fft(around), axes=-1) if is_complex else fft.rfft(around)

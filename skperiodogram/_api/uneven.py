@@ -9,7 +9,7 @@ from .._io.arrays import FEWEST_UNEVEN, with_nan
 from .._io.labels import Labelled
 from .._models import make_model
 from .._models.options import Options
-from .._models.stationary.uneven import UnevenModel
+from .._models.uneven import UnevenModel
 from .._numerics.checks import is_number
 from .._numerics.typing import Array
 
@@ -34,7 +34,8 @@ def uneven_model(
     data: Labelled, options: Options, sigma: Any, fmax: float | None
 ) -> tuple[Labelled, UnevenModel]:
     """Return the samples that can be used, with the rate of the result, and their model."""
-    signals, times = data.signals.loaded(), data.times
+    signals = data.signals.loaded()
+    times = data.times
     assert times is not None and data.order is not None
     if signals.is_complex:
         raise ValueError("sigma needs real signals. Leave it out.")

@@ -56,7 +56,8 @@ class Bank:
         fineness: Fineness,
     ) -> "Bank":
         groups = lag_groups(n_lags, fineness.growth, fineness.both_ends)
-        shaped, family = [], []
+        shaped = []
+        family = []
         for index, window in enumerate(windows):
             shapes = shape_grid(window.shape_bounds(n_lags), fineness.shapes)
             shaped += [window._with_shape(shape) for shape in shapes]
@@ -67,7 +68,8 @@ class Bank:
             for penalty in penalties
         ]
         shape_index = np.repeat(np.arange(len(shaped)), [len(grid) for grid in grids])
-        all_alphas, families = np.concatenate(grids), np.array(family)[shape_index]
+        all_alphas = np.concatenate(grids)
+        families = np.array(family)[shape_index]
         variance = marginal_variance(penalties[shape_index], all_alphas[:, None])
         return cls(
             groups,
@@ -109,7 +111,8 @@ class Bank:
             for rows in gen_batches(len(sums), 1 + _SCORES_AT_ONCE // len(self.alphas))
         )
         best = np.concatenate([each.argmax(axis=1) for each in scores])
-        shapes, alphas = self.shape_index[best], self.alphas[best]
+        shapes = self.shape_index[best]
+        alphas = self.alphas[best]
         if refine:
             alphas = _refine_alphas(law, sums, counts, self.penalties[shapes], alphas)
         return shapes, alphas
@@ -130,7 +133,8 @@ def bank_of(candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness)
 
 def _refine_alphas(law: Law, sums: Array, counts: Array, penalty: Array, alphas: Array) -> Array:
     """Move each row's `alpha` from a grid point to the nearby maximum of its likelihood."""
-    count, log_alpha = counts.sum(axis=-1), np.log(alphas)
+    count = counts.sum(axis=-1)
+    log_alpha = np.log(alphas)
 
     def score(at: Array) -> Array:
         variance = marginal_variance(penalty, np.exp(at)[:, None])

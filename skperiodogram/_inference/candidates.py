@@ -47,7 +47,8 @@ class Candidates:
 
     def __init__(self, windows: Sequence[WindowPrior], alphas: Array | None) -> None:
         # Banks are cached by candidates, so nobody else may hold these priors.
-        self.windows, self.alphas = deepcopy(tuple(windows)), alphas
+        self.windows = deepcopy(tuple(windows))
+        self.alphas = alphas
         self._key = (None if alphas is None else tuple(alphas), *map(_identity, windows))
 
     def __hash__(self) -> int:

@@ -141,9 +141,12 @@ class Evidence:
 
     @classmethod
     def of(cls, coefficients: Coefficients) -> "Evidence":
-        law, power, observed = coefficients.law, coefficients.power, coefficients.observed
+        law = coefficients.law
+        power = coefficients.power
+        observed = coefficients.observed
         sums = lag_groups(power.shape[1]).sum(power)
-        total, counts = sums.sum(axis=1), coefficients.count
+        total = sums.sum(axis=1)
+        counts = coefficients.count
         live = total > 0
         units = np.ones(live.sum()) if law.known_noise else total[live] / counts[live]
         gains = np.zeros(len(power))
@@ -170,7 +173,8 @@ class Evidence:
     @classmethod
     def of_mean(cls, law: Law, power: Array, n_rows: int) -> "Evidence":
         """Return that of so many rows with this mean `power` at each lag, the noise being known."""
-        total, counts = n_rows * power, np.full(len(power), float(n_rows))
+        total = n_rows * power
+        counts = np.full(len(power), float(n_rows))
         profile = lag_groups(len(power)).sum(total[None])
         return cls(law, profile, counts[None, 1:].sum(axis=1), np.ones(1), total, counts, 0, n_rows)
 

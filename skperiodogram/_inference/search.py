@@ -28,7 +28,8 @@ def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_
     bounds = window.shape_bounds(evidence.n_lags)
     if alpha is not None and not bounds:
         return Choice(window._with_shape({}), alpha)
-    centres, n_scored = evidence.groups.centres, max(evidence.counts.sum(), 1.0)
+    centres = evidence.groups.centres
+    n_scored = max(evidence.counts.sum(), 1.0)
 
     def shaped(point: Array) -> tuple[WindowPrior, Array]:
         prior = window._with_shape(dict(zip(bounds, np.exp(point), strict=False)))
@@ -42,7 +43,8 @@ def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_
         variance = marginal_variance(penalty, alpha_at(point, penalty))
         return -float(evidence.grouped_log_likelihood(variance)) / n_scored
 
-    sketch, starts = evidence.pooled(_SEARCH_PROFILES), []
+    sketch = evidence.pooled(_SEARCH_PROFILES)
+    starts = []
     for shape in shape_grid(bounds, _SEARCH_DENSITY):
         point = np.log(list(shape.values()))
         penalty = shaped(point)[1]
@@ -66,7 +68,8 @@ def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_
     polished = optimize.minimize(loss, point, jac="3-point", bounds=box, options=options)
     point = min(polished.x, point, key=loss)
     prior, penalty = shaped(point)
-    names, moved = [*window._searched_names(bounds), "alpha"], np.eye(len(point), dtype=bool)
+    names = [*window._searched_names(bounds), "alpha"]
+    moved = np.eye(len(point), dtype=bool)
     on_bound = {
         name
         for name, one in zip(names, moved, strict=False)

@@ -22,7 +22,8 @@ FEWEST_UNEVEN = 16
 # Among so few runs, their length says nothing.
 _FEW_RUNS = 8
 # Squares of samples, and their sums, must stay within double precision.
-_SMALLEST, _LARGEST = 1e-135, 1e135
+_SMALLEST = 1e-135
+_LARGEST = 1e135
 # Without neighbouring samples, a frequency cannot be told from its aliases.
 _MIN_PAIRED_SHARE = 0.1
 _MIN_SPAN_FOR_PAIRS = 16
@@ -116,7 +117,8 @@ class Signals:
         if not is_dask(self.source) or not self.leading:
             yield 0, self
             return
-        entry, start = self.n_rows // self.leading[0], 0
+        entry = self.n_rows // self.leading[0]
+        start = 0
         numbers = np.arange(self.n_rows) if self.numbers is None else self.numbers
         most = max(_LOADED_BYTES * self.leading[0] // self.source.nbytes, 1)
         for size in self.source.chunks[0]:
@@ -152,8 +154,11 @@ class Signals:
 def gap_problems(observed: Array, shortest_run: float) -> dict[str, Array]:
     """Return what may be wrong with the rows' gaps, and for which rows it is."""
     starts, stops = Block(observed, observed).spans()
-    spans, counts, n_runs = stops - starts, observed.sum(axis=1), count_runs(observed)
-    missing, run = 1 - counts / spans, counts / n_runs.clip(1)
+    spans = stops - starts
+    counts = observed.sum(axis=1)
+    n_runs = count_runs(observed)
+    missing = 1 - counts / spans
+    run = counts / n_runs.clip(1)
     scattered = (missing > _MAX_MISSING_SHARE) & (run < _LONG_RUN)
     broken = (n_runs > _FEW_RUNS) & (run < shortest_run)
     return {
@@ -200,7 +205,8 @@ def _checked(values: Array, numbers: Array, rules: Signals) -> Block:
             f"Signal {numbers[found.argmax()]} {problem}. To get NaN for such signals and keep the "
             "others, pass errors='nan'."
         )
-    block.values[failed], observed[failed] = 0, True
+    block.values[failed] = 0
+    observed[failed] = True
     return Block(block.values, None if observed.all() else observed, numbers, failed)
 
 
@@ -267,7 +273,8 @@ class _Ragged:
     """Arrays of unequal length. They are padded only as they are read, a few at a time."""
 
     def __init__(self, rows: list[Any]) -> None:
-        self.rows, self.ndim = rows, rows[0].ndim + 1
+        self.rows = rows
+        self.ndim = rows[0].ndim + 1
         self.shape = len(rows), *rows[0].shape[:-1], max(row.shape[-1] for row in rows)
         self.dtype = np.dtype(complex if any(row.dtype.kind == "c" for row in rows) else float)
         self.size = math.prod(self.shape)

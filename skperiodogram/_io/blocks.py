@@ -106,7 +106,8 @@ class Runner:
         """Add up the results of all blocks. On a Dask array, rows count from each chunk's first."""
         if not is_dask(signals.source):
             return reduce(add, (result for _, result in self.map(work, signals)))
-        dask, source = import_optional("dask", "A Dask array"), _whole_rows(signals)
+        dask = import_optional("dask", "A Dask array")
+        source = _whole_rows(signals)
         on_chunk = dask.delayed(
             partial(_sum_chunk, Runner(self.block_samples), work, _bare(signals))
         )

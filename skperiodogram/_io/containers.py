@@ -25,7 +25,8 @@ from .units import unit_in_name
 def _xarray(data: Any, axis: int | None, time: Any) -> Contents:
     if is_from(data, "xarray", "Dataset"):
         data = data.to_dataarray("variable")
-    dims, lines = list(data.dims), {k: v for k, v in data.coords.items() if v.ndim == 1}
+    dims = list(data.dims)
+    lines = {k: v for k, v in data.coords.items() if v.ndim == 1}
     usable = [name for name in lines if not is_text(lines[name].values)]
     dated = [name for name in usable if are_dates(as_stamps(lines[name].values[:3])[0])]
     timed = [*dated, *filter(looks_like_time, usable)]
@@ -62,7 +63,8 @@ def _xarray(data: Any, axis: int | None, time: Any) -> Contents:
 
 
 def _mne(data: Any) -> Contents:
-    names, dims = list(data.ch_names), ["channel", "time"]
+    names = list(data.ch_names)
+    dims = ["channel", "time"]
     if bad := data.info["bads"]:
         warn(f"Channels {bad} are marked as bad, but are analysed. Drop them with drop_channels.")
     if is_from(data, "mne", "BaseRaw"):

@@ -71,9 +71,11 @@ class Grid:
         """Return the part of the FFT's grid in this range, both ends included."""
         if fmin is None and fmax is None:
             return self
-        low, high = -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
+        low = -np.inf if fmin is None else fmin
+        high = np.inf if fmax is None else fmax
         check_band(low, high, "fmin and fmax")
-        freqs, rounding = self.freqs, 1e-9 * self.fs / self.n_fft
+        freqs = self.freqs
+        rounding = 1e-9 * self.fs / self.n_fft
         start, stop = np.searchsorted(freqs, [low - rounding, high + rounding]).tolist()
         if start == stop:
             raise ValueError(
@@ -105,7 +107,8 @@ class Grid:
         if self.chosen is not None:
             return self.chosen
         if self.bands is not None:
-            low, high = self.bands[:-1], self.bands[1:]
+            low = self.bands[:-1]
+            high = self.bands[1:]
             return (
                 np.sqrt(low * high)
                 if low[0] > 0 and np.ptp(high - low) > 1e-9 * high[-1]
@@ -176,10 +179,12 @@ class Grid:
 
     def overlaps(self, edges: Array) -> sparse.csr_array:
         """Return how much of each band between ascending `edges` (rows) each bin covers."""
-        own, bins = self.edges, np.arange(self.size)
+        own = self.edges
+        bins = np.arange(self.size)
         if self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None:
             # The bin at -fs/2 is also the one at +fs/2.
-            own, bins = np.append(own, self.fs / 2), np.append(bins, 0)
+            own = np.append(own, self.fs / 2)
+            bins = np.append(bins, 0)
         for low, high in (edges[:2], edges[-2:]):
             if high <= own[0] or low >= own[-1]:
                 raise ValueError(

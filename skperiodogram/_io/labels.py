@@ -34,7 +34,8 @@ class Labels:
         """Return them without the first of the other axes."""
         gone = self.dims[0] if self.dims else None
         coords = {name: each for name, each in self.coords.items() if gone not in each[0]}
-        names, dims = self.names if n_other_axes > 1 else None, self.dims and self.dims[1:]
+        names = self.names if n_other_axes > 1 else None
+        dims = self.dims and self.dims[1:]
         return Labels(max(self.axis - 1, 0), self.unit, names, dims, coords)
 
 
@@ -94,10 +95,8 @@ def _read_one(
         warn(f"axis={axis} is not the input's time axis, so its rate and names were ignored.")
         contents = Contents(contents.values)
     clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
-    dims, stamps = (
-        contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :],
-        contents.stamps,
-    )
+    dims = contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :]
+    stamps = contents.stamps
     labels = Labels(axis, unit or "Hz", contents.names, dims, contents.coords)
     if stamps is not None and uneven != "always":
         try:
@@ -125,7 +124,8 @@ def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: f
         if contents.stamps is not None and contents.stamps.role == "times":
             contents = replace(contents, stamps=replace(contents.stamps, role="guess"))
         parts.append(_read_one(contents, fs, None, unit, longest, 1))
-    first, rates = parts[0], sorted({part.fs for part in parts})
+    first = parts[0]
+    rates = sorted({part.fs for part in parts})
     if rates[-1] > (1 + 1e-3) * rates[0]:
         warn(
             f"The signals' rates differ, from {rates[0]:g} to {rates[-1]:g}, but all were taken as "
@@ -135,7 +135,8 @@ def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: f
     # scikit-learn splits epochs into lists of single ones.
     if all(map(is_epochs, items)) and all(len(row) == 1 for row in rows):
         rows = [row[0] for row in rows]
-    signals, names = as_signals(rows), first.labels.names
+    signals = as_signals(rows)
+    names = first.labels.names
     if len(signals.leading) == 1:
         named = all(part.labels.names for part in parts)
         names = [part.labels.names[0] for part in parts if part.labels.names] if named else None

@@ -38,8 +38,10 @@ def _grid(grid: Any) -> dict[str, Any]:
 
 
 def _setup(old: dict[str, Any], false_alarm_rate: float) -> dict[str, Any]:
-    settings, features = dict(vars(old["_model"].settings)), vars(old["_features"])
-    is_complex, rate = settings.pop("is_complex"), settings["false_alarm_rate"]
+    settings = dict(vars(old["_model"].settings))
+    features = vars(old["_features"])
+    is_complex = settings.pop("is_complex")
+    rate = settings["false_alarm_rate"]
     return {
         "layout": {"shape": old["_shape"], "is_complex": is_complex, "ragged": old["_ragged"]},
         "options": {

@@ -70,7 +70,8 @@ class Observations:
 
 
 def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
-    times, values = as_times(t), _numbers(y, "y")
+    times = as_times(t)
+    values = _numbers(y, "y")
     errors = (
         None
         if sigma is None
@@ -91,7 +92,8 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
     order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
     if not order.size:
         raise ValueError("No row has both a time and a value. Check for NaN.")
-    labels, numbers = None, 0 * order
+    labels = None
+    numbers = 0 * order
     if groups is not None:
         try:
             labels, numbers = np.unique(np.asarray(groups)[order], return_inverse=True)

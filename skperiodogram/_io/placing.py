@@ -22,7 +22,8 @@ _SUITABLE = 1 / 16, 4
 
 def _shortened(positions: Array) -> Array:
     """Bring stretches that lie very far apart closer, so that memory follows the samples."""
-    steps, most = np.diff(positions), max(_MOST_GROWTH * len(positions), _HARMLESS_LENGTH)
+    steps = np.diff(positions)
+    most = max(_MOST_GROWTH * len(positions), _HARMLESS_LENGTH)
     longest = steps.max()
     while np.minimum(steps, longest).sum() > most:
         longest //= 2
@@ -34,8 +35,10 @@ def _spread(signals: Signals, positions: Array) -> Signals:
     if positions[-1] < len(positions):
         return signals
     source = signals.source
-    index, present = np.zeros(positions[-1] + 1, int), np.zeros(positions[-1] + 1, bool)
-    index[positions], present[positions] = np.arange(len(positions)), True
+    index = np.zeros(positions[-1] + 1, int)
+    present = np.zeros(positions[-1] + 1, bool)
+    index[positions] = np.arange(len(positions))
+    present[positions] = True
     source = source if is_dask(source) else with_nan(source)
     return replace(
         signals, source=np.where(present, source[..., index], np.nan), n_times=len(index)
@@ -103,7 +106,8 @@ def on_grid(
     check_stamps(stamps, signals.n_times)
     if not _are_ordered(stamps) or len(order := _order(stamps.values)) < 2:
         return signals, None
-    values, ordered = stamps.values[order], signals
+    values = stamps.values[order]
+    ordered = signals
     if not np.array_equal(order, np.arange(signals.n_times)):
         ordered = replace(signals, source=signals.source[..., order], n_times=len(order))
     try:

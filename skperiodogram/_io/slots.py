@@ -31,7 +31,9 @@ def _run_of(times: Array, step: float) -> Array:
 
 def _tracked(times: Array, step: float) -> Array:
     """Return the nearest slots of a clock whose phase is the mean of the neighbours'."""
-    cycles, index, run = times / step, np.arange(len(times)), _run_of(times, step)
+    cycles = times / step
+    index = np.arange(len(times))
+    run = _run_of(times, step)
     sums = np.r_[0, np.cumsum(np.exp(2j * np.pi * (cycles % 1)))]
     low = np.maximum(index - _REACH, np.searchsorted(run, run))
     high = np.minimum(index + _REACH + 1, np.searchsorted(run, run, "right"))
@@ -63,7 +65,8 @@ def _exact(times: Array, positions: Array, step: float) -> Slots:
 
 def _all_present(times: Array, resolution: float) -> Slots | None:
     """Explain the times by rounding alone."""
-    positions, step = np.arange(len(times)), times[-1] / (len(times) - 1)
+    positions = np.arange(len(times))
+    step = times[-1] / (len(times) - 1)
     misses = times - step * positions
     repeats = abs(times[-1] / resolution - positions[-1]) if resolution else 0
     if repeats < _REPEATS or np.ptp(misses) > 2 * resolution:
@@ -122,7 +125,8 @@ def grid_of_step(times: Array, resolution: float, step: float) -> Array | None:
     own = simplest_grid(times, resolution) or _all_present(times, resolution)
     if own and own.positions[-1] < len(times) and abs(own.step / step - 1) <= 1e-3:
         return own.positions
-    gaps, index = np.diff(times), np.arange(len(times))
+    gaps = np.diff(times)
+    index = np.arange(len(times))
     candidates = [_tracked(times, each) for each in (_refined(gaps, step), step)]
     nearest = np.rint(times / step).astype(np.int64)
     only_rounded = np.abs(times - step * nearest).max() <= 0.501 * resolution

@@ -82,7 +82,8 @@ def as_stamps(stamps: Any, unit: Any = None) -> tuple[Array, float | None]:
         stamps = dates.to_timestamp()
     elif getattr(dates, "tz", None) is not None and hasattr(dates, "tz_convert"):
         # Daily stamps are even on the wall clock, and finer ones in absolute time.
-        utc, wall = np.asarray(dates.tz_convert(None)), np.asarray(dates.tz_localize(None))
+        utc = np.asarray(dates.tz_convert(None))
+        wall = np.asarray(dates.tz_localize(None))
         stamps = wall if (np.abs(np.diff(utc)) > np.timedelta64(20, "h")).all() else utc
     array = np.asarray(stamps)
     array = _from_objects(array) if array.dtype.kind in "OU" and array.ndim == 1 else array
@@ -94,7 +95,8 @@ def are_dates(stamps: Array) -> bool:
 
 
 def _monthly(stamps: Array) -> Clock | None:
-    months, days = stamps.astype("M8[M]"), stamps.astype("M8[D]")
+    months = stamps.astype("M8[M]")
+    days = stamps.astype("M8[D]")
     spread = min(np.ptp(days - months), np.ptp(months + 1 - days))
     steps = np.diff(months).astype(int)
     if spread > np.timedelta64(_DAY_SPREAD, "D") or steps.min() <= 0:
@@ -182,7 +184,8 @@ def read_clock(stamps: Array, seconds: float | None, fs: float | None, unit: str
         return calendar
     if are_dates(stamps):
         ticks = _ticks(stamps)
-        times, seconds = ticks / np.timedelta64(1, "s"), 1.0
+        times = ticks / np.timedelta64(1, "s")
+        seconds = 1.0
         whole = (
             each
             for each in _RESOLUTIONS
@@ -191,7 +194,8 @@ def read_clock(stamps: Array, seconds: float | None, fs: float | None, unit: str
         resolution = next(whole, 0.0)
     else:
         floats = stamps if stamps.dtype.kind == "f" else (stamps - stamps[0]).astype(float)
-        times, resolution = floats.astype(float) - float(floats[0]), _resolution(floats)
+        times = floats.astype(float) - float(floats[0])
+        resolution = _resolution(floats)
     if fs is not None and times[-1] > 0:
         steps = (
             [1 / fs]

@@ -8,9 +8,9 @@ from .._numerics.checks import check_option
 from .._numerics.typing import Tune
 from .base import Model
 from .options import Options
+from .population import PopulationModel
 from .sparse import SparseModel
 from .stationary import StationaryModel
-from .stationary.learning import LearnedModel
 from .transient import TransientModel
 
 MODELS: dict[str, type[Model]] = {
@@ -52,4 +52,4 @@ def tuned_model(options: Options, is_complex: bool, tune: str, shape: tuple[int,
             f"tune='learned' needs model='stationary'. With model={options.model!r}, use "
             "tune='shared' or 'per_signal'."
         )
-    return LearnedModel(options, is_complex, shape)
+    return PopulationModel(options, is_complex, shape)

@@ -18,18 +18,18 @@ from .options import Options
 
 
 @dataclass(frozen=True)
-class Experience:
-    """All that `fit` keeps of some rows. It adds up, and does not grow with them."""
+class Statistics:
+    """Sufficient statistics: all that `fit` keeps of some rows. They add up, at a fixed size."""
 
     evidence: Evidence
     sums: dict[str, Array] | None = None
     """What a model that learns the population keeps besides."""
 
-    def __add__(self, other: "Experience") -> "Experience":
+    def __add__(self, other: "Statistics") -> "Statistics":
         evidence = self.evidence + other.evidence
         if self.sums is None or other.sums is None:
-            return Experience(evidence)
-        return Experience(
+            return Statistics(evidence)
+        return Statistics(
             evidence, {name: self.sums[name] + other.sums[name] for name in self.sums}
         )
 
@@ -37,7 +37,7 @@ class Experience:
         return {"evidence": self.evidence.to_plain(), "sums": self.sums}
 
     @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Experience":
+    def from_plain(cls, plain: dict[str, Any]) -> "Statistics":
         return cls(Evidence.from_plain(plain["evidence"]), plain["sums"])
 
 
@@ -62,7 +62,8 @@ class Model(ABC):
     """The mean run between gaps that it needs."""
 
     def __init__(self, options: Options, is_complex: bool) -> None:
-        self.options, self.is_complex = options, is_complex
+        self.options = options
+        self.is_complex = is_complex
 
     @staticmethod
     def default_detrend(is_complex: bool) -> str | None:
@@ -87,18 +88,18 @@ class Model(ABC):
             Law(self.is_complex, True), np.zeros((len(block.values), 1))
         ), Mismatches()
 
-    def experience(
+    def statistics(
         self, block: Block, subsets: Sequence[Array | slice]
-    ) -> tuple[Iterable[Experience], Mismatches]:
+    ) -> tuple[Iterable[Statistics], Mismatches]:
         """Return what is to be kept of each subset of the rows."""
         coefficients, mismatches = self.coefficients(block)
-        return (Experience(Evidence.of(coefficients.take(rows))) for rows in subsets), mismatches
+        return (Statistics(Evidence.of(coefficients.take(rows))) for rows in subsets), mismatches
 
-    def taught(self, experience: Experience) -> tuple[Self, Evidence]:
-        """Return the model that has learnt from it, and what it leaves to the window."""
-        return self, experience.evidence
+    def learned_from(self, statistics: Statistics) -> tuple[Self, Evidence]:
+        """Return the model that has learnt from them, and what it leaves to the window."""
+        return self, statistics.evidence
 
-    def held_out(self, train: Experience, test: Experience) -> tuple[Evidence, Evidence]:
+    def held_out(self, train: Statistics, test: Statistics) -> tuple[Evidence, Evidence]:
         """Return what the model that has learnt from `train` leaves of it, and of `test`."""
         return train.evidence, test.evidence
 

@@ -9,8 +9,8 @@ import numpy as np
 from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.typing import Array
+from .._stages.tones import Lines, draw_lines
 from ..exceptions import ModelMismatchWarning
-from .lines import Lines, draw_lines
 
 
 class Mismatch(NamedTuple):
@@ -67,7 +67,8 @@ class Estimate:
         """Keep only the range of frequencies that `grid` has, out of all the FFT's."""
         if grid.columns is None:
             return self
-        columns, freqs = slice(*grid.columns), grid.signed(self.lines.freqs)
+        columns = slice(*grid.columns)
+        freqs = grid.signed(self.lines.freqs)
         details = {
             name: values[:, columns] if values.shape[1:] == self.psd.shape[1:] else values
             for name, values in self.details.items()

@@ -32,7 +32,8 @@ def levinson(autocovariance: Array) -> tuple[Array, Array]:
     reflections = np.zeros_like(forward)
     with np.errstate(all="ignore"):
         for order in range(1, len(forward)):
-            forward, backward = forward[1:], backward[:-1]
+            forward = forward[1:]
+            backward = backward[:-1]
             reflections[order] = k = -forward[0] / backward[0]
             forward, backward = forward + k * backward, backward + k.conj() * forward
         # Rounding ends the recursion for a perfectly predictable signal.
@@ -46,23 +47,24 @@ def burg(x: Array, lengths: Array, highest: Array) -> tuple[Array, Array]:
     Rows are zero beyond their `lengths`. Burg's method needs no taper, and its sums follow from the
     autocovariance and the two ends (K. Vos, "A Fast Implementation of Burg's Method", 2013).
     """
-    size, n_times = highest.max() + 1, x.shape[1]
+    size = highest.max() + 1
+    n_times = x.shape[1]
     # Orders run along the first axis, so that slices are contiguous.
     sums = 2 * np.array([np.vecdot(x[:, : n_times - lag], x[:, lag:]) for lag in range(size)])
     head = x[:, :size].T.copy()
     tail = x[np.arange(len(x)), (lengths - 1 - np.arange(size)[:, None]).clip(0)]
-    taps, errors = np.zeros((size, size, len(x)), x.dtype), np.ones((size, len(x)))
+    taps = np.zeros((size, size, len(x)), x.dtype)
+    errors = np.ones((size, len(x)))
     taps[:, 0] = 1
     # The last row of the matrix of forward and backward products, and that matrix times the taps.
-    last, product = np.zeros_like(head), np.zeros_like(head)
+    last = np.zeros_like(head)
+    product = np.zeros_like(head)
     product[0] = sums[0] * (1 + _LOADING) + SILENCE
     with np.errstate(all="ignore"):
         for order in range(1, size):
-            old, first, final = (
-                taps[order - 1, :order],
-                head[order - 1 :: -1],
-                tail[order - 1 :: -1],
-            )
+            old = taps[order - 1, :order]
+            first = head[order - 1 :: -1]
+            final = tail[order - 1 :: -1]
             product[:order] -= first.conj() * (first * old).sum(axis=0)
             product[:order] -= final * (final.conj() * old).sum(axis=0)
             last[1:order] = last[: order - 1] - head[order - 1] * head[: order - 1].conj()

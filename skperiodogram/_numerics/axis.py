@@ -72,7 +72,8 @@ class Axis:
 
     def power_at_centres(self, x: Array) -> Array:
         """Return the squared Fourier transform of up to ``2 * n_lags`` samples, in each cell."""
-        size, dtype = self.n_lags, np.result_type(x, np.complex64)
+        size = self.n_lags
+        dtype = np.result_type(x, np.complex64)
         if x.dtype in (float, complex) and x.shape[-1] <= FEW_TAPS:
             return squared_modulus(short_transform(x, 2 * size, self.n_bins, 0.5))
         shift = np.exp(-0.5j * np.pi / size * np.arange(x.shape[-1])).astype(dtype)
@@ -82,8 +83,10 @@ class Axis:
         folded[..., : len(shift[size:])] += x[..., size:] * shift[size:]
         # This gives every other centre around the circle, whose far half mirrors the missing ones.
         half = squared_modulus(fft.fft(folded, size, overwrite_x=True))
-        power, middle = np.empty_like(half), (size + 1) // 2
-        power[..., ::2], power[..., 1::2] = half[..., :middle], half[..., : middle - 1 : -1]
+        power = np.empty_like(half)
+        middle = (size + 1) // 2
+        power[..., ::2] = half[..., :middle]
+        power[..., 1::2] = half[..., : middle - 1 : -1]
         return power
 
     def autocovariance(self, periodogram: Array, count: int) -> Array:
@@ -103,7 +106,8 @@ class Axis:
         if width > values.shape[-1]:
             widths = [(0, 0)] * (values.ndim - 1) + [(width, width)]
             return np.pad(values, widths, "wrap" if self.is_complex else "symmetric")
-        first, last = values[..., :width], values[..., -width:]
+        first = values[..., :width]
+        last = values[..., -width:]
         before, after = (last, first) if self.is_complex else (first[..., ::-1], last[..., ::-1])
         return np.concatenate([before, values, after], axis=-1)
 
@@ -144,9 +148,11 @@ class Axis:
         np.add(flat[:-1], steps, out=doubled[1:-1:2])
         np.subtract(flat[1:], steps, out=doubled[2::2])
         doubled = doubled.reshape(*values.shape[:-1], -1)
-        first, last = values[..., 0], values[..., -1]
+        first = values[..., 0]
+        last = values[..., -1]
         across = (first - last) / 4 if self.is_complex else 0
-        doubled[..., 0], doubled[..., -1] = first - across, last + across
+        doubled[..., 0] = first - across
+        doubled[..., -1] = last + across
         return doubled
 
 
@@ -156,7 +162,8 @@ class Sampler:
     def __init__(self, axis: Axis, freqs: Array) -> None:
         position = axis.folded(freqs) * (2 * axis.n_lags) + 0.5
         left = position.astype(int)
-        self._axis, self._fraction = axis, position - left
+        self._axis = axis
+        self._fraction = position - left
         # The FFT's own grid usually takes every cell in turn, and slices are quicker than indices.
         in_turn = left[-1] == len(left) - 1 and (np.diff(left) == 1).all()
         self._left: slice | Array = slice(len(left)) if in_turn else left
@@ -171,6 +178,7 @@ class Sampler:
 
     def cubic(self, values: Array) -> Array:
         before, left, right, after = self._neighbours(values, -1, 0, 1, 2)
-        t, step = self._fraction.astype(values.dtype), right - left
+        t = self._fraction.astype(values.dtype)
+        step = right - left
         bend = (left - before - step) * (1 - t) + (step - after + right) * t
         return left + step * t + bend * (t * (1 - t) / 2)

@@ -63,7 +63,9 @@ def import_optional(module: str, purpose: str) -> ModuleType:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, and point at the user's own line."""
-    level, frame = 1, _getframe()
+    level = 1
+    frame = _getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)

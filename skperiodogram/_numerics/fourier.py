@@ -40,12 +40,14 @@ def energy(x: Array) -> Array:
 
 def _powers(base: Array, count: int) -> Array:
     """Return the first powers of `base`, by doubling: far quicker than as many exponentials."""
-    powers, done = np.ones((*base.shape[:-1], count, base.shape[-1]), complex), 1
+    powers = np.ones((*base.shape[:-1], count, base.shape[-1]), complex)
+    done = 1
     factor = base[..., None, :]
     while done < count:
         more = min(done, count - done)
         np.multiply(powers[..., :more, :], factor, out=powers[..., done : done + more, :])
-        done, factor = done + more, factor * factor
+        done = done + more
+        factor = factor * factor
     return powers
 
 
@@ -77,7 +79,8 @@ def sinusoids(amplitudes: Array, freqs: Array, n_times: int, *, real: bool) -> A
     slow, fast = _phasors(freqs, n_times, 1)
     slow = np.multiply(slow, amplitudes[..., None, :], order="C")
     if real:
-        slow, fast = slow.view(float), fast.conj().view(float)
+        slow = slow.view(float)
+        fast = fast.conj().view(float)
     folded = slow @ fast.swapaxes(-1, -2)
     return folded.reshape(*folded.shape[:-2], -1)[..., :n_times]
 
@@ -89,8 +92,10 @@ def _table(size: int, count: int, offset: float) -> Array:
 
 def short_transform(taps: Array, size: int, count: int, offset: float = 0.0) -> Array:
     """Return the transform of a few `taps` at ``(k + offset) / size``, for `count` values of k."""
-    n_taps, width = taps.shape[-1], min(count, _TABLE_COLUMNS)
-    table, rows = _table(size, width, offset)[:n_taps], taps.reshape(-1, n_taps)
+    n_taps = taps.shape[-1]
+    width = min(count, _TABLE_COLUMNS)
+    table = _table(size, width, offset)[:n_taps]
+    rows = taps.reshape(-1, n_taps)
     if width < count:
         shifts = np.outer(np.arange(0, count, width), np.arange(n_taps)) / size
         rows = (rows[:, None] * np.exp(-2j * np.pi * shifts)).reshape(-1, n_taps)
@@ -108,3 +113,29 @@ def first_lags(spectrum: Array, size: int, count: int) -> Array:
         return spectrum @ table.conj()
     table[1:-1] *= 2
     return spectrum @ table.real.copy()
+
+
+def single(x: Array) -> Array:
+    """Return `x` in single precision, whose 140 dB are ample once a signal is whitened."""
+    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32, copy=False)
+
+
+def transform(x: Array, size: int) -> Array:
+    return fft.fft(x, size) if np.iscomplexobj(x) else fft.rfft(x, size)
+
+
+def inverse(spectrum: Array, size: int, is_complex: bool) -> Array:
+    return fft.ifft(spectrum, size) if is_complex else fft.irfft(spectrum, size)
+
+
+def total_power(spectrum: Array) -> Array:
+    """Add up the squared moduli of the repeats."""
+    power = squared_modulus(spectrum)
+    return power[:, 0] if power.shape[1] == 1 else power.sum(axis=1)
+
+
+def total(weights: Array, shape: tuple[int, ...]) -> Array:
+    """Return the sum over the repeats and times of `weights` broadcast to `shape`, as a column."""
+    sums = weights.sum(axis=-1) * np.ones(shape[:2])
+    sums = sums.sum(axis=1, keepdims=True)
+    return np.maximum(sums, SILENCE)

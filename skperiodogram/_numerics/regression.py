@@ -73,20 +73,32 @@ def at_frequencies(x: Array, times: Array, freqs: Array, constant: bool) -> Regr
 
 def fit_sinusoids(x: Array, times: Array, freqs: Array, *, constant: bool) -> Regression:
     """Refine `freqs` by variable projection: Gauss-Newton with the amplitudes eliminated."""
-    fit, limit = at_frequencies(x, times, freqs, constant), _MAX_STEP / (np.ptp(times) + 1)
+    fit = at_frequencies(x, times, freqs, constant)
+    limit = _MAX_STEP / (np.ptp(times) + 1)
     for _ in range(_MAX_ITERATIONS if len(freqs) else 0):
         slopes: Array = 2j * np.pi * times[:, None] * fit.basis[:, : len(freqs)] * fit.amplitudes
         slopes = 2 * slopes.real if fit.is_real else slopes
         slopes = slopes - fit.basis @ (fit.inverse_gram @ (fit.basis.conj().T @ slopes))
-        adjoint = slopes.conj().T
-        hessian = (adjoint @ slopes).real
-        hessian += np.diag(RIDGE * hessian.diagonal() + np.finfo(float).tiny)
-        step = np.clip(np.linalg.solve(hessian, (adjoint @ fit.residual).real), -limit, limit)
+        step = np.clip(frequency_step(slopes, slopes, fit.residual), -limit, limit)
         trials = (
             at_frequencies(x, times, fit.freqs + step / 2**k, constant)
             for k in range(_MAX_HALVINGS)
         )
-        previous, fit = fit, next((trial for trial in trials if trial.misfit < fit.misfit), fit)
+        previous = fit
+        fit = next((trial for trial in trials if trial.misfit < fit.misfit), fit)
         if len(x) * (previous.misfit - fit.misfit) <= _TOLERANCE * fit.misfit:
             break
     return fit
+
+
+def frequency_step(slopes: Array, projected: Array, weighted_residual: Array) -> Array:
+    """Return the Gauss-Newton step of variable projection, one value for each tone.
+
+    `slopes`, (n_samples, n_tones), are the model's derivatives by the frequencies. `projected` is
+    what the linear parameters cannot explain of them. It and the residual come multiplied by the
+    inverse covariance of the noise.
+    """
+    adjoint = slopes.conj().T
+    hessian = (adjoint @ projected).real
+    hessian += np.diag(RIDGE * np.abs(hessian.diagonal()) + np.finfo(float).tiny)
+    return np.linalg.solve(hessian, (adjoint @ weighted_residual).real)

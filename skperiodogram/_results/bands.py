@@ -30,7 +30,8 @@ def _surroundings(grid: Grid, weights: sparse.csr_array) -> tuple[Array, Array]:
 
 def _measured(curves: Curves, weights: sparse.csr_array, background: Array) -> tuple[Array, Array]:
     """Return the periodogram's power in each band over the estimate's, and its variance."""
-    ratio, noise = curves.detail("ratio"), curves.detail("bin_variance")
+    ratio = curves.detail("ratio")
+    noise = curves.detail("bin_variance")
     total = _sums(background, weights) + SILENCE
     return (
         _sums(background * ratio, weights) / total,
@@ -46,11 +47,9 @@ def _judged(
     Smoothing may have levelled a rhythm that the record is too short to resolve, and only the bins
     of the band itself can tell. A band narrower than rhythms are is judged with its surroundings.
     """
-    (narrow, (first, last)), ratio, noise = (
-        _surroundings(curves.grid, weights),
-        ratio.copy(),
-        noise.copy(),
-    )
+    narrow, (first, last) = _surroundings(curves.grid, weights)
+    ratio = ratio.copy()
+    noise = noise.copy()
     for values, name, power in ((ratio, "ratio", 1), (noise, "bin_variance", 2)):
         sums = np.pad(np.cumsum(curves.detail(name), axis=1, dtype=float), ((0, 0), (1, 0)))
         values[:, narrow] = (sums[:, last] - sums[:, first]) / (last - first) ** power
@@ -61,25 +60,28 @@ def _judged(
 
 def banded(curves: Curves, target: Grid, *, rice: bool) -> Curves:
     """Return the mean density in each band of `target`; its errors are log-normal."""
-    weights, widths = curves.grid.overlaps(target.edges), np.diff(target.edges)
+    weights = curves.grid.overlaps(target.edges)
+    widths = np.diff(target.edges)
     means = _sums(curves.psd, weights) / widths
     # Squares of densities could leave the range of floats.
     top = curves.psd.max(axis=1, keepdims=True)
-    psd, variance = curves.psd / top, curves.detail("variance")
-    background, estimate = psd * curves.detail("background_share"), _sums(psd, weights) + SILENCE
+    psd = curves.psd / top
+    variance = curves.detail("variance")
+    background = psd * curves.detail("background_share")
+    estimate = _sums(psd, weights) + SILENCE
     if rice:
         # The true amplitudes also hold, on average, the power of their own uncertainty.
         doubt = variance / top
         psd, variance = psd + doubt, 1 - (psd / (psd + doubt)) ** 2
-    power, deviations = _sums(psd, weights) + SILENCE, psd * np.sqrt(variance)
+    power = _sums(psd, weights) + SILENCE
+    deviations = psd * np.sqrt(variance)
 
     # Errors are alike over a resolution, and a band that is narrower has a single one.
-    resolution, steps = (
-        curves.detail("resolution") * curves.grid.fs,
-        curves.grid.fs / curves.grid.n_fft,
-    )
+    resolution = curves.detail("resolution") * curves.grid.fs
+    steps = curves.grid.fs / curves.grid.n_fft
     cells = np.maximum(resolution / np.maximum(np.diff(curves.grid.edges), steps), 1)
-    apart, alike = _sums(deviations**2 * cells, weights * weights), _sums(deviations, weights) ** 2
+    apart = _sums(deviations**2 * cells, weights * weights)
+    alike = _sums(deviations, weights) ** 2
     share = _sums(background, weights) / estimate
     details = {
         "variance": np.minimum(apart, alike) / power / power,

@@ -43,13 +43,14 @@ class CrossSpectrum:
         *,
         is_full_rank: bool,
     ) -> None:
-        self._grid, self._psd, self._coherency, self._variance = grid, psd, coherency, variance
-        self.freqs, self.fs, self.unit, self.names = (
-            grid.freqs.copy(),
-            grid.fs,
-            labels.unit,
-            labels.names,
-        )
+        self._grid = grid
+        self._psd = psd
+        self._coherency = coherency
+        self._variance = variance
+        self.freqs = grid.freqs.copy()
+        self.fs = grid.fs
+        self.unit = labels.unit
+        self.names = labels.names
         self._is_full_rank = is_full_rank
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,7 +67,8 @@ class CrossSpectrum:
         At each frequency it is Hermitian and positive semi-definite, with :func:`periodogram`'s PSD
         on its diagonal.
         """
-        sizes, own = np.sqrt(self._psd), np.arange(self._psd.shape[-2])
+        sizes = np.sqrt(self._psd)
+        own = np.arange(self._psd.shape[-2])
         csd = self._coherency * (sizes[..., None, :] * sizes[..., None, :, :])
         csd[..., own, own, :] = self._psd
         return csd
@@ -113,9 +115,11 @@ class CrossSpectrum:
         low, high : ndarray
             The lower one is 0 where the channels may be independent.
         """
-        coherence, margin = self.coherence, deviations(level) * np.sqrt(self._variance, dtype=float)
+        coherence = self.coherence
+        margin = deviations(level) * np.sqrt(self._variance, dtype=float)
         centre = np.arctanh(np.sqrt(coherence).clip(0, 1 - 1e-16))
-        low, high = np.tanh((centre - margin).clip(0)) ** 2, np.tanh(centre + margin) ** 2
+        low = np.tanh((centre - margin).clip(0)) ** 2
+        high = np.tanh(centre + margin) ** 2
         return np.minimum(low, coherence), np.maximum(high, coherence)
 
     def phase_interval(self, level: float = 0.95) -> tuple[Array, Array]:
@@ -131,7 +135,8 @@ class CrossSpectrum:
         low, high : ndarray
             They may pass ±π, and span a whole turn where the channels may be independent.
         """
-        coherence, phase = self.coherence, self.phase
+        coherence = self.coherence
+        phase = self.phase
         sine = deviations(level) * np.sqrt(self._variance * (1 - coherence) / (coherence + 1e-30))
         margin = np.where((sine < 1) & (coherence > 0), np.arcsin(sine.clip(0, 1)), np.pi)
         return phase - margin, phase + margin
@@ -153,7 +158,8 @@ class CrossSpectrum:
         return self.csd @ self._grid.band_weights(low, high)
 
     def _index(self, channel: Any) -> int:
-        names, count = self.names or [], self._psd.shape[-2]
+        names = self.names or []
+        count = self._psd.shape[-2]
         if isinstance(channel, str) and channel in names:
             return names.index(channel)
         if isinstance(channel, str) or check_count("A channel", channel, 0) >= count:
@@ -190,7 +196,8 @@ class CrossSpectrum:
         parts = self._psd[both], self._coherency[both][:, both], self._variance[both][:, both]
         pair = CrossSpectrum(self._grid, Labels(), *parts, is_full_rank=True)
         coherence = [each[0, 1] for each in (pair.coherence, *pair.coherence_interval(level))]
-        angles, margin = pair.phase[0, 1], pair.phase_interval(level)[1][0, 1] - pair.phase[0, 1]
+        angles = pair.phase[0, 1]
+        margin = pair.phase_interval(level)[1][0, 1] - pair.phase[0, 1]
         # Channels in opposition would otherwise flicker between both ends of the scale.
         if np.cos(angles) @ coherence[1] < -coherence[1].sum() / 2:
             angles = angles % (2 * np.pi)

@@ -74,7 +74,8 @@ def _stretch_starts(freqs: Array) -> Array:
 
 def _extremes(psd: Array, starts: Array) -> Array:
     """Return the bins that are the lowest or highest of their stretch, and both ends."""
-    keep, sizes = np.zeros(len(psd), bool), np.diff(starts, append=len(psd))
+    keep = np.zeros(len(psd), bool)
+    sizes = np.diff(starts, append=len(psd))
     keep[starts[np.isnan(psd[starts])]] = True
     for pick in (np.minimum, np.maximum):
         at = np.flatnonzero(psd == pick.reduceat(psd, starts).repeat(sizes))
@@ -93,21 +94,28 @@ def draw_spectrum(
     log_frequency: bool,
 ) -> Display:
     columns = slice(np.searchsorted(spectrum.freqs, 0, "right") if log_frequency else 0, None)
-    freqs, rows, labels = spectrum.freqs[columns], spectrum._rows[:, columns], spectrum._labels()
+    freqs = spectrum.freqs[columns]
+    rows = spectrum._rows[:, columns]
+    labels = spectrum._labels()
     if not freqs.size:
         raise ValueError("The spectrum has no positive frequency. Drop log_frequency.")
-    ax, starts, few = axes_or_new(ax), _stretch_starts(freqs), len(labels) <= _MAX_LABELLED
+    ax = axes_or_new(ax)
+    starts = _stretch_starts(freqs)
+    few = len(labels) <= _MAX_LABELLED
     # Our defaults must give way to the user's, under any of matplotlib's aliases.
     matplotlib = import_optional("matplotlib", "Plotting")
     style = matplotlib.cbook.normalize_kwargs(style, matplotlib.lines.Line2D)
     style = ({"linewidth": 1.2} if few else {"linewidth": 0.6, "alpha": 0.6}) | style
-    bounds, band_name = None, ""
+    bounds = None
+    band_name = ""
     if level is not None and few:
         bounds = [each[:, columns] for each in spectrum._interval(level)]
         band_name = f"{100 * level:g} % interval"
     elif len(rows) > _MAX_CURVES and (known := rows[~np.isnan(rows[:, 0])]).size:
         low, rows, high = np.quantile(known, [[0.05], [0.5], [0.95]], axis=0)
-        bounds, band_name, labels = [low, high], "90 % of the signals", ["median"]
+        bounds = [low, high]
+        band_name = "90 % of the signals"
+        labels = ["median"]
 
     def shown(psd: Array) -> Array:
         # A silent signal would stretch the axis over 300 decades.
@@ -121,12 +129,11 @@ def draw_spectrum(
         (curve,) = ax.plot(freqs[at], shown(psd[at]), **{"label": name, **style})
         artists["curves"].append(curve)
         # The band and the markers are explained once, however many spectra share the axes.
-        alone, colour = len(labels) == 1 and ax.get_legend() is None, curve.get_color()
+        alone = len(labels) == 1 and ax.get_legend() is None
+        colour = curve.get_color()
         if bounds is not None:
-            low, high = (
-                np.minimum.reduceat(bounds[0][row], starts),
-                np.maximum.reduceat(bounds[1][row], starts),
-            )
+            low = np.minimum.reduceat(bounds[0][row], starts)
+            high = np.maximum.reduceat(bounds[1][row], starts)
             name = band_name if alone else ""
             band = ax.fill_between(
                 freqs[starts], shown(low), shown(high), color=colour, alpha=0.25, lw=0, label=name
@@ -155,12 +162,14 @@ def draw_stacked(
     freqs: Array, unit: str, panels: dict[str, list[Array]], label: str, ax: Any
 ) -> Display:
     """Draw two quantities, each given with its lower and upper bounds, one above the other."""
-    axes, starts = pair_of_axes(ax, nrows=2, sharex=True), _stretch_starts(freqs)
+    axes = pair_of_axes(ax, nrows=2, sharex=True)
+    starts = _stretch_starts(freqs)
     artists: dict[str, list[Any]] = {"curves": [], "bands": []}
     for panel, (name, (values, low, high)) in zip(axes, panels.items(), strict=True):
         at = _extremes(values, starts) if len(starts) < len(freqs) else starts
         artists["curves"] += panel.plot(freqs[at], values[at], label=label, linewidth=1.2)
-        low, high = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+        low = np.minimum.reduceat(low, starts)
+        high = np.maximum.reduceat(high, starts)
         colour = artists["curves"][-1].get_color()
         artists["bands"].append(
             panel.fill_between(freqs[starts], low, high, color=colour, alpha=0.25, lw=0)
@@ -173,7 +182,8 @@ def draw_stacked(
 
 
 def draw_spectrogram(result: Any, ax: "Axes | None", style: dict[str, Any]) -> Display:
-    ax, psd = axes_or_new(ax), result.psd.reshape(len(result.freqs), -1)
+    ax = axes_or_new(ax)
+    psd = result.psd.reshape(len(result.freqs), -1)
     decibels = 10 * np.log10(psd)
     heard = decibels[psd > np.finfo(float).tiny]
     floor = max(heard.min(), np.median(heard) - _COLOUR_DEPTH) if heard.size else None

@@ -31,7 +31,8 @@ def rice_interval(psd: Array, variance: Array, level: float) -> tuple[Array, Arr
 
     Where noise dominates, the squared mean lies below the lower quantile, and replaces it.
     """
-    amplitude, deviation = np.sqrt(psd), np.sqrt(variance / 2)
+    amplitude = np.sqrt(psd)
+    deviation = np.sqrt(variance / 2)
     ratio = amplitude / np.maximum(deviation, amplitude * np.finfo(float).eps)
     low, high = (
         np.interp(
@@ -45,7 +46,8 @@ def rice_interval(psd: Array, variance: Array, level: float) -> tuple[Array, Arr
 
 def bounds(curves: Curves, level: float, *, rice: bool) -> tuple[Array, Array]:
     """Return the bounds of the PSD, frequency by frequency."""
-    psd, details = curves.psd, curves.details
+    psd = curves.psd
+    details = curves.details
     variance = details["variance"] + details.get("shared_variance", 0)
     if rice:
         return rice_interval(psd, variance, level)

@@ -66,9 +66,11 @@ class _Bands:
         sizes, x, sums, counts = (
             each[..., usable] for each in (sizes, *map(self._sums, (place, raw, counts)))
         )
-        self.centres, self.present = cuts[usable + 10], sizes > 0
+        self.centres = cuts[usable + 10]
+        self.present = sizes > 0
         self.x = np.where(self.present, x / sizes.clip(1) - self.centres, np.arange(-2, 3)[:, None])
-        self.logs, counts = np.log(sums / sizes.clip(1)[:, None] + SILENCE), counts.clip(0.5)
+        self.logs = np.log(sums / sizes.clip(1)[:, None] + SILENCE)
+        counts = counts.clip(0.5)
         # The log of a mean of few bins is skewed: it falls far below more often than it rises.
         self.variances = (1 + np.array([1, 1, 0, 1, 1])[:, None, None] / counts) / counts
 
@@ -83,9 +85,11 @@ class _Bands:
 
     def above(self, first: int, second: int) -> Array:
         """Return the weights of the band's height above one flank, or the line through two."""
-        weights, x = np.zeros_like(self.x), self.x
+        weights = np.zeros_like(self.x)
+        x = self.x
         share = (x[2] - x[first]) / (x[second] - x[first]) if first != second else 0
-        weights[2], weights[second] = 1, -share
+        weights[2] = 1
+        weights[second] = -share
         weights[first] = share - 1
         return weights
 
@@ -98,7 +102,9 @@ class _Bands:
 
 def _scan(bands: _Bands, width: float) -> tuple[Array, Array]:
     """Return how clearly each band stands out, and how clearly it is no knee or edge."""
-    above, score, (has_left, *_, has_right) = bands.above, bands.score, bands.present
+    above = bands.above
+    score = bands.score
+    has_left, *_, has_right = bands.present
     # A summit is above both near flanks, and not only because one of them is a notch.
     summit = np.minimum(score(above(1, 1)), score(above(3, 3)))
     summit *= (~has_left | (score(above(0, 3)) > _CLEAR)) & (
@@ -107,7 +113,8 @@ def _scan(bands: _Bands, width: float) -> tuple[Array, Array]:
     if width > _WIDEST_SHOULDER:
         return score(above(1, 3)), summit
     # A shoulder is above where both its sides are heading, and they are heading for each other.
-    left, right = above(0, 1), above(3, 4)
+    left = above(0, 1)
+    right = above(3, 4)
     discord = np.maximum(score(left - right, 0), score(right - left, 0))
     shoulder = score((left + right) / 2) - np.maximum(discord - 1, 0)
     shoulder *= has_left & has_right & (np.minimum(score(left), score(right)) > _CLEAR)
@@ -121,9 +128,11 @@ def _bumps(curves: Curves, place: Array, rate: float) -> list[list[_Bump]]:
     found: list[list[_Bump]] = [[] for _ in raw]
     for index in reversed(range(n_widths)):
         # Most peaks are wide, so the narrow ones get less of the false-alarm rate.
-        width, tries = _WIDEST * 2 ** (-index / 2), (index + 4) * (index + 5) / 8
+        width = _WIDEST * 2 ** (-index / 2)
+        tries = (index + 4) * (index + 5) / 8
         bands = _Bands(raw, counts, place, width)
-        centres, (scores, sides) = bands.centres, _scan(bands, width)
+        centres = bands.centres
+        scores, sides = _scan(bands, width)
         p_values = tries * np.maximum(
             special.ndtr(-scores) * len(centres) * _SUMMITS, special.ndtr(-sides) * _EDGE_TRIES
         )
@@ -161,11 +170,13 @@ def _measure(
     freqs: Array, widths: Array, place: Array, psd: Array, core: slice
 ) -> tuple[float, float, float] | None:
     """Return the frequency, width and power of what stands above the line between a peak's feet."""
-    logs, (left, right) = np.log(psd), (0, len(psd) - 1)
+    logs = np.log(psd)
+    left, right = (0, len(psd) - 1)
     for _ in range(3):
         tilted = logs - place * (logs[right] - logs[left]) / (place[right] - place[left])
         top = core.start + int(tilted[core].argmax())
-        left, right = int(tilted[: top + 1].argmin()), top + int(tilted[top:].argmin())
+        left = int(tilted[: top + 1].argmin())
+        right = top + int(tilted[top:].argmin())
         if not left < top < right:
             return None
     span = slice(left, right + 1)
@@ -184,7 +195,9 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
     """Yield the peaks of the background."""
     if curves.grid.size < 8:
         return
-    freqs, widths, place = curves.grid.freqs, np.diff(curves.grid.edges), _positions(curves)
+    freqs = curves.grid.freqs
+    widths = np.diff(curves.grid.edges)
+    place = _positions(curves)
     for row, (psd, bumps) in enumerate(
         zip(curves.background, _bumps(curves, place, rate), strict=True)
     ):
@@ -200,16 +213,20 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
                 + [(each.low + each.high) / 2 for each in bumps[index + 1 : index + 2]]
             )
             first, start, stop, last = np.searchsorted(place, [low, bump.low, bump.high, high])
-            first, last = min(first, max(start - 1, 0)), max(last, stop + 1)
-            span, core = slice(first, last), slice(start - first, stop - first)
+            first = min(first, max(start - 1, 0))
+            last = max(last, stop + 1)
+            span = slice(first, last)
+            core = slice(start - first, stop - first)
             if found := _measure(freqs[span], widths[span], place[span], psd[span] + SILENCE, core):
                 yield row, *found, bump.p_value
 
 
 def transient_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
     """Yield the resonances of decays: amplitudes that white noise could not have raised so far."""
-    freqs, widths = curves.grid.freqs, np.diff(curves.grid.edges)
-    noises, cells = curves.detail("variance")[:, 0], 1 / curves.detail("resolution")[:, 0]
+    freqs = curves.grid.freqs
+    widths = np.diff(curves.grid.edges)
+    noises = curves.detail("variance")[:, 0]
+    cells = 1 / curves.detail("resolution")[:, 0]
     for row, (psd, noise, count) in enumerate(
         zip(curves.psd, noises + SILENCE, cells, strict=True)
     ):
@@ -233,11 +250,9 @@ def transient_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
 def band_peaks(curves: Curves, low: float, high: float) -> Array:
     """Return where in a band each row stands highest above the line that joins the band's ends."""
     inside = np.flatnonzero(curves.grid.band_weights(low, high))
-    freqs, place, logs = (
-        curves.grid.freqs[inside],
-        _positions(curves)[inside],
-        np.log(curves.psd[:, inside]),
-    )
+    freqs = curves.grid.freqs[inside]
+    place = _positions(curves)[inside]
+    logs = np.log(curves.psd[:, inside])
     if len(inside) < 3:
         return (logs * 0 + freqs).mean(axis=1)
     logs -= (logs[:, -1:] - logs[:, :1]) * (place - place[0]) / (place[-1] - place[0])

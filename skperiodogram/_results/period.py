@@ -50,13 +50,16 @@ class Period:
         scale: float,
         period_range: tuple[float, float],
     ) -> None:
-        periods, odds = 1 / found.freqs, found.log_odds
+        periods = 1 / found.freqs
+        odds = found.log_odds
         columns = periods, found.deviations * periods**2, special.softmax(odds), odds
         self.candidates = np.rec.fromarrays(columns, dtype=_FIELDS)
-        self.period, self.period_std = float(columns[0][0]), float(columns[1][0])
+        self.period = float(columns[0][0])
+        self.period_std = float(columns[1][0])
         # Under noise the odds average 1, so by Markov's inequality they seldom exceed 1 / p.
         self.p_value = float(np.exp(-max(special.logsumexp(odds), 0)))
-        self.period_range, self.window = period_range, deepcopy(found.window)
+        self.period_range = period_range
+        self.window = deepcopy(found.window)
         levels = found.offsets * scale
         self.offsets: float | dict[Any, float] = float(levels[0])
         if data.labels is not None:
@@ -64,7 +67,8 @@ class Period:
         self.residuals = np.full(data.n_given, np.nan)
         self.residuals[data.order] = found.residuals * scale
         self.outliers = np.sort(data.order[found.is_outlier])
-        self._origin, self._curve = np.asarray(data.origin), np.array(found.curve)
+        self._origin = np.asarray(data.origin)
+        self._curve = np.array(found.curve)
         self._coefficients = found.coefficients * scale
         self._mean = float(levels[data.groups].mean())
         self._samples = np.array([data.times, data.y - levels[data.groups] + self._mean])
@@ -103,10 +107,8 @@ class Period:
         shape = self._shape(since(as_times(t), self._origin))
         if groups is None:
             return shape + self._mean
-        known, asked = (
-            self.offsets if isinstance(self.offsets, dict) else {},
-            np.broadcast_to(groups, shape.shape).tolist(),
-        )
+        known = self.offsets if isinstance(self.offsets, dict) else {}
+        asked = np.broadcast_to(groups, shape.shape).tolist()
         if unknown := set(asked) - set(known):
             raise ValueError(
                 f"The groups {list(unknown)} were not fitted; those that were are {list(known)}."
@@ -128,7 +130,9 @@ class Period:
             log odds, with all harmonics, less the cost of choosing the period.
         """
         left, right = axes = pair_of_axes(ax, ncols=2, figsize=(10, 3.5))
-        (freqs, power), (times, y), phases = self._curve, self._samples, np.linspace(0, 1, 400)
+        freqs, power = self._curve
+        times, y = self._samples
+        phases = np.linspace(0, 1, 400)
         curves = left.semilogx(1 / freqs, power, lw=0.6, label="one harmonic")
         markers = left.plot(
             self.candidates.period, self.candidates.log_odds.clip(0), "v", label="candidates"

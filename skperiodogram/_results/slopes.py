@@ -17,7 +17,8 @@ _FEWEST_BINS = 2
 # The first line is the best through two of so many parts. A cell counts against it for at most so
 # many deviations above or below: peaks are wider and commoner than notches.
 _PARTS = 12
-_PEAK, _NOTCH = 2.0, 4.0
+_PEAK = 2.0
+_NOTCH = 4.0
 # In nepers: no spectrum is quite straight.
 _ROUGHNESS = 0.05
 # A stretch that is off by this many deviations is left out, as far as it stays on that side.
@@ -46,13 +47,15 @@ def _first_residuals(x: Array, y: Array, variance: Array) -> Array:
     places, heights = (
         np.add.reduceat(each, parts, axis=-1) / np.diff(parts, append=len(x)) for each in (x, y)
     )
-    best, lowest = y, np.full((len(y), 1), np.inf)
+    best = y
+    lowest = np.full((len(y), 1), np.inf)
     for first, second in combinations(range(len(parts)), 2):
         share = (x - places[first]) / (places[second] - places[first])
         residuals = y - heights[:, [first]] * (1 - share) - heights[:, [second]] * share
         scores = _blurred(residuals / np.sqrt(variance + _ROUGHNESS**2))
         cost = (scores.clip(-_NOTCH, _PEAK) ** 2).sum(axis=1, keepdims=True)
-        best, lowest = np.where(cost < lowest, residuals, best), np.minimum(cost, lowest)
+        best = np.where(cost < lowest, residuals, best)
+        lowest = np.minimum(cost, lowest)
     return best
 
 
@@ -62,7 +65,8 @@ def _blurred(scores: Array) -> Array:
 
 def _stretches(scores: Array) -> Array:
     """Return the runs of positive `scores` that reach the threshold somewhere."""
-    time, inside = np.arange(scores.shape[1]), scores > 0
+    time = np.arange(scores.shape[1])
+    inside = scores > 0
     seen = np.pad(np.cumsum(scores > _SIGMAS, axis=1), ((0, 0), (1, 0)))
     ends = time + 1 - since_gap(inside), time + until_gap(inside)
     before, after = (np.take_along_axis(seen, each, axis=1) for each in ends)
@@ -72,7 +76,8 @@ def _stretches(scores: Array) -> Array:
 def fit_slopes(curves: Curves, low: float, high: float) -> tuple[Array, Array]:
     """Return each row's slope of log PSD against log frequency, and its standard error."""
     check_band(low, high, "The range of a slope")
-    freqs, fewest = curves.grid.freqs, _FEWEST_BINS if curves.grid.bands is None else 1
+    freqs = curves.grid.freqs
+    fewest = _FEWEST_BINS if curves.grid.bands is None else 1
     inside = np.flatnonzero((freqs >= low) & (freqs <= high) & (freqs > 0))
     if low < 0 or len(inside) < 3 * fewest:
         raise ValueError(
@@ -85,10 +90,13 @@ def fit_slopes(curves: Curves, low: float, high: float) -> tuple[Array, Array]:
     raw, counts = (each[:, inside] for each in curves.measured())
     x = np.add.reduceat(logs, starts) / np.diff(starts, append=len(logs))
     means, counts = cell_means(raw, counts, starts)
-    y, variance = np.log(means * counts) - special.digamma(counts), special.polygamma(1, counts)
+    y = np.log(means * counts) - special.digamma(counts)
+    variance = special.polygamma(1, counts)
 
-    residuals, total = _first_residuals(x, y, variance), variance + _ROUGHNESS**2
-    kept, least = np.ones(y.shape, bool), _LEAST_INFORMATION * _information(x, 1 / total)
+    residuals = _first_residuals(x, y, variance)
+    total = variance + _ROUGHNESS**2
+    kept = np.ones(y.shape, bool)
+    least = _LEAST_INFORMATION * _information(x, 1 / total)
     for _ in range(_ROUNDS):
         scores = _blurred(residuals / np.sqrt(total))
         clear = ~(_stretches(scores) | _stretches(-scores))

@@ -77,10 +77,16 @@ class Spectrum:
         shape: tuple[int, ...],
         labels: Labels,
     ) -> None:
-        self._shape, self._axis, self._rice = shape, labels.axis, model.rice_errors
+        self._shape = shape
+        self._axis = labels.axis
+        self._rice = model.rice_errors
         self._show(Curves(grid, estimate.psd, estimate.details))
-        self.model, self.fs, self.unit = model.options.model, grid.fs, labels.unit
-        self.names, self._dims, self._coords = labels.names, labels.dims, labels.coords
+        self.model = model.options.model
+        self.fs = grid.fs
+        self.unit = labels.unit
+        self.names = labels.names
+        self._dims = labels.dims
+        self._coords = labels.coords
         self._false_alarm_rate = model.options.false_alarm_rate
         self._has_window = bool(model.default_windows)
         if not self._has_window:
@@ -100,8 +106,11 @@ class Spectrum:
         )
 
     def _show(self, curves: Curves) -> None:
-        self._grid, self._rows, self._details = curves.grid, curves.psd, curves.details
-        self.freqs, self.psd = curves.grid.freqs.copy(), self._over_freqs(curves.psd)
+        self._grid = curves.grid
+        self._rows = curves.psd
+        self._details = curves.details
+        self.freqs = curves.grid.freqs.copy()
+        self.psd = self._over_freqs(curves.psd)
 
     @property
     def _curves(self) -> Curves:
@@ -273,7 +282,8 @@ class Spectrum:
             :meth:`band_power_interval`. `freqs` are the bands' centres: geometric, unless the bands
             are of one width or reach 0. It keeps the `lines` and `peaks` between its ends.
         """
-        result, grid = copy(self), self._grid.banded(edges)
+        result = copy(self)
+        grid = self._grid.banded(edges)
         result._show(banded(self._curves, grid, rice=self._rice))
         result._rice = False
         result.lines, result._line_peaks, result._kept_peaks = (
@@ -301,7 +311,8 @@ class Spectrum:
         DataArray
             A copy of the values.
         """
-        xarray, count = import_optional("xarray", "Spectrum.to_xarray"), len(self._shape)
+        xarray = import_optional("xarray", "Spectrum.to_xarray")
+        count = len(self._shape)
         dims = list(
             self._dims
             or {1: ["signal"], 2: ["epoch", "channel"]}.get(
@@ -338,7 +349,8 @@ class Spectrum:
             A copy of the values.
         """
         pandas = import_optional("pandas", "Spectrum.to_frame")
-        index, columns = pandas.Index(self.freqs, name="frequency"), pandas.Index(self._labels())
+        index = pandas.Index(self.freqs, name="frequency")
+        columns = pandas.Index(self._labels())
         if level is None:
             return pandas.DataFrame(self._rows.T, index, columns, copy=True)
         tables = dict(

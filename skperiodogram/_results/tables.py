@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from .._io.grid import Grid
-from .._models.lines import Lines
 from .._numerics.typing import Array
+from .._stages.tones import Lines
 from .curves import Curves
 from .peaks import stationary_peaks, transient_peaks
 
@@ -34,9 +34,13 @@ def bare_lines(lines: Array) -> Array:
 
 def line_table(lines: Lines, grid: Grid) -> Array:
     """Return the lines as peaks, in the order of their signals and frequencies."""
-    table, freqs = peak_table(len(lines.rows)), grid.signed(lines.freqs)
-    table["signal"], table["frequency"], table["power"] = lines.rows, freqs, lines.power
-    table["width"], table["p_value"] = lines.widths * grid.fs, lines.p_values
+    table = peak_table(len(lines.rows))
+    freqs = grid.signed(lines.freqs)
+    table["signal"] = lines.rows
+    table["frequency"] = freqs
+    table["power"] = lines.power
+    table["width"] = lines.widths * grid.fs
+    table["p_value"] = lines.p_values
     # A real tone that was found as its mirror image turns the other way.
     mirrored = (lines.freqs % 1 > 0.5) & (not grid.is_complex)
     table["phase"] = np.angle(np.exp(1j * np.where(mirrored, -lines.phases, lines.phases)))
@@ -52,10 +56,8 @@ def all_peaks(curves: Curves, lines: Array, model: str, rate: float) -> np.recar
         for rows in gen_batches(len(curves.psd), max(_BINS_AT_ONCE // curves.grid.size, 1))
         for row, *rest in find(curves[rows], rate / 2)
     ]
-    broad, lines = (
-        peak_table(len(found)),
-        lines[lines["frequency"] != 0 if not curves.grid.is_complex else slice(None)].copy(),
-    )
+    broad = peak_table(len(found))
+    lines = lines[lines["frequency"] != 0 if not curves.grid.is_complex else slice(None)].copy()
     names = "signal", "frequency", "width", "power", "p_value"
     for name, column in zip(names, zip(*found, strict=True), strict=False):
         broad[name] = column
@@ -63,10 +65,8 @@ def all_peaks(curves: Curves, lines: Array, model: str, rate: float) -> np.recar
     lines["amplitude"] = np.sqrt((1 + has_mirror) * lines["power"])
 
     # What a line leaves around itself is no peak of its own.
-    own, starts = (
-        np.ones(len(broad), bool),
-        np.searchsorted(lines["signal"], np.arange(len(curves.psd) + 1)),
-    )
+    own = np.ones(len(broad), bool)
+    starts = np.searchsorted(lines["signal"], np.arange(len(curves.psd) + 1))
     for index, peak in enumerate(broad):
         near = lines[starts[peak["signal"]] : starts[peak["signal"] + 1]]
         near = near[np.abs(near["frequency"] - peak["frequency"]) < peak["width"]]

@@ -69,10 +69,8 @@ class TransferFunction:
             raise ValueError(f"The index must point into the shape {shape}; got {index}.")
         is_real = int(self.freqs[0] == 0)
         response, std = (each[index][is_real:] for each in (self.response, self.std))
-        radius, size = (
-            std * np.sqrt(-np.log1p(-check_probability("level", level))),
-            np.abs(response) + 1e-300,
-        )
+        radius = std * np.sqrt(-np.log1p(-check_probability("level", level)))
+        size = np.abs(response) + 1e-300
         gain = [
             20 * np.log10(each)
             for each in (size, np.maximum(size - radius, size / 30), size + radius)

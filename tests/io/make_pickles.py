@@ -73,7 +73,7 @@ def save_additions_of_format_3(rng):
     t = np.sort(rng.uniform(0, 50, 60))
     values = np.sin(2 * np.pi * t / 3) + 0.2 * rng.standard_normal(60)
     period = skp.find_period(t, values, period_range=(1, 10))
-    regressor = skp.PeriodicRegressor((1, 10)).fit(t[:, None], values)
+    regressor = skp.PeriodicRegressor(period_range=(1, 10)).fit(t[:, None], values)
     answers = {"text": repr(period), "predicted": period.predict(t)}
     save("period", period=period, regressor=regressor, t=t, **answers)
     save_spectrum("uneven_result", skp.periodogram(values, time=t))

@@ -13,10 +13,11 @@ from sklearn.model_selection import LeaveOneOut
 
 import skperiodogram as skp
 from skperiodogram._io import arrays
-from skperiodogram._models import stationary
+from skperiodogram._models import log_spectrum, memory, stationary
 from skperiodogram._models.sparse import significance
-from skperiodogram._models.stationary import lines, memory
-from skperiodogram._numerics import fourier, whitening
+from skperiodogram._numerics import fourier
+from skperiodogram._stages.fourier import filtered
+from skperiodogram._stages.tones import search
 
 
 def peak_megabytes(call):
@@ -102,7 +103,7 @@ def test_a_dense_comb_is_still_resolved(rng):
 def test_fit_transform_analyses_once_and_keeps_nothing(tune, rng, monkeypatch):
     X, analyses = (
         draw(RED, 128, 20, rng) + tone(0.3, 128, rng, 3, 20),
-        count_calls(monkeypatch, stationary, "_analyse"),
+        count_calls(monkeypatch, log_spectrum, "decompose"),
     )
     model = skp.RLSPeriodogram(tune=tune)
     features = model.fit_transform(X)
@@ -116,7 +117,7 @@ def test_fit_transform_analyses_once_and_keeps_nothing(tune, rng, monkeypatch):
 
 
 def test_a_lone_tone_costs_one_more_whitening(rng, monkeypatch):
-    whitenings = count_calls(monkeypatch, lines, "whiten")
+    whitenings = count_calls(monkeypatch, search, "whiten")
     assert len(skp.periodogram(tone(0.2345, 4096, rng) + rng.standard_normal(4096)).lines) == 1
     assert len(whitenings) == 1
 
@@ -125,7 +126,7 @@ def test_a_lone_tone_costs_one_more_whitening(rng, monkeypatch):
 @pytest.mark.parametrize("unit", [1, 1j])
 def test_the_quick_filters_and_transforms_are_scipys(n_times, unit, rng):
     x, taps = unit * rng.standard_normal((2, 3, n_times)), rng.standard_normal((2, 9)) + unit
-    for row, own, result in zip(x, taps, whitening.filtered(x, taps), strict=True):
+    for row, own, result in zip(x, taps, filtered(x, taps), strict=True):
         assert_allclose(result[:, 8:], signal.lfilter(own, 1, row)[:, 8:], atol=1e-10)
     assert_allclose(
         fourier.short_transform(taps, 2 * n_times, n_times, 0.5),
@@ -133,9 +134,9 @@ def test_the_quick_filters_and_transforms_are_scipys(n_times, unit, rng):
         atol=1e-10,
     )
     size = 2 * n_times
-    power = np.abs(whitening.transform(x[0], size)) ** 2
+    power = np.abs(fourier.transform(x[0], size)) ** 2
     assert_allclose(
         fourier.first_lags(power, size, 20),
-        whitening.inverse(power, size, unit == 1j)[:, :20],
+        fourier.inverse(power, size, unit == 1j)[:, :20],
         atol=1e-8,
     )

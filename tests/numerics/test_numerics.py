@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 from simulate import complex_noise, noise
 
-from skperiodogram._numerics import autoregression, imputation
+from skperiodogram._numerics import autoregression
 from skperiodogram._numerics.axis import Axis, Sampler
 from skperiodogram._numerics.fourier import fourier_sums, sinusoids
+from skperiodogram._stages.fourier import imputation
 
 both = pytest.mark.parametrize("is_complex", [False, True])
 

@@ -1,4 +1,4 @@
-"""Relations between channels: the spectral matrix here, and a system's response in `transfer`.
+"""Relations between channels: the spectral matrix.
 
 The diagonal is given, as each channel's own spectrum. `spectral_matrix` finds what lies between.
 """
@@ -9,12 +9,13 @@ import numpy as np
 from scipy import fft
 
 from ..._io.arrays import Block
+from ..._numerics.circle import adjoint
 from ..._numerics.fourier import energy
-from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
-from .circle import adjoint
+from ..._stages.fourier import detrended
+from ..._stages.tones import without_tones
 from .coherency import coherency_of
-from .tones import with_lines, without_tones
+from .shared_lines import with_lines
 
 # Several arrays of this many complex values are held at once: up to about 3 GB.
 _MOST_VALUES = 2**24
@@ -52,11 +53,9 @@ def spectral_matrix(block: Block, diagonal: Diagonal) -> tuple[Array, Array, boo
     Returns the coherency in SciPy's order, (n_channels, n_channels, n_freqs), the variance of its
     Fisher transform, and whether the channels are linearly independent.
     """
-    size, n_times, is_complex = (
-        len(diagonal.psd),
-        block.values.shape[1],
-        np.iscomplexobj(block.values),
-    )
+    size = len(diagonal.psd)
+    n_times = block.values.shape[1]
+    is_complex = np.iscomplexobj(block.values)
     observed = np.ones(block.values.shape, bool) if block.observed is None else block.observed
     x, observed = (
         each.reshape(-1, size, n_times).swapaxes(0, 1)  # (n_channels, n_repeats, n_times)
@@ -68,9 +67,11 @@ def spectral_matrix(block: Block, diagonal: Diagonal) -> tuple[Array, Array, boo
 
     # 1. A dead channel is coherent with nothing, and the others' units do not matter.
     power = energy(x).sum(axis=1) / observed.sum(axis=(1, 2)).clip(1)
-    live, independent = np.flatnonzero(power), True
+    live = np.flatnonzero(power)
+    independent = True
     if len(live) > 1:
-        x, observed = x[live] / np.sqrt(power[live, None, None]), observed[live]
+        x = x[live] / np.sqrt(power[live, None, None])
+        observed = observed[live]
         psd, background = (each[live][:, order].T for each in (diagonal.psd, diagonal.background))
         shares = np.minimum(background / psd, 1)  # (n_freqs, n_channels)
         background /= psd.mean(axis=0)
@@ -90,10 +91,12 @@ def spectral_matrix(block: Block, diagonal: Diagonal) -> tuple[Array, Array, boo
         # 3. The lines go on top.
         with_lines(found, doubt, x, observed, shares)
         cells = np.ix_(np.arange(len(order)), live, live)
-        coherency[cells], variance[cells] = found, doubt
+        coherency[cells] = found
+        variance[cells] = doubt
 
     coherency = (coherency + adjoint(coherency)) / 2
-    coherency[:, range(size), range(size)], variance[:, range(size), range(size)] = 1, 0
+    coherency[:, range(size), range(size)] = 1
+    variance[:, range(size), range(size)] = 0
     return (
         coherency[np.argsort(order)].T,
         variance[np.argsort(order)].T.astype(np.float32),

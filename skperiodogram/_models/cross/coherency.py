@@ -8,13 +8,13 @@ product of such steps is positive definite, and treats all channels alike.
 import numpy as np
 from scipy import ndimage
 
+from ..._numerics.circle import Circle, adjoint, matrix_power
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.runs import typical_run
 from ..._numerics.typing import Array
-from .circle import Circle, adjoint, matrix_power
 from .delays import advanced, find_delays
+from .innovations import innovations_of
 from .shrinkage import Octave, octaves_of, shrunk
-from .whitening import innovations_of
 
 _MIN_SAMPLES = 32
 _SAMPLES_PER_CHANNEL = 8
@@ -34,7 +34,8 @@ def _filled(seen: Array, usable: Array) -> Array:
     """Give each hole, in place, the mean of the bins around it."""
     known = np.flatnonzero(usable)
     for (hole,) in ndimage.find_objects(ndimage.label(~usable)[0]) if known.size else ():
-        at, reach = known.searchsorted(hole.start), _AROUND * (hole.stop - hole.start)
+        at = known.searchsorted(hole.start)
+        reach = _AROUND * (hole.stop - hole.start)
         seen[hole] = seen[known[max(at - reach, 0) : at + reach]].mean(axis=0)
     return seen
 
@@ -48,7 +49,8 @@ def _scored(
     octaves: list[Octave],
 ) -> tuple[Array, Array]:
     """Improve a pilot until it leaves only noise; also return each whitened element's variance."""
-    identity, (rows, columns) = np.eye(periodogram.shape[1]), np.triu_indices(periodogram.shape[1])
+    identity = np.eye(periodogram.shape[1])
+    rows, columns = np.triu_indices(periodogram.shape[1])
     spent = [np.zeros((len(each.grid.cycles), len(each.noise))) for each in octaves]
     for _ in range(_MAX_STEPS):
         seen = _filled(whitening @ periodogram @ adjoint(whitening), usable)
@@ -72,7 +74,8 @@ def _minimum_phase(powers: Array, circle: Circle) -> Array:
 
 
 def _check_overlap(shared: Array, n_channels: int) -> None:
-    needed, run = max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels), typical_run(shared).max()
+    needed = max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)
+    run = typical_run(shared).max()
     if shared.sum() < needed or run < _SHORTEST_RUN:
         raise ValueError(
             f"The {n_channels} channels have {shared.sum()} samples at the same times, in runs of "
@@ -89,13 +92,15 @@ def coherency_of(
     `x` and `observed` have the shape (n_channels, n_repeats, n_times). The channels' `background`
     spectra are (n_freqs, n_channels), and `usable` tells which frequencies are free of lines.
     """
-    circle, (size, n_repeats, _) = Circle(x.shape[-1], np.iscomplexobj(x)), x.shape
+    circle = Circle(x.shape[-1], np.iscomplexobj(x))
+    size, n_repeats, _ = x.shape
     _check_overlap(observed.min(axis=0), size)
     delays = find_delays(x, observed)
     _check_overlap(shared := advanced(observed, delays).min(axis=0), size)
     white = innovations_of(advanced(x, delays) * shared, shared, circle)
     transform = circle.to_freqs(np.moveaxis(white.values, -1, 0))
-    periodogram, colouring = transform @ adjoint(transform), np.linalg.inv(white.response)
+    periodogram = transform @ adjoint(transform)
+    colouring = np.linalg.inv(white.response)
 
     # The first pilot has no coherence. Its spectra are the autoregression's, times one factor that
     # follows the channels' own: the noise in those would pass for changes of their relations.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ..._numerics.circle import Circle
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
-from .circle import Circle
 
 # Variances, in units of the noise's.
 _STATES = np.array([1, 1.4, 2.5, 6, 25, 200, 5000])
@@ -67,7 +67,8 @@ def _lag_noise(power: Array, reach: int, is_complex: bool) -> Array:
 
 def octaves_of(white: Array, circle: Circle) -> list[Octave]:
     """Lay out the lags, and measure their noise on signals that are nearly white."""
-    power, pairs = squared_modulus(white), np.triu_indices(len(white))
+    power = squared_modulus(white)
+    pairs = np.triu_indices(len(white))
     longest = circle.size * min(white.shape[1] / _FEWEST_BINS, 1)
     octaves: list[Octave] = []
     reach = 0.5
@@ -88,7 +89,8 @@ def _weights(energy: Array, degrees: float, n_places: float) -> Array:
     )
     seen = np.bincount(level.ravel(), minlength=len(_LEVELS)) * (n_places / level.size)
     logs = -degrees / 2 * (_LEVELS[:, None] / _STATES + np.log(_STATES))
-    likelihood, counts = np.exp(logs - logs.max(axis=1, keepdims=True)), _PRIOR_COUNTS
+    likelihood = np.exp(logs - logs.max(axis=1, keepdims=True))
+    counts = _PRIOR_COUNTS
     for _ in range(_EM_STEPS):
         posterior = likelihood * counts
         posterior /= posterior.sum(axis=1, keepdims=True)
@@ -121,13 +123,17 @@ def shrunk(
 ) -> tuple[Array, list[Array]]:
     """Return how matrix periodograms really depart from the identity, and each octave's weights."""
     rows, columns = np.triu_indices(seen.shape[-1])
-    is_own, used, scatter = rows == columns, [], _scatter(seen, n_repeats, circle)
+    is_own = rows == columns
+    used = []
+    scatter = _scatter(seen, n_repeats, circle)
     lags = circle.to_lags(seen[:, rows, columns] - is_own)
     kept = lags * _echoes(lags, circle, octaves)
     lags -= kept
     for octave in octaves:
-        grid, at = octave.grid, octave.grid.lags
-        detail, span = grid.to_freqs(lags[at] * octave.window[:, None]), min(_SPAN, grid.size) | 1
+        grid = octave.grid
+        at = octave.grid.lags
+        detail = grid.to_freqs(lags[at] * octave.window[:, None])
+        span = min(_SPAN, grid.size) | 1
         # A few large products can pass for a correlation, but they also raise the noise here.
         noise = grid.to_freqs(scatter[at] * (1 - np.abs(at) / (grid.size / 2))[:, None]).real
         energy, noise = (
@@ -143,12 +149,15 @@ def shrunk(
             energy = 1 + (energy - 1) / np.sqrt(2 - ends.clip(0, 1))[:, None]
         # Real values among the lags; a channel with itself has the same on both sides.
         values = (1 + grid.is_complex) * np.sum(octave.window**2) ** 2 / np.sum(octave.window**4)
-        n_places, weights = max(len(detail) / span, 1), np.empty(energy.shape)
+        n_places = max(len(detail) / span, 1)
+        weights = np.empty(energy.shape)
         for which, count in ((is_own, max(values / 2, 1)), (~is_own, values)):
             weights[:, which] = _weights(energy[:, which], count / n_places, n_places * which.sum())
         # The grid's last lag has no sign, and would favour one order of the channels.
         kept[at] += grid.to_lags(weights * detail) * (2 * np.abs(at) < grid.size)[:, None]
         used.append(weights)
-    signal, upper = np.empty_like(seen), circle.to_freqs(kept)
-    signal[:, rows, columns], signal[:, columns, rows] = upper, upper.conj()
+    signal = np.empty_like(seen)
+    upper = circle.to_freqs(kept)
+    signal[:, rows, columns] = upper
+    signal[:, columns, rows] = upper.conj()
     return signal, used

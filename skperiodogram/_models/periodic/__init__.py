@@ -34,10 +34,13 @@ _HARMONICS = 12
 # Given enough samples, narrow eclipses get this many.
 _MOST_HARMONICS = 32
 # Peaks that are ranked and finalists: fewer if samples times peaks would exceed the budget.
-_PEAKS, _FINALISTS, _BUDGET = 600, 8, 400_000
+_PEAKS = 600
+_FINALISTS = 8
+_BUDGET = 400_000
 _UNDERRATED = 10.0
 # A period with fewer cycles than this must also beat a drift, with so many times its harmonics.
-_FEW_CYCLES, _DRIFT_HARMONICS = 5, 3
+_FEW_CYCLES = 5
+_DRIFT_HARMONICS = 3
 # The weight of a sample that is about five standard deviations off.
 _OUTLYING = 0.25
 
@@ -80,7 +83,8 @@ def _finalists(
     times: Array, data: Whitened, freqs: Array, shape: Array, band: Array
 ) -> tuple[Array, Array]:
     """Return the frequencies and deviations of the best peaks."""
-    span, first = times[-1], shape[:_FIRST_HARMONICS]
+    span = times[-1]
+    first = shape[:_FIRST_HARMONICS]
     ranks = scores(data, *equations(times, data, freqs, len(first)), first).evidence
     freqs = freqs[np.argsort(np.log(freqs) - ranks)]
     freqs = freqs[
@@ -96,14 +100,18 @@ def _finalists(
 def search(given: Samples, priors: Sequence[windows.WindowPrior], low: float, high: float) -> Found:
     """Search the frequencies from `low` to `high`."""
     samples, stand_ins = cleaned(given)
-    times, groups, band = samples.times, samples.groups, np.array([low, high])
-    n_free, ones = len(times) - len(groups), np.ones(len(times))
+    times = samples.times
+    groups = samples.groups
+    band = np.array([low, high])
+    n_free = len(times) - len(groups)
+    ones = np.ones(len(times))
     count = np.clip(n_free // 3, 1, np.clip(n_free // 6, _HARMONICS, _MOST_HARMONICS))
     shaped, shapes = _shapes(priors, int(min(count, max(4 * _BUDGET // len(times), _HARMONICS))))
 
     # 1. The best peaks of the scan, in white noise and, if the samples have any, in red.
     tame, caution = clipped(samples)
-    noises, field = fit_noise(samples, tame, ones), []
+    noises = fit_noise(samples, tame, ones)
+    field = []
     starts = [ones, caution][: 1 + (np.ptp(caution) > 0)]
     kinds = [noises.white, noises.red][: 1 + noises.is_red]
     # The signal itself passes for extra scatter, which would silence a few precise samples.

@@ -24,12 +24,14 @@ def _centred(samples: Samples) -> tuple[Array, Array, float]:
 
 def cleaned(given: Samples) -> tuple[Samples, Array]:
     """Return the samples to fit, and for each given one the index of the one that stands for it."""
-    (levels, y, limit), numbers = _centred(given), given.groups.argmax(axis=0)
+    levels, y, limit = _centred(given)
+    numbers = given.groups.argmax(axis=0)
     order = np.lexsort((y, numbers, given.times))
     is_new = np.ones(len(y), bool)
     is_new[1:] = np.diff(y[order]) > _COPIED * limit
     is_new[1:] |= (np.diff(given.times[order]) != 0) | (np.diff(numbers[order]) != 0)
-    kept, bounded = order[is_new], levels + y.clip(-_WILDEST * limit, _WILDEST * limit)
+    kept = order[is_new]
+    bounded = levels + y.clip(-_WILDEST * limit, _WILDEST * limit)
     samples = Samples(given.times[kept], bounded[kept], given.errors[kept], given.groups[:, kept])
     return samples, (np.cumsum(is_new) - 1)[np.argsort(order)]
 

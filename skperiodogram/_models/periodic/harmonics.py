@@ -22,13 +22,12 @@ EXACT = 1e-7
 
 def waves(times: Array, freqs: Array, count: int) -> Array:
     """Return the cosine and the sine of each harmonic in turn: (n_freqs, 2 * count, n_times)."""
-    first, basis = (
-        np.exp(2j * np.pi * (np.outer(freqs, times) % 1)),
-        np.empty((len(freqs), 2 * count, len(times))),
-    )
+    first = np.exp(2j * np.pi * (np.outer(freqs, times) % 1))
+    basis = np.empty((len(freqs), 2 * count, len(times)))
     wave = first
     for index in range(count):
-        basis[:, 2 * index], basis[:, 2 * index + 1] = wave.real, wave.imag
+        basis[:, 2 * index] = wave.real
+        basis[:, 2 * index + 1] = wave.imag
         wave = wave * first
     return basis
 
@@ -39,7 +38,9 @@ def signal_of(times: Array, freq: float, coefficients: Array) -> Array:
 
 def equations(times: Array, data: Whitened, freqs: Array, count: int) -> tuple[Array, Array]:
     """Return the Gram matrices and the right-hand sides, with the offsets taken out."""
-    grams, rights, step = [], [], _VALUES_AT_ONCE // (count * len(times)) + 1
+    grams = []
+    rights = []
+    step = _VALUES_AT_ONCE // (count * len(times)) + 1
     for start in range(0, len(freqs), step):
         basis = data.noise.whiten(waves(times, freqs[start : start + step], count))
         shared = basis @ data.offsets.T
@@ -102,7 +103,8 @@ def refined(
         left, middle, right = misfits.reshape(3, -1)
         bend = np.maximum(left + right - 2 * middle, 1e-9 * middle)
         shift = np.clip((left - right) / (2 * bend), -2, 2)
-        freqs, deviations = freqs + shift * step, step * np.sqrt(2 * middle / data.degrees / bend)
+        freqs = freqs + shift * step
+        deviations = step * np.sqrt(2 * middle / data.degrees / bend)
         if (np.abs(shift * step) < deviations / 3).all():
             break
         step = step * np.clip(np.abs(shift), 0.1, 2) / 2

@@ -57,7 +57,8 @@ def _reweighted(
         squares = (noise.variances * weighted[0] ** 2 / scale + 1 - visible.clip(0, 1)) / weights
         new = 1 / (_DEGREES + squares)
         new = np.maximum(new / new.mean(), LEAST_WEIGHT)
-        noise, weights = noise.scaled(weights / new), new
+        noise = noise.scaled(weights / new)
+        weights = new
     return noise, weights, seen @ root @ basis
 
 
@@ -82,7 +83,8 @@ def judged(
 
 def improved(samples: Samples, old: Hypothesis, shapes: Array, band: Array) -> Hypothesis:
     """Choose the weights, the frequency, the noise and the window, each given the others."""
-    times, freq = samples.times, np.array([old.freq])
+    times = samples.times
+    freq = np.array([old.freq])
     basis = waves(times, freq, shapes.shape[1])[0] * np.sqrt(old.variances)[:, None]
     noise, weights, signal = _reweighted(samples, old.noise, old.weights, basis, _REWEIGHTINGS)
     data = Whitened.of(noise, samples.y, samples.groups)
@@ -101,10 +103,12 @@ def improved(samples: Samples, old: Hypothesis, shapes: Array, band: Array) -> H
 
 def evidence_of_noise(samples: Samples, weights: Array) -> float:
     """Return the log evidence that there is no period, starting from these weights."""
-    no_basis, best = np.zeros((0, len(weights))), -np.inf
+    no_basis = np.zeros((0, len(weights)))
+    best = -np.inf
     for _ in range(ROUNDS):
         noises = fit_noise(samples, samples.y, weights)
-        last, best = best, max(best, noises.evidence + _log_prior(weights))
+        last = best
+        best = max(best, noises.evidence + _log_prior(weights))
         if best < last + SETTLED:
             break
         weights = _reweighted(samples, noises.best, weights, no_basis, 2 * _REWEIGHTINGS)[1]

@@ -37,9 +37,13 @@ class Noise:
     ) -> None:
         self.price = price
         variances = variances.clip(*_VARIANCES)
-        self._times, self.variances, self.red, self.memory = times, variances, red, memory
+        self._times = times
+        self.variances = variances
+        self.red = red
+        self.memory = memory
         self._kept = np.exp(-np.diff(times) / memory) * bool(red)
-        self._diagonal, self._beside = variances + red, -self._kept * variances[:-1]
+        self._diagonal = variances + red
+        self._beside = -self._kept * variances[:-1]
         self._diagonal[1:] += self._kept**2 * (variances[:-1] - red)
         self._pivots, self._lower, _ = linalg.lapack.dpttrf(self._diagonal, self._beside)
         self.log_det = float(np.log(self._pivots).sum())

@@ -40,19 +40,22 @@ def raced(
 ) -> list[Hypothesis]:
     """Improve those that may still win; return the best at each peak, the likeliest first."""
     # At first, a few outliers can be worth this much.
-    masses, gains = log_masses(field, band), np.full(len(field), HOPELESS)
+    masses = log_masses(field, band)
+    gains = np.full(len(field), HOPELESS)
     for _ in range(ROUNDS):
         may_win = (gains > SETTLED) & (masses + 2 * gains + HOPELESS > masses.max())
         for at in np.flatnonzero(may_win):
             field[at] = improved(samples, field[at], shapes, band)
-        new, kept = log_masses(field, band), ranked(field, samples.times[-1], band)
+        new = log_masses(field, band)
+        kept = ranked(field, samples.times[-1], band)
         field, masses, gains = [field[at] for at in kept], new[kept], (new - masses)[kept]
     return field
 
 
 def relatives(samples: Samples, parent: Hypothesis, shapes: Array, band: Array) -> list[Hypothesis]:
     """Weigh half the period and twice the period, starting from the noise that it leaves."""
-    found, ones = [], np.ones(len(parent.weights))
+    found = []
+    ones = np.ones(len(parent.weights))
     plain = parent.noise.scaled(parent.weights)
     for ratio in (0.5, 2):
         if band[0] <= (freq := ratio * parent.freq) <= band[1]:
@@ -70,8 +73,10 @@ def split(samples: Samples, parent: Hypothesis, shapes: Array, band: Array) -> l
 
     Any two tones are nearly harmonics of some long period, which they do not therefore have.
     """
-    times, pairs = samples.times, parent.coefficients.reshape(-1, 2)
-    powers, numbers = (pairs**2).sum(axis=1), np.arange(1, len(pairs) + 1)
+    times = samples.times
+    pairs = parent.coefficients.reshape(-1, 2)
+    powers = (pairs**2).sum(axis=1)
+    numbers = np.arange(1, len(pairs) + 1)
     main = numbers[powers.argmax()]
     if main == 1 or main * parent.freq > band[1]:
         return []
@@ -107,7 +112,8 @@ def evidence_of_drift(samples: Samples, parent: Hypothesis, shapes: Array) -> fl
     freq = 1 / (_DRIFT_SPANS * samples.times[-1])
     start = judged(samples, parent.noise, parent.weights, freq, freq, shapes)
     for _ in range(ROUNDS):
-        last, start = start, improved(samples, start, shapes, np.array([freq, freq]))
+        last = start
+        start = improved(samples, start, shapes, np.array([freq, freq]))
         if start.evidence < last.evidence + SETTLED:
             break
     return start.evidence

@@ -30,8 +30,10 @@ def _direct(times: Array, values: Array, count: int) -> Array:
 
 
 def _gridded(times: Array, values: Array, count: int) -> Array:
-    size, middle = fft.next_fast_len(2 * count + _TAPS), count // 2
-    places, values = times % 1 * size, values * np.exp(-2j * np.pi * (middle * times % 1))
+    size = fft.next_fast_len(2 * count + _TAPS)
+    middle = count // 2
+    places = times % 1 * size
+    values = values * np.exp(-2j * np.pi * (middle * times % 1))
     cells = np.ceil(places - _TAPS / 2).astype(int)[:, None] + np.arange(_TAPS)
     spread = values[:, None] * special.i0(
         _KAISER * np.sqrt((1 - (2 / _TAPS * (cells - places[:, None])) ** 2).clip(0))
@@ -53,7 +55,8 @@ def peaks(
 ) -> tuple[Array, tuple[Array, Array]]:
     """Return the best peaks of one harmonic and of several, and a curve to draw."""
     step = min(1 / (OVERSAMPLING * times[-1]), (high - low) / 8)
-    first, last = int(np.ceil(low / step)), int(high / step) + 1
+    first = int(np.ceil(low / step))
+    last = int(high / step) + 1
     weighted = data.noise.weigh(data.y)
     power = squared_modulus(scan(times, weighted, step, _SCANNED * last))
     if data.noise.red:
@@ -64,7 +67,8 @@ def peaks(
             density / (np.median(data.noise.variances) + 1e-3 * data.noise.red), len(times)
         )
     power /= weighted @ weighted + 1e-30
-    found, one = [], power[first:last]
+    found = []
+    one = power[first:last]
     several = np.sum([power[k * first :: k][: len(one)] for k in range(1, _SCANNED + 1)], axis=0)
     for curve in (one, several):
         padded = np.concatenate([curve[1:2], curve, curve[-2:-1]])

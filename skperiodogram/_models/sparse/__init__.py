@@ -16,9 +16,9 @@ from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.regression import Regression, at_frequencies, fit_sinusoids
 from ..._numerics.typing import Array
+from ..._stages.tones import Lines
 from ..base import Model
 from ..estimate import Estimate, Mismatch, Rows, add_lines, blank_details
-from ..lines import Lines
 from .reweighting import OVERSAMPLING, sparse_variances
 from .significance import (
     is_continuum,
@@ -52,7 +52,8 @@ class _Solution:
 
     def log_likelihood(self) -> float:
         """Return the marginal likelihood with each amplitude's prior variance at its square."""
-        fit, noise = self.fit, noise_of(self.fit)
+        fit = self.fit
+        noise = noise_of(self.fit)
         deviations = np.abs(fit.coefficients)
         scaled = fit.basis * deviations
         inner = noise * np.eye(len(deviations)) + scaled.conj().T @ scaled
@@ -82,7 +83,8 @@ class SparseModel(Model):
         return None if is_complex else "constant"
 
     def _solve(self, values: Array, observed: Array) -> _Solution:
-        real, times = not np.iscomplexobj(values), np.flatnonzero(observed)
+        real = not np.iscomplexobj(values)
+        times = np.flatnonzero(observed)
         # A real offset has no mirror image, so it always gets a column of its own.
         constant = real or self.options.detrend is not None
         trend = np.zeros_like(values)
@@ -93,10 +95,8 @@ class SparseModel(Model):
         scale = float(np.abs(x).max())
         x = x / scale if scale > 16 * np.finfo(float).eps * np.abs(values).max() else 0 * x
 
-        most, rate = (
-            min(len(times) // _SAMPLES_PER_LINE, _MAX_LINES),
-            self.options.line_rate,
-        )
+        most = min(len(times) // _SAMPLES_PER_LINE, _MAX_LINES)
+        rate = self.options.line_rate
         freqs = np.zeros(0)
         if x.any() and most and rate is not None:
             span = slice(times[0], times[-1] + 1)
@@ -117,7 +117,8 @@ class SparseModel(Model):
             gain = np.array(max(fit.misfit - larger.misfit, 0))
             if len(larger.freqs) <= len(fit.freqs) or p_value(gain, larger) >= rate:
                 break
-            fit, p_values = larger, p_larger
+            fit = larger
+            p_values = p_larger
             if is_crowded(fit, most):
                 break
 
@@ -145,7 +146,8 @@ class SparseModel(Model):
         )
 
     def denoise(self, block: Block, tuning: Tuning) -> Rows:
-        times, solutions = np.arange(block.values.shape[1]), self._solutions(block)
+        times = np.arange(block.values.shape[1])
+        solutions = self._solutions(block)
         values = np.array([each.trend + each.scale * each.fit.at(times) for each in solutions])
         return Rows(values, self.mismatch.times(sum(not each.is_sparse for each in solutions)))
 
@@ -168,7 +170,8 @@ class SparseModel(Model):
         return estimate
 
     def _lines(self, row: int, solution: _Solution) -> Lines:
-        fit, count = solution.fit, len(solution.fit.freqs)
+        fit = solution.fit
+        count = len(solution.fit.freqs)
         noise = (1 + fit.is_real) * solution.noise_variance / len(fit.residual)
         power = line_powers(fit)
         if not solution.is_sparse and count:

@@ -27,7 +27,8 @@ def _apply_inverse(first: Array, vectors: Array) -> Array:
     """Multiply rows by the inverse Toeplitz matrix with this first column (Gohberg-Semencul)."""
     n_times = len(first)
     size = fft.next_fast_len(2 * n_times)
-    spectra, result = fft.fft(vectors, size), 0
+    spectra = fft.fft(vectors, size)
+    result = 0
     for sign, column in ((1, first), (-1, np.append(0, first[:0:-1].conj()))):
         response = fft.fft(column, size)
         inner = fft.ifft(spectra * response.conj())[..., :n_times]
@@ -42,7 +43,8 @@ def whitened_statistics(
 
     ``C`` is the covariance of the samples that exist; `x` is zero at the indices `missing`.
     """
-    n_times, size = len(x), len(variances)
+    n_times = len(x)
+    size = len(variances)
     covariance = size * fft.ifft(variances)[:n_times]
     covariance[0] += noise
     covariance = covariance if np.iscomplexobj(x) else covariance.real
@@ -63,10 +65,12 @@ def whitened_statistics(
 
 def sparse_variances(x: Array, observed: Array) -> tuple[Array, float]:
     """Return the prior variance at each grid frequency, nearly all zero, and that of the noise."""
-    n_observed, missing = observed.sum(), np.flatnonzero(~observed)
+    n_observed = observed.sum()
+    missing = np.flatnonzero(~observed)
     size = fft.next_fast_len(OVERSAMPLING * len(x))
     power = float(energy(x)) / n_observed
-    variances, noise = squared_modulus(fft.fft(x, size)) / (n_observed * size), power / 10
+    variances = squared_modulus(fft.fft(x, size)) / (n_observed * size)
+    noise = power / 10
     # The heavy-tailed hyperprior, as the signal-to-noise ratio below which an amplitude vanishes:
     # about the height of the tallest noise peak.
     thresholds = np.geomspace(1, max(np.log(n_observed), 1), _ANNEALING_PASSES)

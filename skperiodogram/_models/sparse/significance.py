@@ -6,7 +6,7 @@ from scipy import special
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.regression import RIDGE, Regression, at_frequencies, fit_sinusoids
 from ..._numerics.typing import Array
-from ..lines import false_alarm_probability
+from ..._stages.tones import false_alarm_probability
 
 # Lines closer than this many bins can stand in for each other, so testing one refits the other.
 _NEIGHBOURHOOD = 2.0
@@ -58,7 +58,8 @@ def _gain_after_refit(times: Array, fit: Regression, line: int, bins: Array) -> 
     """Return how much the misfit rises without a line, once those nearest to it have moved."""
     near = np.argsort(bins, kind="stable")[:_REFITTED]
     far = np.setdiff1d(np.arange(len(bins)), near)
-    whole, fixed = fit.basis @ fit.coefficients, fit.basis[:, far] @ fit.amplitudes[far]
+    whole = fit.basis @ fit.coefficients
+    fixed = fit.basis[:, far] @ fit.amplitudes[far]
     rest = fit.residual + ((whole - 2 * fixed).real if fit.is_real else whole - fixed)
     rival = fit_sinusoids(rest, times, fit.freqs[near[near != line]], constant=fit.constant)
     return max(rival.misfit - fit.misfit, 0)
@@ -73,7 +74,9 @@ def is_continuum(freqs: Array, n_times: int) -> bool:
 def pruned(x: Array, times: Array, fit: Regression, rate: float) -> tuple[Regression, Array]:
     """Drop lines, weakest first, until all are significant; return their p-values too."""
     while True:
-        freqs, count, gains = fit.freqs, len(fit.freqs), _gains(fit)
+        freqs = fit.freqs
+        count = len(fit.freqs)
+        gains = _gains(fit)
         bins = np.abs((freqs - freqs[:, None] + 0.5) % 1 - 0.5) * (np.ptp(times) + 1)
         neighbours = (bins < _NEIGHBOURHOOD) & ~np.eye(count, dtype=bool)
         weakest = ~(neighbours & (gains < gains[:, None])).any(axis=1)
@@ -92,7 +95,8 @@ def is_white(residual: Array, fit: Regression) -> bool:
     if noise_of(fit) < RIDGE:
         # What is left is the rounding of the samples or of the fit, whose colour means nothing.
         return True
-    lags, values = range(1, min(_WHITENESS_LAGS + 1, len(residual))), 2 - fit.is_real
+    lags = range(1, min(_WHITENESS_LAGS + 1, len(residual)))
+    values = 2 - fit.is_real
     products = np.array([np.vdot(residual[lag:], residual[:-lag]) for lag in lags])
     statistic = values * squared_modulus(products / noise_of(fit)).sum() / len(fit.residual)
     return bool(special.chdtrc(values * len(lags), statistic) > _WHITENESS_LEVEL)

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._numerics.axis import Axis, Sampler
 from ..._numerics.typing import Array
-from ..lines import Lines, joined
-from .analysis import Analysis
-from .noise import Noise
-from .tone_fit import MIN_SEPARATION
+from ..._stages.decomposition import Decomposition
+from ..._stages.fourier import Noise
+from ..._stages.tones import MIN_SEPARATION, Lines, joined
 
 
 def _on_bands(noise: Noise, axis: Axis, target: Noise, target_axis: Axis) -> tuple[Array, Array]:
@@ -21,17 +20,18 @@ def _on_bands(noise: Noise, axis: Axis, target: Noise, target_axis: Axis) -> tup
     return table, noise.shared[0, bands]
 
 
-def pooled(first: Analysis, second: Analysis) -> Analysis:
+def pooled(first: Decomposition, second: Decomposition) -> Decomposition:
     """Average two analyses of repeats, each counting for its number of samples."""
     parts = first, second
     longest = max(parts, key=lambda part: part.n_times)
-    axis, sizes = longest.axis, longest.noise.sizes
+    axis = longest.axis
+    sizes = longest.noise.sizes
     counts = np.array([part.n_samples for part in parts])
     weights = counts / counts.sum()
     unit = weights @ [part.unit.item() for part in parts]
     gains = weights * [part.unit.item() for part in parts] / unit
 
-    def resampled(part: Analysis, gain: float, values: Array) -> Array:
+    def resampled(part: Decomposition, gain: float, values: Array) -> Array:
         values = np.broadcast_to(values, part.periodogram.shape)
         return gain * Sampler(part.axis, axis.centres).linear(values)
 

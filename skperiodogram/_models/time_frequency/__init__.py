@@ -8,10 +8,8 @@ from ..._io.arrays import Signals
 from ..._io.grid import Grid
 from ..._numerics.checks import warn
 from ..._numerics.fourier import SILENCE, energy
-from ..._numerics.gaps import complete
-from ..._numerics.imputation import Gapped
-from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
+from ..._stages.fourier import Gapped, complete, detrended
 from ..estimate import CONSTANT
 from .frames import time_frequency
 from .lengths import choose_frame, frame_costs
@@ -43,16 +41,18 @@ def estimate_images(
     if frame_length is None:
         frame_length = choose_frame([frame_costs(read(row)[0]) for row in rows])
 
-    grid, hop = Grid(frame_length, fs, signals.is_complex), frame_length // 2
+    grid = Grid(frame_length, fs, signals.is_complex)
+    hop = frame_length // 2
     starts = np.arange(0, signals.n_times, hop)
     psd: Array = np.empty((len(rows), len(starts), grid.size))
     variance: Array = np.empty(psd.shape, np.float32)
-    shares, dead = np.empty((len(rows), 2)), 0
+    shares = np.empty((len(rows), 2))
+    dead = 0
     for row in rows:
         samples, power, observed = read(row)
         shares[row] = time_frequency(samples, grid, psd[row], variance[row])
         if observed is not None:
-            # Gaps were drawn from the mean spectrum, so anything the signal ever did is plausible.
+            # Gaps are imputed from the mean spectrum: anything the signal ever did is plausible.
             seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(
                 starts, append=len(samples)
             )

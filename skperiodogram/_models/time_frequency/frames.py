@@ -9,7 +9,7 @@ from scipy import fft, signal
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler
 from ..._numerics.typing import Array
-from ..._numerics.whitening import fit_filter
+from ..._stages.fourier import fit_filter
 from .matching import matched
 from .tiles import smooth_locally
 
@@ -68,7 +68,8 @@ def frame_periodograms(x: Array, length: int) -> tuple[Axis, Array]:
     hop = length // 2
     axis = Axis(hop, np.iscomplexobj(x))
     taps = fit_filter(x[None, None], None, max(length // 8, 4))[1][0]
-    order, after = len(taps) - 1, -len(x) % hop + hop - hop // 2
+    order = len(taps) - 1
+    after = -len(x) % hop + hop - hop // 2
     before = _continued(x[::-1], taps.conj(), hop // 2 + order)[::-1]
     padded = np.concatenate([before, x, _continued(x, taps, after)])
     power = _periodograms(sliding_window_view(padded[order:], length)[::hop], axis)
@@ -110,13 +111,16 @@ def time_frequency(x: Array, grid: Grid, psd: Array, variance: Array) -> Array:
     `x` has unit power, and `variance` gets that of the logarithm. Returns the effective number of
     parameters per frame and per bin.
     """
-    length, hop = grid.n_fft, grid.n_fft // 2
+    length = grid.n_fft
+    hop = grid.n_fft // 2
     weights = (grid.integral_weights * length / grid.fs).astype(np.float32)
     n_frames = -(-len(x) // hop)
     n_chunks = -(-n_frames // max(_CHUNK_SAMPLES // hop, 8 * _MARGIN_FRAMES))
-    edges, shares = np.linspace(0, n_frames, n_chunks + 1, dtype=int), np.zeros(2)
+    edges = np.linspace(0, n_frames, n_chunks + 1, dtype=int)
+    shares = np.zeros(2)
     for start, stop in pairwise(edges):
-        first, last = max(start - _MARGIN_FRAMES, 0), min(stop + _MARGIN_FRAMES, n_frames)
+        first = max(start - _MARGIN_FRAMES, 0)
+        last = min(stop + _MARGIN_FRAMES, n_frames)
         # A few more frames of margin make the transforms along time fast.
         spare = min(fft.next_fast_len(last - first, real=True), n_frames) - (last - first)
         first, last = (
@@ -128,14 +132,13 @@ def time_frequency(x: Array, grid: Grid, psd: Array, variance: Array) -> Array:
         log_level = np.log(measured).mean(axis=0)
         power = measured / np.exp(log_level)
         result = smooth_locally(working_data(axis, power, log_level), axis, NOISE, CORRELATIONS)
-        sampler, kept = Sampler(axis, grid.cycles), slice(start - first, stop - first)
+        sampler = Sampler(axis, grid.cycles)
+        kept = slice(start - first, stop - first)
         ratio = frame_ratio(power, log_level, result.image)
         gain = _ridge_gain(axis, ratio, result.variance)
         gain *= np.mean(ratio / gain)
-        image, doubt = (
-            np.exp(sampler.cubic(result.image + np.log(gain))),
-            sampler.linear(result.variance),
-        )
+        image = np.exp(sampler.cubic(result.image + np.log(gain)))
+        doubt = sampler.linear(result.variance)
         psd[start:stop] = (
             matched(image * weights, sampler.linear(measured) * weights, doubt)[kept] / weights
         )

@@ -56,7 +56,8 @@ def frame_costs(x: Array) -> dict[int, float]:
             log_level = np.log(power.mean(axis=0))
             power /= np.exp(log_level)
             if length == lengths[0]:
-                fine_axis, fine_level = axis, log_level
+                fine_axis = axis
+                fine_level = log_level
                 fine_weights = _weights(axis, axis.blur(log_level, 1, 1, 2, 2, 4, 4))
             working = working_data(axis, power, log_level)
             log_psd, optimism = smooth_evenly(working, axis, NOISE, CORRELATIONS)

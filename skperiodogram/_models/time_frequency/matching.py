@@ -20,7 +20,8 @@ def _shares(size: int, step: int) -> sparse.csr_array:
     count = max(round(size / step), 1)
     position = np.clip((np.arange(size) + 0.5) * count / size - 0.5, 0, count - 1)
     below = position.astype(int)
-    cells, upper = np.tile(np.arange(size), 2), (position - below).astype(np.float32)
+    cells = np.tile(np.arange(size), 2)
+    upper = (position - below).astype(np.float32)
     blocks = np.r_[below, np.minimum(below + 1, count - 1)]
     return sparse.csr_array((np.r_[1 - upper, upper], (blocks, cells)), shape=(count, size))
 
@@ -39,7 +40,8 @@ def _corrected(
     # What moves is what is both high and uncertain within its block.
     doubt = image * variance
     tilt = doubt / (doubt + spread(sums(doubt) / sums(np.ones_like(doubt))))
-    missing, chance = sums(measured - image), sigmas**2 * _CORRELATION * sums(image * image) / 2
+    missing = sums(measured - image)
+    chance = sigmas**2 * _CORRELATION * sums(image * image) / 2
     missing *= missing**2 > chance
     strength = missing / sums(image * tilt)
     return image * (1 + spread(np.maximum(strength, -0.9)) * tilt)

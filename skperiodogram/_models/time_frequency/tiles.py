@@ -59,7 +59,9 @@ def _bands(axis: Axis, correlation: float) -> list[_Band]:
     overlap = np.correlate(kernel, kernel, "full")
     offsets = np.arange(len(overlap)) - len(kernel) + 1
 
-    bands, grid, finer = [], axis, np.ones(axis.n_lags)
+    bands = []
+    grid = axis
+    finer = np.ones(axis.n_lags)
     profile = noise_profile(axis.n_lags, correlation)
     while True:
         lags = np.arange(grid.n_lags)
@@ -74,12 +76,14 @@ def _bands(axis: Axis, correlation: float) -> list[_Band]:
         scale = (grid.n_lags / axis.n_lags) ** 0.5
         # On a whole circle every lag but 0 counts twice.
         counts = np.where(lags, axis.sides, 1) / axis.n_bins
-        noise, share = float(counts @ spectrum), float(counts @ (window * profile[: grid.n_lags]))
+        noise = float(counts @ spectrum)
+        share = float(counts @ (window * profile[: grid.n_lags]))
         degrees = min(1 / (overlap @ similarity**2), max(axis.sides * window.sum(), 1))
         bands.append(_Band(grid, (window * scale).astype(np.float32), scale, noise, share, degrees))
         if grid.n_lags == 1:
             return bands
-        finer, grid = coarser, grid.coarser if grid.n_lags > 4 else Axis(1, axis.is_complex)
+        finer = coarser
+        grid = grid.coarser if grid.n_lags > 4 else Axis(1, axis.is_complex)
 
 
 def _gains(energy: Array, degrees: float, n_values: float) -> tuple[Array, Array]:
@@ -91,7 +95,8 @@ def _gains(energy: Array, degrees: float, n_values: float) -> tuple[Array, Array
     counts = np.bincount(some, minlength=len(_ENERGIES)) * (n_values / degrees / some.size)
     variances = 1 + _LEVELS[:, None]
     scores = -degrees / 2 * (np.log(variances) + _ENERGIES / variances)
-    likelihood, prior = np.exp(scores - scores.max(axis=0)), _PRIOR_COUNTS
+    likelihood = np.exp(scores - scores.max(axis=0))
+    prior = _PRIOR_COUNTS
     for _ in range(_EM_STEPS):
         prior = _PRIOR_COUNTS + prior * (likelihood @ (counts / (prior @ likelihood)))
     posterior = prior[:, None] * likelihood / (prior @ likelihood)
@@ -123,14 +128,17 @@ def smooth_locally(
 ) -> Smoothed:
     """Smooth `image`, of shape (n_frames, n_bins); neighbours' noise has these `correlations`."""
     time = Axis(len(image), False)
-    time_bands, frequency_bands = _bands(time, correlations[0]), _bands(axis, correlations[1])
+    time_bands = _bands(time, correlations[0])
+    frequency_bands = _bands(axis, correlations[1])
     coefficients = fft.dct(axis.analyse(image), axis=0, norm="ortho", overwrite_x=True)
-    total, variance = np.zeros_like(coefficients), np.zeros((1, 1), np.float32)
+    total = np.zeros_like(coefficients)
+    variance = np.zeros((1, 1), np.float32)
     kept = np.zeros((len(time_bands), len(frequency_bands)))
     # From coarse to fine, so that the variance is only ever stretched by a small step.
     for column, across in reversed(list(enumerate(frequency_bands))):
         strip = across.grid.synthesise(coefficients[:, : across.grid.n_lags] * across.window)
-        strip_total, strip_variance = np.zeros_like(strip), np.zeros((1, 1), np.float32)
+        strip_total = np.zeros_like(strip)
+        strip_variance = np.zeros((1, 1), np.float32)
         for row, along in reversed(list(enumerate(time_bands))):
             size = along.grid.n_lags
             tile = fft.idct(
@@ -138,11 +146,13 @@ def smooth_locally(
             )
             energy = across.grid.blur_image(tile * tile, *_SPANS)
             energy *= np.float32(1 / (noise * along.noise * across.noise))
-            degrees, share = along.degrees * across.degrees, along.share * across.share
+            degrees = along.degrees * across.degrees
+            share = along.share * across.share
             gain, left = _gains(energy, degrees, image.size * share)
             if along is time_bands[-1] and across is frequency_bands[-1]:
                 # The overall level is never shrunk: that would depend on the units.
-                gain, left = np.ones_like(gain), np.ones_like(left)
+                gain = np.ones_like(gain)
+                left = np.ones_like(left)
             tile *= gain
             strip_total[:size] += (
                 fft.dct(tile, axis=0, norm="ortho", overwrite_x=True) / along.scale

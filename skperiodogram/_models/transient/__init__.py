@@ -18,10 +18,9 @@ from ..._inference.likelihood import FINE_GROUPS, Coefficients, Evidence, Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, fourier_sums, squared_modulus
-from ..._numerics.imputation import Gapped, impute
 from ..._numerics.shrinkage import marginal_variance, window_weights
-from ..._numerics.trend import detrended
 from ..._numerics.typing import Array
+from ..._stages.fourier import Gapped, detrended, impute
 from ..base import Model
 from ..estimate import Estimate, Mismatch, Mismatches, Rows, blank_details
 from .bands import envelope_power
@@ -87,7 +86,8 @@ class TransientModel(Model):
         return None
 
     def _align(self, block: Block) -> _Aligned:
-        values, observed = block.values, block.observed
+        values = block.values
+        observed = block.observed
         if self.options.detrend is not None:
             values = detrended(values, observed, linear=self.options.detrend == "linear")
         origin = self.options.origin
@@ -96,7 +96,8 @@ class TransientModel(Model):
         )
         if origins.any():
             observed = np.ones(values.shape, bool) if observed is None else observed
-            values, observed = _shifted(values, origins), _shifted(observed, origins)
+            values = _shifted(values, origins)
+            observed = _shifted(observed, origins)
             if not observed.any(axis=1).all():
                 raise ValueError(f"A signal has no sample from {origin=} on. Lower the origin.")
         return _Aligned(Block(values, observed), origins)
@@ -112,27 +113,33 @@ class TransientModel(Model):
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         groups = evidence.groups
         penalty = choice.window._checked_penalty(groups.centres, self.options.n_fft)
-        sums, counts = groups.sum(evidence.lag_power[None]), groups.sum(evidence.lag_counts)
+        sums = groups.sum(evidence.lag_power[None])
+        counts = groups.sum(evidence.lag_counts)
         variance = marginal_variance(penalty, choice.alpha)
         share = 1 - evidence.scatter_removed / evidence.n_rows
         is_real = decay_is_real(sums, counts, variance, evidence.law.exponent, share)[0]
         return None if is_real else no_window()
 
     def _tune(self, block: Block, tuning: Tuning) -> _Tuned:
-        n_times, n_fft = block.values.shape[1], self.options.n_fft
+        n_times = block.values.shape[1]
+        n_fft = self.options.n_fft
         if isinstance(tuning, Choice):
             return _Tuned(tuning.window, tuning.alpha, tuning.penalty(n_times, n_fft))
         bank = bank_of(tuning, n_times, n_fft, _BANK)
         coefficients = self._coefficients(block)
-        law, (sums, counts) = coefficients.law, coefficients.grouped(bank.groups)
+        law = coefficients.law
+        sums, counts = coefficients.grouped(bank.groups)
         sums /= sums.sum(axis=1, keepdims=True) + SILENCE
         shapes, alphas = bank.best(law, sums, counts, refine=tuning.alphas is None)
         flat = np.zeros(len(shapes), bool)
         if tuning.select_alpha:
             variance = marginal_variance(bank.penalties[shapes], alphas[:, None])
             flat = ~decay_is_real(sums, counts, variance, law.exponent, coefficients.shares)
-        chosen, penalty = bank.windows[shapes], bank.full_penalties(shapes, n_fft)
-        chosen[flat], alphas[flat], penalty[flat] = windows.Rectangular(), 0.0, 1.0
+        chosen = bank.windows[shapes]
+        penalty = bank.full_penalties(shapes, n_fft)
+        chosen[flat] = windows.Rectangular()
+        alphas[flat] = 0.0
+        penalty[flat] = 1.0
         return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
@@ -143,7 +150,8 @@ class TransientModel(Model):
         """Bridge gaps by linear prediction: zeros there would spread each line's power."""
         if block.observed is None:
             return block.values
-        values, stops = block.values.copy(), block.spans()[1]
+        values = block.values.copy()
+        stops = block.spans()[1]
         rows = np.flatnonzero((block.observed.sum(axis=1) < stops) & values.any(axis=1))
         spans = [(row, slice(stops[row])) for row in rows]
         found = impute([Gapped(values[span], block.observed[span]) for span in spans], mean=True)
@@ -153,7 +161,8 @@ class TransientModel(Model):
 
     def denoise(self, block: Block, tuning: Tuning) -> Rows:
         aligned = self._align(block)
-        tuned, origins = self._tune(aligned.block, tuning), aligned.origins
+        tuned = self._tune(aligned.block, tuning)
+        origins = aligned.origins
         signal = self._filled(aligned.block) * tuned.weights
         return Rows(
             _shifted(signal, -origins) if origins.any() else signal,
@@ -179,15 +188,18 @@ class TransientModel(Model):
         return self._estimate(self._align(block).block, tuning, grid, detailed)
 
     def _estimate(self, block: Block, tuning: Tuning, grid: Grid, detailed: bool) -> Estimate:
-        tuned, lengths = self._tune(block, tuning), block.spans()[1][:, None]
-        weights, filled = tuned.weights, self._filled(block)
+        tuned = self._tune(block, tuning)
+        lengths = block.spans()[1][:, None]
+        weights = tuned.weights
+        filled = self._filled(block)
         psd = squared_modulus(self._transform(filled * weights, grid))
         psd *= grid.density_scale / lengths
         estimate = Estimate(np.maximum(psd, SILENCE, out=psd), self.mismatch.times(tuned.n_flat))
         if not detailed:
             return estimate
 
-        coefficients, variance = self._coefficients(block), tuned.variance
+        coefficients = self._coefficients(block)
+        variance = tuned.variance
         noise = coefficients.misfit(variance) / np.maximum(coefficients.count, 1)
         weights = weights * (np.arange(filled.shape[1]) < lengths)
         # A missing sample keeps its prior variance, which the first sample borrows from the next.
@@ -197,7 +209,8 @@ class TransientModel(Model):
         # With no window fitted, nothing says that the whole signal is not noise.
         spread = np.where(np.equal(tuned.alphas, 0), coefficients.power.sum(axis=1), spread)
         details = estimate.details = blank_details(len(psd), 1, float)
-        details["window"][:], details["alpha"][:] = tuned.windows, tuned.alphas
+        details["window"][:] = tuned.windows
+        details["alpha"][:] = tuned.alphas
         details["noise_variance"] = noise * np.not_equal(tuned.alphas, 0)
         details["variance"] = spread[:, None] * grid.density_scale / lengths
         weights /= weights.max(axis=1, keepdims=True) + SILENCE
@@ -206,7 +219,8 @@ class TransientModel(Model):
 
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
         """Average the signals themselves, as a spectrometer adds its scans."""
-        total, count = np.zeros(1), np.zeros(1)
+        total = np.zeros(1)
+        count = np.zeros(1)
         for raw in blocks:
             block = self._align(raw).block
             present = np.ones(block.values.shape) if block.observed is None else block.observed

@@ -35,14 +35,17 @@ def _is_weak(power: Array, observed: Array | None) -> Array:
 
 def _line_bands(x: Array, size: int) -> Array:
     """Return the bins near the lines that a matched filter finds, at any decay time."""
-    time, freqs = np.arange(len(x)), np.arange(size)
+    time = np.arange(len(x))
+    freqs = np.arange(size)
     decays = _SHORTEST_DECAY * 2.0 ** np.arange(np.log2(len(x) / _SHORTEST_DECAY))
     level = np.median(squared_modulus(fft.fft(x))) / len(x) / np.log(2)
-    best, best_decay = np.zeros(size), np.zeros(size)
+    best = np.zeros(size)
+    best_decay = np.zeros(size)
     for decay in decays:
         window = np.exp(-time / decay)
         height = squared_modulus(fft.fft(x * window, size)) / energy(window)
-        best_decay[height > best], best = decay, np.maximum(best, height)
+        best_decay[height > best] = decay
+        best = np.maximum(best, height)
     peaks = (best > np.roll(best, 1)) & (best >= np.roll(best, -1))
     peaks &= best > level * np.log(size / _FALSE_ALARM)
     reach = np.ceil(_REACH * size / (2 * np.pi * best_decay[peaks])).astype(int)
@@ -57,7 +60,8 @@ def _line_bands(x: Array, size: int) -> Array:
 
 def envelope_power(block: Block) -> tuple[Array, Array]:
     """Return each row's power over time, and how much of the noise's scatter is left in it."""
-    power, shares = squared_modulus(block.values), np.ones(len(block.values))
+    power = squared_modulus(block.values)
+    shares = np.ones(len(block.values))
     n_times = power.shape[1]
     if n_times < _MIN_LENGTH:
         return power, shares

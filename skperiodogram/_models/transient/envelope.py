@@ -24,7 +24,8 @@ def onsets(x: Array) -> Array:
     """Return the sample at which each row starts; 0 unless a quiet stretch comes first."""
     power = squared_modulus(x)
     start = (power >= _ONSET_POWER * power.max(axis=1, keepdims=True)).argmax(axis=1)
-    rows, energy = np.arange(len(x)), np.cumsum(power, axis=1)
+    rows = np.arange(len(x))
+    energy = np.cumsum(power, axis=1)
     before = energy[rows, start] - power[rows, start]
     end = np.minimum(start + _ONSET_LOOKAHEAD, x.shape[1])
     after = (energy[rows, end - 1] - before) / (end - start)
@@ -43,7 +44,8 @@ def decay_is_real(
     """
     if not sums.shape[1]:
         return np.zeros(len(sums), bool)
-    tiny, counts = np.finfo(float).tiny, np.broadcast_to(counts, sums.shape)
+    tiny = np.finfo(float).tiny
+    counts = np.broadcast_to(counts, sums.shape)
     total = np.maximum(counts.sum(axis=1), 1)
     noise = (sums / variance).sum(axis=1) / total + tiny
     flat = sums.sum(axis=1) / total + tiny

@@ -48,7 +48,7 @@ def test_a_hundred_decibels_do_not_leak(rng):
 
 def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng, monkeypatch):
     # Matching the power is a separate step.
-    monkeypatch.setattr("skperiodogram._models.stationary.match_power", lambda psd, *_: psd)
+    monkeypatch.setattr("skperiodogram._models.log_spectrum.match_power", lambda psd, *_: psd)
     # Mild enough to need no taper.
     x, alpha, lags = draw(arma([1], [1, -0.5]), 256, 1, rng)[0], 1e-3, np.arange(128)
     periodogram = np.abs(fft.rfft(x - x.mean(), 512)[1::2]) ** 2 / 256

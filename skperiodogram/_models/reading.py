@@ -1,0 +1,86 @@
+"""From a block of rows to records, with what the user must be told about them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._io.arrays import Block
+from .._numerics.fourier import squared_modulus
+from .._numerics.typing import Array
+from .._stages.artefacts import decaying, find_artefacts, spiky
+from .._stages.fourier import Records, records_of, with_short_gaps_imputed
+from .estimate import Mismatch, Mismatches
+from .options import Options
+
+# Some epochs of a steady signal fade by chance.
+DECAY = Mismatch(
+    "clearly decay, so they have no stationary spectrum. Use "
+    'model="transient" for a ring-down, an impulse response or an NMR signal.',
+    tolerated_share=0.5,
+)
+SPIKES = Mismatch(
+    "have most of their power in a few places, which then make the spectrum. If those are "
+    "artefacts, use robust=True to leave them out."
+)
+
+
+@dataclass
+class Diagnostics:
+    """What is known of the rows read so far, apart from their spectra."""
+
+    mismatches: Mismatches = field(default_factory=Mismatches)
+    set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
+    offsets: Array = field(default_factory=lambda: np.zeros(0))
+    """The power of each row's mean."""
+    starts: Array = field(default_factory=lambda: np.zeros(0, int))
+    """The first sample of each row of the last block."""
+
+
+def _offsets(block: Block) -> Array:
+    """Return the power of each row's mean."""
+    count = block.values.shape[1] if block.observed is None else block.observed.sum(axis=1)
+    return squared_modulus(block.values.sum(axis=1) / count)
+
+
+def _mismatches(x: Array, *, robust: bool) -> Mismatches:
+    decays = decaying(x)
+    return DECAY.times(decays.sum()) + SPIKES.times(0 if robust else (spiky(x) & ~decays).sum())
+
+
+def _without_artefacts(
+    block: Block, diagnostics: Diagnostics, *, repeats: bool
+) -> tuple[Array, Block]:
+    """Return the rows that keep any samples, and those rows with their artefacts as gaps."""
+    flagged = np.zeros(block.values.shape, bool)
+    spans = block.spans()
+    for records in records_of(block, spans, linear=False, repeats=repeats):
+        rows = records.rows[..., None]
+        times = spans[0][rows] + np.arange(records.x.shape[-1])
+        flagged[rows, times] = find_artefacts(records.x, records.observed)
+    rows, edges = np.nonzero(np.diff(flagged, prepend=False, append=False))
+    stretches = np.column_stack([rows[::2] + len(diagnostics.offsets), edges[::2], edges[1::2]])
+    diagnostics.set_aside = np.vstack([diagnostics.set_aside, stretches])
+    observed = ~flagged if block.observed is None else block.observed & ~flagged
+    rows = np.flatnonzero(observed.any(axis=1))
+    return rows, Block((block.values * observed)[rows], observed[rows])
+
+
+def read_records(
+    block: Block, options: Options, diagnostics: Diagnostics, *, repeats: bool
+) -> Iterator[Records]:
+    """Yield the rows as signals, or as `repeats` of one, and add to `diagnostics` in place."""
+    kept = np.arange(len(block.values))
+    offsets = np.zeros(len(block.values))
+    # Artefacts at the ends stay inside as gaps, so that epochs keep one length and go together.
+    starts, stops = block.spans()
+    diagnostics.starts = starts
+    if options.robust:
+        kept, block = _without_artefacts(block, diagnostics, repeats=repeats)
+    offsets[kept] = _offsets(block)
+    diagnostics.offsets = np.append(diagnostics.offsets, offsets)
+    spans = (starts[kept], stops[kept])
+    linear = options.detrend == "linear"
+    for records in records_of(block, spans, linear=linear, repeats=repeats):
+        diagnostics.mismatches += _mismatches(records.x, robust=options.robust)
+        yield from with_short_gaps_imputed(replace(records, rows=kept[records.rows]))

@@ -1,0 +1,10 @@
+"""What does not belong in a steady record, of shape (n_signals, n_repeats, n_times).
+
+- `find_artefacts` flags the samples of spikes, bursts, blinks and dropouts.
+- `decaying` and `spiky` are quick tests of whole records, for warnings.
+"""
+
+from .detection import find_artefacts
+from .symptoms import decaying, spiky
+
+__all__ = ["decaying", "find_artefacts", "spiky"]

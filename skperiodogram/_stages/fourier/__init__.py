@@ -1,0 +1,56 @@
+"""From records to a transform that does not leak, and its measured noise.
+
+Records have the shape (n_signals, n_repeats, n_times). `observed` is None, or a mask of that shape
+outside which they are zero. Spectra are two-sided densities on an `Axis`, at a rate of 1.
+
+- Records: `records_of` groups and scales the rows of a block. `detrended` and `remove_drift` take
+  out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps.
+- Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
+  `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
+- Parts of that, for models that work in time: `fit_filter`, `filtered`, `started`, `prewhiten`,
+  `run_ramps` and `apply_weights`.
+- Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
+"""
+
+from .gaps import complete, valley_inflation, variance_inflation
+from .imputation import Gapped, impute
+from .leakage import OVERSAMPLING
+from .noise import Noise, measure_noise
+from .periodogram import kept_by_demeaning, periodogram_of
+from .prewhitening import filtered, fit_filter, prewhiten, started
+from .ramps import apply_weights, run_ramps
+from .records import Records, records_of, with_short_gaps_imputed
+from .sampling import InverseCovariance, Sampling
+from .transform import Whitened, fourier_coefficients, whiten
+from .trend import detrended, drift_power, no_drift, remove_drift
+
+__all__ = [
+    "OVERSAMPLING",
+    "Gapped",
+    "InverseCovariance",
+    "Noise",
+    "Records",
+    "Sampling",
+    "Whitened",
+    "apply_weights",
+    "complete",
+    "detrended",
+    "drift_power",
+    "filtered",
+    "fit_filter",
+    "fourier_coefficients",
+    "impute",
+    "kept_by_demeaning",
+    "measure_noise",
+    "no_drift",
+    "periodogram_of",
+    "prewhiten",
+    "records_of",
+    "remove_drift",
+    "run_ramps",
+    "started",
+    "valley_inflation",
+    "variance_inflation",
+    "whiten",
+    "with_short_gaps_imputed",
+]

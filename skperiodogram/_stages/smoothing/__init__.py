@@ -1,0 +1,30 @@
+"""From a periodogram and its noise to a smooth log spectrum.
+
+Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
+
+- `cepstrum` turns one into coefficients in white noise, on which a `Windowing` acts; `automatic`
+  is the default one, and `scored_power` is what its likelihood sees.
+- `smooth` averages the window's estimate with that of a ladder of resolutions, into a `Smooth`.
+- `match_power` gives the result, band by band, the power of the periodogram.
+"""
+
+from .averaging import Smooth, smooth
+from .cepstrum import DEPTH, Cepstrum, cepstrum
+from .power import match_power
+from .whittle import working_residual
+from .windowing import DEFAULT_WINDOWS, Windowing, automatic, scored_power, whole_level
+
+__all__ = [
+    "DEFAULT_WINDOWS",
+    "DEPTH",
+    "Cepstrum",
+    "Smooth",
+    "Windowing",
+    "automatic",
+    "cepstrum",
+    "match_power",
+    "scored_power",
+    "smooth",
+    "whole_level",
+    "working_residual",
+]

@@ -1,0 +1,86 @@
+"""Which fitted tones are lines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics.fourier import FAINTEST, squared_modulus
+from ..._numerics.typing import Array
+from ..fourier import Whitened
+from .lines import false_alarm_probability
+from .sinusoids import Tones
+from .surroundings import (
+    NEAR,
+    WIDE,
+    around,
+    from_zero,
+    line_repeats,
+    trusted,
+    wide_cells,
+    wide_level,
+)
+
+# The top of a resonance one bin wide is 4 times what its tails give one bin away.
+_SHOULDER_WEIGHT = 4.0
+# Few resonances are that sharp from this many bins up.
+_RARE_QUALITY = 100
+# Tones that are judged at once.
+_BATCH = 4096
+
+
+class ToneTests(NamedTuple):
+    """The outcome of each tone's test; all have the shape (n_tones,)."""
+
+    power: Array
+    """Of each tone, with the noise that was fitted along."""
+    density: Array
+    """Of the background right under it."""
+    p_values: Array
+
+
+def _test_batch(white: Whitened, tones: Tones, holes: Array) -> ToneTests:
+    n_times = white.innovations.shape[-1]
+    real = not white.axis.is_complex
+    rows = tones.rows
+    sides = tones.sides(real)
+    repeats = line_repeats(white)[tones.rows]
+    at = white.nearest(tones.freqs)
+    share = white.weight[rows] / white.weight[rows].sum(axis=1, keepdims=True)
+    power = (squared_modulus(tones.amplitudes) * share).sum(axis=1) / sides
+    bandwidth = white.bandwidth[rows, 0] * np.where(white.tapered[rows, at], 1.5, 1)
+    gain = squared_modulus(tones.sums(white.taps[:, None]))[:, 0]
+    height = power / (sides * bandwidth) * gain
+
+    index = wide_cells(white, at)
+    cells = white.power[rows[:, None, None], index]
+    free = ~holes[rows[:, None, None], index]
+    wide, count = wide_level(white, rows, at, free, repeats)
+    # A resonance falls as the square of the distance, so its shoulders tell how high it is.
+    near = free & (np.cumsum(free, axis=2) <= NEAR)
+    excess = ((cells - wide[:, None, None]) * near).sum(axis=2)
+    excess -= wide[:, None] * np.sqrt(NEAR / white.precision[rows].clip(repeats[:, None])) / 2
+    fall = (near / np.square(WIDE[: index.shape[2]])).sum(axis=2) + FAINTEST
+    # It has them on both sides, which a neighbouring line has not.
+    weight = np.clip(_RARE_QUALITY / from_zero(white, tones.freqs), 1 / _SHOULDER_WEIGHT, 1)
+    top = wide + weight * _SHOULDER_WEIGHT * np.sqrt((np.maximum(excess, 0) / fall).prod(axis=1))
+
+    own = 2 * repeats * sides / (1 + real)
+    n_bins = n_times / (1 + real)
+    degrees = 2 * repeats * trusted(white, tones.freqs, count)
+    p_values = np.maximum(
+        false_alarm_probability(height / top, (own, 2 * repeats * count), n_bins),
+        false_alarm_probability(height / wide, (own, degrees), n_bins),
+    )
+    return ToneTests(power, np.minimum(wide + top, height) / (2 * gain), p_values)
+
+
+def significance_of(white: Whitened, tones: Tones) -> ToneTests:
+    """Test each tone against the bins around it in `white`, the residual's transform."""
+    # A fitted tone leaves a hole, which says nothing about the background.
+    holes = np.zeros(white.power.shape, bool)
+    index = around(white.nearest(tones.freqs), np.arange(2), white.size, white.power.shape[1])
+    holes[tones.rows[:, None, None], index] = True
+    parts = (
+        _test_batch(white, tones[at : at + _BATCH], holes) for at in range(0, len(tones), _BATCH)
+    )
+    return ToneTests(*map(np.concatenate, zip(*parts, strict=True)))

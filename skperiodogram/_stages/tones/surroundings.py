@@ -1,0 +1,120 @@
+"""The level of the cells around a peak, and how many of them can vouch for it."""
+
+import numpy as np
+from scipy import special
+
+from ..._numerics.fourier import FAINTEST, SILENCE, energy
+from ..._numerics.typing import Array
+from ..fourier import OVERSAMPLING, Whitened
+
+# Offsets from a peak, in bins, of the cells that it is compared with, and how many count as near.
+WIDE = np.arange(1, 34)
+NEAR = 3
+# Natural peaks are narrow in proportion to their frequency. So only the nearest cells and those
+# within this share of a tone's frequency can vouch for its background.
+_TRUSTED_SPAN = 0.25
+# Cells above this quantile of the noise are clipped, since they may be other lines.
+_CLIP_QUANTILE = 0.98
+# Stretches of this many cells that differ by this factor mark the edge of a band.
+_STRETCH = 11
+_EDGE_CONTRAST = 6.0
+# The deviation of ``log(mean) - mean(log)`` for one exponential cell.
+_LOG_SCATTER = (np.pi**2 / 6 - 1) ** 0.5
+# Ripples count from this many standard deviations of what noise gives.
+_SIGMAS = 1.5
+# With more repeats any ripple is significant. This many keep a line well above its background.
+_MAX_REPEATS = 8
+
+
+def line_repeats(white: Whitened) -> Array:
+    """Return the repeats that each signal's tests may count on; unequal ones are worth fewer."""
+    if white.innovations.shape[1] == 1:
+        return np.ones(len(white.power))
+    sizes = energy(white.innovations) + FAINTEST
+    return np.minimum(sizes.sum(axis=1) ** 2 / energy(sizes), _MAX_REPEATS)
+
+
+def around(at: Array, offsets: Array, size: int, width: int) -> Array:
+    """Return the indices on both sides of each peak, in shape (n_peaks, 2, n_offsets)."""
+    index = (at[:, None, None] + np.array([[-1], [1]]) * offsets).astype(np.int32)
+    # A remainder is several times slower.
+    index -= index // size * size
+    return index if width == size else np.minimum(index, size - index)
+
+
+def cell_median(cells: Array) -> Array:
+    """Return the median over the last axis; sorting a few cells beats `np.median`'s overhead."""
+    ordered = np.sort(cells)
+    count = cells.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
+def wide_cells(white: Whitened, at: Array) -> Array:
+    """Return the indices, (n_peaks, 2, n_offsets), of the whitened power on both sides of `at`."""
+    offsets = WIDE[white.axis.n_lags // 2 >= WIDE]
+    return around(at, OVERSAMPLING * offsets, white.size, white.power.shape[1])
+
+
+def _clipped_means(cells: Array, free: Array, repeats: Array) -> Array:
+    """Return each side's mean of the `free` cells, clipped so that other lines cannot raise it."""
+    if len(repeats) and (repeats == repeats[0]).all():
+        repeats = repeats[:1]
+    median, limit = special.gammaincinv(repeats, [[0.5], [_CLIP_QUANTILE]])
+    kept = special.gammainc(repeats + 1, limit) + limit / repeats * (1 - _CLIP_QUANTILE)
+    clip = (cell_median(cells).max(axis=1) * limit / median)[:, None, None]
+    total = (np.minimum(cells, clip) * free).sum(axis=2)
+    return total / free.sum(axis=2).clip(1) / kept[:, None] + FAINTEST**2
+
+
+def wide_level(
+    white: Whitened, rows: Array, at: Array, free: Array, repeats: Array
+) -> tuple[Array, Array]:
+    """Return the whitened background at each peak, and the number of cells that it is worth."""
+    index = wide_cells(white, at)
+    last = white.axis.n_bins - 1
+    cells = white.power[rows[:, None, None], index].astype(float)
+    # The mean has left a hole at 0 Hz.
+    free = free & (np.minimum(index, white.size - index) >= OVERSAMPLING)
+    sides = _clipped_means(cells, free, repeats)
+    counts = free.sum(axis=2).clip(1)
+    level = (sides * counts).sum(axis=1) / counts.sum(axis=1)
+    count = counts.sum(axis=1) * 1.0
+    # At the edge of a band only the higher side counts, and the filter, which cannot follow the
+    # edge, is no guide.
+    stretches = np.array(
+        [
+            cell_median(each)
+            for each in np.array_split(cells, -(-cells.shape[2] // _STRETCH), axis=2)
+        ]
+    )
+    edge = np.flatnonzero(stretches.max(axis=(0, 2)) > _EDGE_CONTRAST * stretches.min(axis=(0, 2)))
+    gain = white.gain[rows[edge, None, None], np.minimum(index[edge] // OVERSAMPLING, last)]
+    own = white.gain[rows[edge], np.minimum(at[edge] // OVERSAMPLING, last)]
+    near = np.s_[..., :_STRETCH]
+    plain = (
+        _clipped_means((cells[edge] / gain)[near], free[edge][near], repeats[edge]) * own[:, None]
+    )
+    level[edge] = np.maximum(sides[edge], plain).max(axis=1)
+    count[edge] /= 2
+    # The filter's own gain is uncertain, the more so the more taps it has.
+    taps = np.count_nonzero(white.taps, axis=1)[rows] - 1
+    doubt = 1 / count + taps / (2 * white.axis.n_bins)
+    # Cells that scatter more than noise does show a background with ripples of its own.
+    logs = np.log(cells + SILENCE, where=free, out=np.zeros(cells.shape)).sum(axis=2) / counts
+    scatter = (np.log((cells * free).sum(axis=2) / counts + SILENCE) - logs).mean(axis=1)
+    scatter -= (
+        np.log(repeats)
+        - special.digamma(repeats)
+        + _SIGMAS * _LOG_SCATTER / repeats / np.sqrt(counts.sum(axis=1))
+    )
+    return level, np.maximum(1 / (doubt + np.maximum(scatter, 0) * repeats), 2 * NEAR)
+
+
+def from_zero(white: Whitened, freqs: Array) -> Array:
+    """Return how many bins these frequencies are from 0 Hz."""
+    return np.abs(freqs - np.rint(freqs)) * white.innovations.shape[-1] + FAINTEST
+
+
+def trusted(white: Whitened, freqs: Array, count: Array) -> Array:
+    """Return how many of the `count` cells around each frequency can vouch for its background."""
+    return np.minimum(count, NEAR + _TRUSTED_SPAN * from_zero(white, freqs))

@@ -1,0 +1,132 @@
+"""Sinusoids among uneven samples, found and fitted in the metric of the background."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..._numerics.fourier import FAINTEST, energy, squared_modulus
+from ..._numerics.regression import frequency_step
+from ..._numerics.typing import Array
+from ..fourier import InverseCovariance, Sampling
+from .lines import false_alarm_probability
+
+_DENSITY = 4
+# In bins: a tone is compared with so many around it, and with the nearest few.
+_WIDE = 32
+_NEAR = 4
+_LOWEST_BIN = 3
+# Bounds the dense fit, in samples times tones.
+_BUDGET = 2**21
+_MOST = 48
+_STEPS = 3
+
+
+@dataclass(frozen=True)
+class UnevenTones:
+    """A fit of sinusoids and trends: a value for each tone, or a residual for each sample."""
+
+    freqs: Array
+    amplitudes: Array
+    heights: Array
+    """By how much each tone lowers the weighted misfit, halved."""
+    residual: Array
+    weighted: Array
+
+
+def _fit(
+    y: Array, times: Array, trends: Array, weights: InverseCovariance, freqs: Array
+) -> UnevenTones:
+    """Refine the frequencies by Gauss-Newton, all together."""
+    count = len(freqs)
+    centred = 2 * np.pi * (times / times[-1] - 0.5)[:, None]
+    for remaining in range(_STEPS * bool(count), -1, -1):
+        waves = np.exp(2j * np.pi * np.outer(times, freqs))
+        basis = np.hstack([waves.real, -waves.imag, trends])
+        weighted = weights(np.column_stack([basis, y]))
+        inverse = np.linalg.pinv(basis.T @ weighted[:, :-1], hermitian=True)
+        coefficients = inverse @ (basis.T @ weighted[:, -1])
+        amplitudes = coefficients[:count] + 1j * coefficients[count : 2 * count]
+        rest = weighted @ np.r_[-coefficients, 1]
+        if remaining:
+            slopes = -(waves * amplitudes).imag * centred
+            weighted_basis = weighted[:, :-1]
+            projected = weights(slopes) - weighted_basis @ (inverse @ (weighted_basis.T @ slopes))
+            freqs = freqs + frequency_step(slopes, projected, rest).clip(-0.3, 0.3) / times[-1]
+    spread = inverse.diagonal()[: 2 * count].reshape(2, -1).sum(axis=0)
+    return UnevenTones(
+        freqs,
+        amplitudes,
+        np.abs(amplitudes) ** 2 / (spread + FAINTEST),
+        y - basis @ coefficients,
+        rest,
+    )
+
+
+def _p_values(sampling: Sampling, power: Array, freqs: Array, heights: Array) -> Array:
+    """Judge `heights` against the residual's `power` on the higher of their scales."""
+    at = np.rint(freqs * 2 * len(power)).astype(int)
+    bin_ = 2 * len(power) / sampling.n_times
+    p_values = np.zeros(len(freqs))
+    for reach in (_NEAR, _WIDE):
+        offsets = np.rint(np.r_[-reach:-1, 2 : reach + 1] * bin_).astype(int)
+        index = np.abs(at[:, None] + offsets)
+        level = power[np.minimum(index, 2 * len(power) - 2 - index).clip(0)].mean(axis=1)
+        # Few cells can vouch for a slow tone, whose neighbours are at quite other frequencies.
+        count = np.minimum(_WIDE, _NEAR + freqs * sampling.n_times / 2)
+        p_values = np.maximum(
+            p_values, false_alarm_probability(heights / level, (2, 2 * count), sampling.n_times / 2)
+        )
+    return p_values
+
+
+def find_uneven_tones(
+    y: Array,
+    sampling: Sampling,
+    trends: Array,
+    weights: InverseCovariance,
+    known: Array,
+    rate: float | None,
+) -> tuple[UnevenTones, Array]:
+    """Return the fit of the trends and of the significant tones, and the tones' p-values.
+
+    `y` has the shape (n_samples,), and `trends` (n_samples, n_trends). The search starts from the
+    `known` frequencies, and only refits those if the false-alarm `rate` is None.
+    """
+    times = sampling.times
+    most = min(_MOST, _BUDGET // len(y), len(y) // 8)
+
+    def power_of(fit: UnevenTones) -> Array:
+        return squared_modulus(sampling.sums(fit.weighted[:, None], _DENSITY)[0]) + FAINTEST**2
+
+    def judged(fit: UnevenTones, power: Array) -> Array:
+        waves = np.exp(2j * np.pi * np.outer(times, fit.freqs))
+        sums = np.einsum("nk,nk->k", weights(waves.real), waves.real) + np.einsum(
+            "nk,nk->k", weights(waves.imag), waves.imag
+        )
+        return _p_values(sampling, power, fit.freqs, fit.heights * sums)
+
+    fit = _fit(y, times, trends, weights, known)
+    if rate is None:
+        return fit, np.zeros(0)
+    power = power_of(fit)
+    while len(fit.freqs) < most and energy(fit.residual) > FAINTEST**0.5 * energy(y):
+        freqs = np.arange(len(power)) / (2 * len(power))
+        contrast = power[::2] / ndimage.median_filter(
+            power[::2], _DENSITY * _WIDE + 1, mode="mirror"
+        )
+        contrast[: _LOWEST_BIN * _DENSITY // 2] = contrast[-_DENSITY // 2 :] = 0
+        if contrast.max() < np.log(sampling.n_times / rate):
+            break
+        larger = _fit(y, times, trends, weights, np.append(fit.freqs, freqs[2 * contrast.argmax()]))
+        remaining = power_of(larger)
+        # Other tones raise the level, by their own peaks and through the sampling's.
+        usual = ndimage.median_filter(remaining[::2], _DENSITY * _WIDE + 1, mode="mirror").repeat(2)
+        if judged(larger, np.minimum(remaining, 5 * usual))[-1] > np.sqrt(rate):
+            break
+        fit = larger
+        power = remaining
+    while len(fit.freqs) and (p_values := judged(fit, power)).max() >= rate:
+        fit = _fit(y, times, trends, weights, np.delete(fit.freqs, p_values.argmax()))
+        power = power_of(fit)
+    return fit, p_values if len(fit.freqs) else np.zeros(0)

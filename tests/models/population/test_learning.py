@@ -1,0 +1,300 @@
+"""tune="learned": the prior that `fit` learns, and what each row makes of it."""
+
+import pickle
+
+import dask.array
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import fft, stats
+from simulate import RED, complex_noise, db_error, draw, humps, tone
+from sklearn.model_selection import GridSearchCV
+
+import skperiodogram as skp
+from skperiodogram._models.population.cells import Cells
+from skperiodogram._models.population.posterior import _Smoother
+from skperiodogram._numerics.axis import Axis
+
+N = 256
+F = fft.rfftfreq(N)
+
+
+def bump(f, centre, width=0.008):
+    return np.exp(-0.5 * ((f - centre) / width) ** 2)
+
+
+def epochs(rows, rng, centre=0.1, extra=np.ones_like):
+    """Return signals whose level and rhythm vary, and their one-sided PSDs."""
+    densities = [
+        lambda f, a=a, b=b: (
+            np.exp(a / 2) * RED(f) * (1 + 12 * np.exp(b) * bump(f, centre)) * extra(f)
+        )
+        for a, b in rng.standard_normal((rows, 2))
+    ]
+    signals = np.vstack([draw(density, N, 1, rng) for density in densities])
+    return signals, np.array([2 * density(F) for density in densities])
+
+
+def learned(**params):
+    return skp.RLSPeriodogram(tune="learned", **params)
+
+
+@pytest.fixture(scope="module")
+def train():
+    return epochs(250, np.random.default_rng(1))[0]
+
+
+@pytest.fixture(scope="module")
+def model(train):
+    return learned().fit(train)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_smoother_is_the_dense_posterior(is_complex, rng):
+    axis, noise = Axis(16, is_complex), np.array([[0.7], [2.0]])
+    identity, snr = np.eye(axis.n_bins), np.r_[1e7, 5 / np.arange(1, 16) ** 2]
+    modes = axis.synthesise(axis.analyse(rng.standard_normal((3, axis.n_bins))) * (snr < 1e7))
+    smoother = _Smoother(axis, modes, np.r_[1, (snr / (1 + snr))[1:]], noise)
+    data = rng.standard_normal((2, axis.n_bins))
+    for row, variance in enumerate(noise[:, 0]):
+        prior = variance * axis.synthesise(snr * axis.analyse(identity)) + modes.T @ modes
+        hat = prior @ np.linalg.inv(prior + variance * identity)
+        assert_allclose(smoother(data)[row], hat @ data[row], atol=1e-5)
+        assert smoother.leverage[row].sum() == pytest.approx(np.trace(hat), rel=1e-5)
+        log_det = np.linalg.slogdet(identity + prior / variance)[1] - np.log1p(snr[0])
+        assert smoother.log_det[row] == pytest.approx(log_det, rel=1e-5)
+
+
+@settings(max_examples=20)
+@given(st.integers(1, 3000), st.booleans())
+def test_cells_are_orthonormal_and_hold_a_slope(n_lags, is_complex):
+    cells = Cells(axis := Axis(n_lags, is_complex))
+    assert_allclose(
+        cells.analyse(cells.synthesise(np.eye(cells.size))), np.eye(cells.size), atol=1e-9
+    )
+    assert_allclose(cells.synthesise(cells.analyse(axis.centres[None]))[0], axis.centres)
+
+
+def test_error_bias_and_coverage(model, train, rng):
+    X, truth = epochs(300, rng)
+    result, shared = model.spectrum(X), skp.RLSPeriodogram().fit(train[:50]).predict(X)
+    assert db_error(result.psd, truth) < 0.7 * db_error(shared, truth)
+    for band in (slice(12, 20), slice(22, 30), slice(32, 60)):
+        assert result.psd[:, band].mean() / truth[:, band].mean() == pytest.approx(1, abs=0.12)
+    low, high = result.interval()
+    assert 0.9 < np.mean((low < truth) & (truth < high)) < 0.99
+
+
+def test_a_peak_is_sharper_than_the_mean_periodogram_shows_it(rng):
+    def density(f):
+        return 1 + 4 * bump(f, 0.25, 1 / 64)
+
+    X, truth = draw(density, 64, 6000, rng), 2 * density(fft.rfftfreq(64))
+    psd, plain = learned().fit(X).predict(X[:3000]).mean(axis=0), 2 * abs(fft.rfft(X)) ** 2 / 64
+    flanks = [12, 13, 19, 20]
+    assert (
+        psd[flanks].sum() / truth[flanks].sum()
+        < 1.07
+        < plain.mean(0)[flanks].sum() / truth[flanks].sum()
+    )
+
+
+def test_mean_and_modes(model):
+    logs = np.log(
+        2
+        * RED(F)
+        * (1 + 12 * np.exp(stats.norm.ppf(np.arange(1, 400) / 400))[:, None] * bump(F, 0.1))
+    )
+    assert db_error(model.mean_spectrum_[2:], np.exp(logs.mean(axis=0))[2:]) < 0.5
+    deviation = 10 / np.log(10) * logs.std(axis=0)
+    assert np.corrcoef(model.modes_[0], deviation)[0, 1] > 0.85
+    assert model.modes_[0].max() == pytest.approx(deviation.max(), rel=0.3)
+    assert len(model.modes_) <= 2
+
+
+def test_rows_that_are_all_alike_have_no_modes(rng):
+    model = learned().fit(draw(humps, N, 200, rng))
+    assert np.abs(model.modes_).max(initial=0) < 1
+    assert model.weights_.sum() < 2.5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"centre": 0.14},
+        {"extra": lambda f: 1 + 20 * bump(f, 0.3)},
+        {"extra": lambda f: 1e6 * humps(f)},
+    ],
+    ids=["another rhythm", "a new peak", "another spectrum"],
+)
+def test_an_unlike_row_keeps_its_features_and_scores_low(model, change, rng):
+    X, truth = epochs(60, rng, **change)
+    assert db_error(model.predict(X), truth) < 1.07 * db_error(skp.periodogram(X).psd, truth)
+    assert np.median(model.score_samples(X)) < np.quantile(
+        model.score_samples(epochs(60, rng)[0]), 0.2
+    )
+
+
+def test_a_gain_changes_only_the_scale_and_the_score(model, train):
+    usual = model.score_samples(train)
+    for gain in (1e-2, 30):
+        assert_allclose(
+            model.predict(gain * train[:5]), gain**2 * model.predict(train[:5]), rtol=1e-3
+        )
+        assert model.score_samples(gain * train[:5]).max() < usual.min()
+    assert model.score(np.zeros((1, N))) < usual.min()
+
+
+@pytest.mark.parametrize("amplitude", [0.4, 5.0])
+def test_hum_keeps_its_power_however_weak(amplitude, rng):
+    X, truth = epochs(400, rng)
+    humming, near = X + tone(0.3912, N, rng, amplitude * 0.55, 400), np.abs(F - 0.3912) < 4 / N
+    model, power = learned().fit(humming[:250]), (amplitude * 0.55) ** 2 / 2
+
+    def excess(psd):
+        return (psd - truth[250:])[:, near].sum(axis=1).mean() / N / power
+
+    assert excess(model.predict(humming[250:])) == pytest.approx(1, abs=0.25)
+    assert F[(model.mean_spectrum_ / RED(F))[60:].argmax() + 60] == pytest.approx(0.3912, abs=1 / N)
+    if amplitude > 1:
+        assert abs(excess(model.predict(X[250:]))) < 0.01
+        other = X[250:] + tone(0.33, N, rng, amplitude * 0.55, 150)
+        assert max(model.score(X[250:]), model.score(other)) < model.score(humming[250:]) - 20
+
+
+def test_a_weak_tone_in_some_rows_is_theirs_alone(rng):
+    X = rng.standard_normal((600, 1024))
+    X[::2] += tone(0.4, 1024, rng, 0.17, 300)
+    peak = learned(lines=False).fit_transform(X)[:, 409:411].mean(axis=1) - 2
+    assert peak[::2].mean() > 2 * peak[1::2].mean()
+
+
+def test_few_rows_tend_to_the_shared_window(train):
+    def distance(rows):
+        tunes = (skp.RLSPeriodogram(tune=tune) for tune in ("shared", "learned"))
+        return db_error(*(each.fit(train[:rows]).predict(train[-20:]) for each in tunes))
+
+    distances = [distance(rows) for rows in (1, 2, 5, 20)]
+    assert distances[0] < 1e-4
+    assert distances[1] < 0.1
+    assert distances == sorted(distances)
+
+
+def test_a_row_depends_on_no_other(model, rng):
+    X = epochs(6, rng)[0]
+    X[1, 40:70], X[2, 150:] = np.nan, np.nan
+    assert_allclose(model.predict(X), [model.predict(x[None])[0] for x in X], rtol=1e-4)
+    assert_allclose(model.score_samples(X), [model.score(x[None]) for x in X], rtol=1e-5)
+
+
+def test_channels_are_learnt_apart_by_every_route(train, rng, monkeypatch):
+    monkeypatch.setattr(skp._models.PopulationModel, "block_samples", 35 * N)
+    X = np.stack([train[:40], 1e3 * draw(humps, N, 40, rng), np.zeros((40, N))], axis=1)
+    whole = learned(window="cauchy", alpha=1.0).fit(X)
+    assert whole.modes_.shape[::2] == whole.mean_spectrum_.shape == (3, len(F))
+    for channel in range(2):
+        alone = learned(alpha=1.0).fit(X[:, channel])
+        assert_allclose(whole.predict(X[:4])[:, channel], alone.predict(X[:4, channel]), rtol=1e-3)
+    lazy = dask.array.from_array(X, (13, 2, N))
+    for other in (
+        learned(alpha=1.0).fit(X[:7]).partial_fit(X[7:]),
+        learned(alpha=1.0).fit(lazy),
+        learned(alpha=1.0, n_jobs=2).fit(X[::-1]),
+    ):
+        assert_allclose(other.predict(lazy[:14]).compute(), whole.predict(X[:14]), rtol=1e-3)
+    result = skp.periodogram(X, window="cauchy", alpha=1.0, tune="learned")
+    assert_allclose(result.psd, whole.predict(X), rtol=1e-3)
+
+
+def test_what_is_kept_grows_neither_with_the_rows_nor_with_the_square_of_the_length(rng):
+    def size(rows, n_times):
+        return len(pickle.dumps(learned().fit(rng.standard_normal((rows, n_times)))._statistics))
+
+    assert size(200, 256) == pytest.approx(size(20, 256), rel=0.01)
+    assert size(4, 2**14) < 16 * size(4, 2**10)
+
+
+@pytest.mark.parametrize("kind", ["gaps", "ragged", "spikes"])
+def test_awkward_epochs(kind, rng):
+    X, truth = epochs(200, rng)
+    time = np.arange(N)
+    X = {
+        "gaps": np.where(np.abs(time - rng.uniform(50, 200, (200, 1))) < 20, np.nan, X),
+        "ragged": [x[: N - 32 * (index % 5)] for index, x in enumerate(X)],
+        "spikes": X + 200 * (time == rng.integers(N, size=(200, 1))),
+    }[kind]
+    result, alone = (
+        skp.periodogram(X, tune=tune, robust=kind == "spikes") for tune in ("learned", "per_signal")
+    )
+    assert db_error(result.psd, truth) < 0.75 * db_error(alone.psd, truth)
+    low, high = result.interval()
+    assert np.mean((low < truth) & (truth < high)) > 0.88
+
+
+def test_complex_signals_learn_each_side(rng):
+    f = fft.fftfreq(4 * N)
+    sizes = 12 * np.exp(rng.standard_normal((200, 1)))
+    X = fft.ifft(fft.fft(complex_noise(rng, 200, 4 * N)) * np.sqrt(1 + sizes * bump(f, -0.1)))[
+        :, :N
+    ]
+    model = learned().fit(X)
+    truth = 1 + sizes * bump(model.freqs_, -0.1)
+    assert db_error(model.predict(X), truth) < 0.65 * db_error(skp.periodogram(X).psd, truth)
+    assert model.freqs_[model.modes_[0].argmax()] == pytest.approx(-0.1, abs=0.012)
+
+
+def test_searches_find_the_window_of_what_is_left(rng):
+    """Each row has ripples of its own, too many to be modes."""
+    lags, alpha = np.arange(1, 60), 1e-3
+    sizes = rng.standard_normal((90, 59)) * np.sqrt(2 / (N / 2) / (alpha * (2 * np.pi * lags) ** 2))
+
+    def density(f, size):
+        return RED(f) * np.exp(size @ np.cos(2 * np.pi * lags[:, None] * f))
+
+    rough = np.vstack(
+        [draw(lambda f, size=size: density(f, size), N, 1, rng) for size in 1.5 * sizes]
+    )
+    grid = [1e-6, 1e-3, 1.0]
+    for X, best in ((rough, 1e-3), (draw(RED, N, 90, rng), 1.0)):
+        assert GridSearchCV(learned(), {"alpha": grid}, cv=2).fit(X).best_params_["alpha"] == best
+        selection = skp.WindowSelectionCV(["cauchy"], grid, cv=2, tune="learned").fit(X)
+        assert selection.alpha_ == best
+        assert_allclose(selection.best_estimator_.predict(X[:2]), selection.predict(X[:2]))
+
+
+@settings(max_examples=25)
+@given(st.integers(2, 70), st.integers(1, 14), st.booleans(), st.booleans())
+def test_any_small_input_gives_finite_results(n_times, rows, is_complex, copies):
+    rng = np.random.default_rng(n_times)
+    X = complex_noise(rng, rows, n_times)[np.arange(rows) * (not copies)]
+    model = learned().fit(X := X if is_complex else X.real)
+    result = model.spectrum(X)
+    assert np.isfinite([*result.interval(), result.resolution]).all()
+    assert np.isfinite(model.score(X))
+
+
+def test_refusals(train):
+    for name in ("transient", "sparse"):
+        with pytest.raises(ValueError, match="tune='learned' needs model='stationary'"):
+            learned(model=name).fit(train[:2])
+        with pytest.raises(ValueError, match="tune='learned' needs model='stationary'"):
+            skp.periodogram(train[:2], model=name, tune="learned")
+    with pytest.raises(ValueError, match="Drop either"):
+        skp.periodogram(train[:2], average=True, tune="learned")
+    with pytest.raises(ValueError, match=r"at most \d+ channels"):
+        learned().fit(np.broadcast_to(train[0], (2, 10**6, N)))
+    shared = learned().fit(train[:3]).set_params(tune="shared").partial_fit(train[3:6])
+    assert not hasattr(shared, "modes_")
+    with pytest.raises(ValueError, match="Fit it with tune='learned'"):
+        skp.plotting.plot_population(shared)
+    with pytest.raises(ValueError, match="Call fit to start afresh"):
+        shared.set_params(tune="learned").partial_fit(train[:3])
+
+
+def test_the_plot_shows_the_attributes(model):
+    mean, mode, *_ = skp.plotting.plot_population(model).artists_["curves"]
+    assert_allclose([mean.get_ydata(), mode.get_ydata()], [model.mean_spectrum_, model.modes_[0]])
+    with pytest.raises(ValueError, match="channel must be below 1"):
+        skp.plotting.plot_population(model, 1)

@@ -1,0 +1,170 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skperiodogram as skp
+from skperiodogram._stages.fourier import InverseCovariance, Sampling
+
+N = 600
+
+
+@pytest.fixture
+def t(rng):
+    return np.cumsum(rng.gamma(2, 0.5, N))
+
+
+def steep(f):
+    """Falls by 40 dB."""
+    return 10 ** (-8 * f) * (f < 0.5)
+
+
+def sampled(density, t, rng):
+    """Add up sinusoids, so that nothing is interpolated."""
+    f = (np.arange(3000) + 0.5) / 6000
+    amplitudes = np.sqrt(density(f) / 6000) * (rng.standard_normal((3000, 2)) @ [1, 1j])
+    return (np.exp(2j * np.pi * np.outer(t, f)) @ amplitudes).real
+
+
+def decibels(ratio):
+    return 10 * np.log10(ratio)
+
+
+def test_sums_and_draws_are_those_of_sinusoids(t, rng):
+    sampling, values = Sampling(t - t[0]), rng.standard_normal((N, 1))
+    n = sampling.axis.n_lags
+    waves = np.exp(2j * np.pi * np.outer(t - t[0] + sampling.delay, np.arange(0.5, n) / (2 * n)))
+    assert_allclose(sampling.sums(values), values.T @ waves.conj(), atol=0.05)
+    transforms = rng.standard_normal((1, n, 2)) @ [1, 1j]
+    assert_allclose(
+        sampling.draw(transforms), (waves @ transforms.T).real * (2 / n) ** 0.5, atol=3e-3
+    )
+
+
+def test_the_weights_are_nearly_the_inverse_covariance(t):
+    t = t[:200] - t[0]
+    sampling = Sampling(t)
+    f = np.arange(0.5, n := sampling.axis.n_lags) / (2 * n)
+    waves = np.exp(2j * np.pi * np.outer(t, f)) * np.sqrt(steep(f) / n)
+    covariance = (waves @ waves.conj().T).real + 1e-3 * np.eye(200)
+    values = np.linalg.eigvals(
+        InverseCovariance(sampling, steep(f), np.full(200, 1e-3))(covariance)
+    )
+    assert_allclose(np.quantile(values.real, [0.03, 0.97]), 1, atol=0.15)
+
+
+@pytest.mark.parametrize("density", [steep, lambda f: steep(np.abs(f - 0.3))])
+def test_neither_a_floor_nor_a_loss_at_high_frequencies(density, t, rng):
+    result = skp.periodogram(sampled(density, t, rng), time=t)
+    assert result.fs == pytest.approx((N - 1) / np.ptp(t))
+    inside, truth = result.freqs < 0.47, density(result.freqs)
+    assert np.sqrt(np.mean(decibels(result.psd[inside] / truth[inside]) ** 2)) < 1.2
+    low, high = result.interval()
+    assert np.mean(((low < truth) & (truth < high))[inside]) > 0.85
+
+
+def test_lines_have_their_amplitude_and_phase(t, rng):
+    y = rng.standard_normal(N) + 1000 * np.cos(t - t[0] + 1) + np.cos(2 * (t - t[0]))
+    result = skp.periodogram(y, time=t)
+    assert_allclose(result.peaks.period, [2 * np.pi, np.pi], rtol=1e-3)
+    assert_allclose(result.peaks.amplitude, [1000, 1], atol=0.2)
+    assert result.peaks.phase[0] == pytest.approx(1, abs=1e-3)
+    assert_allclose(decibels(result.background * result.fs / 2), 0, atol=1)
+
+
+def test_fmax_reaches_beyond_half_the_mean_rate(t, rng):
+    y = np.sin(9 * t) + 0.1 * rng.standard_normal(N)
+    assert_allclose(skp.periodogram(y, time=t, fmax=2).lines.frequency, [4.5 / np.pi], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "envelope",
+    [
+        lambda at: np.where(np.abs(at - 200) < 30, 20, 1),
+        lambda at: np.exp(at / 100),
+        lambda at: 1.0 * (at > 250),
+    ],
+)
+def test_unsteady_noise_stays_white_and_keeps_its_power(envelope, rng):
+    for _ in range(3):
+        t, y = np.sort(rng.uniform(0, N, N)), envelope(np.arange(N)) * rng.standard_normal(N)
+        result = skp.periodogram(y, time=t)
+        assert np.abs(decibels(result.psd * result.fs / 2 / y.var())).max() < 3
+
+
+def test_a_spike_in_a_gap_is_not_bent_into_a_spectrum(rng):
+    t = np.sort(rng.uniform(0, 200, 200))
+    y = rng.standard_normal(200)
+    y[1 + np.minimum(np.diff(t)[1:], np.diff(t)[:-1]).argmax()] = 1000
+    assert np.ptp(decibels(skp.periodogram(y, time=t).psd)) < 12
+
+
+def test_a_trend_keeps_its_power_to_itself(t, rng):
+    y = rng.standard_normal(N) + t + t**2 / N
+    result = skp.periodogram(y, time=t)
+    assert result.band_power(0, 1) == pytest.approx(y.var(), rel=0.02)
+    assert_allclose(decibels(result.psd[4:] * result.fs / 2), 0, atol=1)
+
+
+def test_stated_errors_are_weighed_and_left_out(t, rng):
+    sigma = np.where(rng.random(N) < 0.3, 10, 0.001)
+    y = sampled(steep, t, rng) + sigma * rng.standard_normal(N)
+    result = skp.periodogram(y, time=t, sigma=sigma, fmax=0.25)
+    assert np.abs(decibels(result.psd / steep(result.freqs))).max() < 3
+
+
+def test_order_repeats_dates_and_nan(t, rng):
+    y, order = sampled(steep, t, rng), rng.permutation(N)
+    expected = skp.periodogram(y, time=t)
+    series = pd.Series(y, pd.Timestamp("2020") + pd.to_timedelta(t, "D"))
+    for other in (
+        skp.periodogram(y[order], time=t[order] + 2.45e6),
+        skp.periodogram(np.r_[y, y], time=np.r_[t, t]),
+        skp.periodogram(np.r_[y, np.nan, 5], time=np.r_[t, 2 * N, np.nan]),
+        skp.periodogram(series, unit="1/day"),
+    ):
+        assert other.fs == pytest.approx(expected.fs)
+        assert_allclose(other.psd, expected.psd, rtol=0.05)
+
+
+def test_rows_are_analysed_alone(t, rng):
+    Y = rng.standard_normal((2, N))
+    Y[1, 100:200] = np.nan
+    result = skp.periodogram(Y, time=t)
+    assert_allclose(result.psd[0], skp.periodogram(Y[0], time=t).psd, rtol=1e-4)
+    assert result.band_power(0, 1)[1] == pytest.approx(np.nanvar(Y[1]), rel=0.3)
+
+
+def test_even_times_give_the_usual_result(rng):
+    y = rng.standard_normal(N)
+    assert_array_equal(skp.periodogram(y, time=np.arange(N) / 4).psd, skp.periodogram(y, 4).psd)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sigma": np.ones(3)}, "one for each time"),
+        ({"sigma": -1}, "never negative"),
+        ({"sigma": 1, "robust": True}, "sigma works only"),
+        ({"model": "transient"}, "uneven"),
+        ({"fmax": 1000}, "use find_period"),
+    ],
+)
+def test_bad_input_names_its_cause(options, message, t):
+    with pytest.raises(ValueError, match=message):
+        skp.periodogram(np.sin(t), time=t, **options)
+
+
+def test_an_odd_index_gets_no_signal_refused(t, rng):
+    y = rng.standard_normal(N)
+    wild = skp.periodogram(pd.Series(y, np.geomspace(1e-20, 1e20, N)))
+    assert wild.band_power(0, 1) == pytest.approx(1, rel=0.5)
+    table = pd.DataFrame({"long": y, "short": np.where(np.arange(N) < 10, y, np.nan)}, t)
+    with pytest.warns(UserWarning, match="index were ignored"):
+        assert_array_equal(skp.periodogram(table).psd, skp.periodogram(table.values, axis=0).psd)
+
+
+def test_clusters_of_exposures_keep_their_power(t, rng):
+    y = rng.standard_normal(N).repeat(3) + 0.01 * rng.standard_normal(3 * N)
+    result = skp.periodogram(y, time=(t[:, None] + [0, 0.002, 0.004]).ravel())
+    assert result.band_power(0, 9) == pytest.approx(1, rel=0.25)
