@@ -19,6 +19,7 @@ from .._io.grid import Grid
 from .._models import MODELS
 from .._models.base import Model
 from .._models.estimate import Rows
+from .._models.log_spectrum import LogSpectrumModel
 from .._models.memory import remembering
 from .._numerics.typing import Array
 from .._results.curves import Curves
@@ -39,6 +40,10 @@ def _model_has(method: str) -> Callable[[Any], bool]:
 
 
 def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, block: Block) -> Rows:
+    if features and not features.needs_curves:
+        assert isinstance(model, LogSpectrumModel)
+        own = model.unsmoothed(block, grid)
+        return Rows(features.powers(own.values, grid), own.mismatches)
     estimate = model.estimate(
         block, tuning, grid, detailed=bool(features and features.needs_details)
     )

@@ -30,20 +30,31 @@ class Features:
     peak_bands: Array | None = None
     """The edges of the bands whose peak is wanted, in shape (n_bands, 2)."""
     slope_range: Array | None = None
+    unsmoothed: bool = False
+    """Whether bands hold the records' own power; the weights are then over the halves of bins."""
+
+    @property
+    def needs_curves(self) -> bool:
+        return not self.unsmoothed or self.peak_bands is not None or self.slope_range is not None
 
     @property
     def needs_details(self) -> bool:
-        return self.slope_range is not None
+        return self.unsmoothed or self.slope_range is not None
+
+    def powers(self, density: Array, grid: Grid) -> Array:
+        """Return the columns that are powers or densities; `density` is `unsmoothed` or not."""
+        if (edges := self.rebin_edges) is not None:
+            values = (grid.overlaps(edges, halves=self.unsmoothed) @ density.T).T / np.diff(edges)
+        elif self.band_weights is not None:
+            values = density @ self.band_weights
+        else:
+            values = density[:, self.columns]
+        if self.total_weights is not None:
+            values = values / (density @ self.total_weights)[:, None]
+        return 10 * np.log10(np.maximum(values, SILENCE)) if self.db else values
 
     def __call__(self, curves: Curves) -> Array:
-        psd = curves.psd
-        edges = self.rebin_edges
-        values = psd[:, self.columns] if self.band_weights is None else psd @ self.band_weights
-        if edges is not None:
-            values = (curves.grid.overlaps(edges) @ psd.T).T / np.diff(edges)
-        if self.total_weights is not None:
-            values = values / (psd @ self.total_weights)[:, None]
-        columns = [10 * np.log10(np.maximum(values, SILENCE)) if self.db else values]
+        columns = [self.powers(curves.unsmoothed() if self.unsmoothed else curves.psd, curves.grid)]
         if self.peak_bands is not None:
             columns += [band_peaks(curves, *band) for band in self.peak_bands]
         if self.slope_range is not None:
@@ -53,7 +64,7 @@ class Features:
     @property
     def size(self) -> int:
         count = len(self.freqs[self.columns] if self.band_names is None else self.band_names)
-        return count * (1 + (self.peak_bands is not None)) + self.needs_details
+        return count * (1 + (self.peak_bands is not None)) + (self.slope_range is not None)
 
     def names(self) -> list[str]:
         names = self.band_names
@@ -62,7 +73,7 @@ class Features:
             digits = max(6, 2 + len(str(len(self.freqs))))
             names = [f"psd_{freq:.{digits}g}" for freq in self.freqs[self.columns]]
         peaks = [] if self.peak_bands is None else [f"{name}_peak" for name in names]
-        return names + peaks + ["slope"] * self.needs_details
+        return names + peaks + ["slope"] * (self.slope_range is not None)
 
 
 def check_bands(bands: Any) -> None:
@@ -82,17 +93,20 @@ def _slope_range(slope: Any, kept: Grid) -> Array | None:
     return kept.edges[[0, -1]].clip(0) if slope else None
 
 
-def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
+def make_features(grid: Grid, model: str, params: Mapping[str, Any]) -> Features:
     """Check the estimator's parameters that say what `transform` returns."""
     fmin, fmax, bands, rebin = (params[name] for name in ("fmin", "fmax", "bands", "rebin"))
     kept = grid.between(fmin, fmax)
     freqs = grid.freqs
     columns = slice(*kept.columns or (0, grid.size))
+    unsmoothed = model == "stationary" and (bands is not None or rebin is not None)
     names = weights = edges = peak_bands = total = None
     if bands is not None:
         check_bands(bands)
         names = [str(name) for name in bands]
-        weights = np.column_stack([grid.band_weights(*band) for band in bands.values()])
+        weights = np.column_stack(
+            [grid.band_weights(*band, halves=unsmoothed) for band in bands.values()]
+        )
     if rebin is not None:
         if bands is not None:
             raise ValueError("bands and rebin both say what transform returns. Drop either.")
@@ -107,8 +121,10 @@ def make_features(grid: Grid, params: Mapping[str, Any]) -> Features:
         peak_bands = np.array(list(bands.values()), float)
     if check_switch("relative", params["relative"]):
         total = grid.band_weights(
-            -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
+            -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax, halves=unsmoothed
         )
     db = check_switch("db", params["db"])
     slope_range = _slope_range(params["slope"], kept)
-    return Features(freqs, columns, names, weights, total, db, edges, peak_bands, slope_range)
+    return Features(
+        freqs, columns, names, weights, total, db, edges, peak_bands, slope_range, unsmoothed
+    )

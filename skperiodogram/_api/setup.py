@@ -72,16 +72,18 @@ class Layout:
             )
 
 
-def _frequencies(layout: Layout, n_fft: int, params: Mapping[str, Any]) -> tuple[Grid, Features]:
+def _frequencies(
+    layout: Layout, options: Options, params: Mapping[str, Any]
+) -> tuple[Grid, Features]:
     """Use the input's own rate if `fs` is at its default, and the user's bands allow that."""
     fs = check_positive("fs", params["fs"])
     rate = layout.rate
     if fs == 1 and rate:
         with suppress(ValueError):
-            grid = Grid(n_fft, rate, layout.is_complex)
-            return grid, make_features(grid, params)
-    grid = Grid(n_fft, fs, layout.is_complex)
-    features = make_features(grid, params)
+            grid = Grid(options.n_fft, rate, layout.is_complex)
+            return grid, make_features(grid, options.model, params)
+    grid = Grid(options.n_fft, fs, layout.is_complex)
+    features = make_features(grid, options.model, params)
     if rate and abs(rate / fs - 1) > DRIFT:
         warn(f"fs={fs:g} is used, but X's own rate is {rate:g} ({layout.unit}). Check fs.")
     return grid, features
@@ -103,7 +105,7 @@ class Setup:
         cls, layout: Layout, model: Model, candidates: Candidates, params: Mapping[str, Any]
     ) -> "Setup":
         model = tuned_model(model.options, layout.is_complex, params["tune"], layout.shape)
-        grid, features = _frequencies(layout, model.options.n_fft, params)
+        grid, features = _frequencies(layout, model.options, params)
         return cls(layout, model, candidates, params["tune"], grid, features)
 
     @property

@@ -142,6 +142,11 @@ class Grid:
         return self.freqs / self.fs
 
     @property
+    def half_centres(self) -> Array:
+        """The middles of the lower and upper half of each bin, in cycles per sample."""
+        return (self.cycles[:, None] + np.array([-0.25, 0.25]) / self.n_fft).ravel()
+
+    @property
     def density_scale(self) -> float:
         """What turns a two-sided density per cycle-per-sample into the PSD that users get."""
         return (1 if self.is_complex else 2) / self.fs
@@ -177,10 +182,16 @@ class Grid:
         shares = self._neighbours(source.cycles).T * source.integral_weights
         return (shares @ density.T).T / shares.sum(axis=1)
 
-    def overlaps(self, edges: Array) -> sparse.csr_array:
-        """Return how much of each band between ascending `edges` (rows) each bin covers."""
+    def overlaps(self, edges: Array, *, halves: bool = False) -> sparse.csr_array:
+        """Return how much of each band between ascending `edges` (rows) each bin covers.
+
+        With `halves`, the lower and the upper half of each bin have a column each.
+        """
         own = self.edges
-        bins = np.arange(self.size)
+        if halves:
+            own = np.insert(own, np.arange(1, len(own)), self.freqs.clip(own[0], own[-1]))
+        size = len(own) - 1
+        bins = np.arange(size)
         if self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None:
             # The bin at -fs/2 is also the one at +fs/2.
             own = np.append(own, self.fs / 2)
@@ -196,12 +207,12 @@ class Grid:
             own[np.searchsorted(own, edges[0]) : np.searchsorted(own, edges[-1])], edges
         )
         band, place = (np.searchsorted(each, cuts[:-1], "right") - 1 for each in (edges, own))
-        return sparse.csr_array((np.diff(cuts), (band, bins[place])), (len(edges) - 1, self.size))
+        return sparse.csr_array((np.diff(cuts), (band, bins[place])), (len(edges) - 1, size))
 
-    def band_weights(self, low: float, high: float) -> Array:
-        """Return how much of the band each bin covers."""
+    def band_weights(self, low: float, high: float, *, halves: bool = False) -> Array:
+        """Return how much of the band each bin, or each of their `halves`, covers."""
         check_band(low, high)
-        return self.overlaps(np.array([low, high], float)).toarray()[0]
+        return self.overlaps(np.array([low, high], float), halves=halves).toarray()[0]
 
     def banded(self, bands: Any) -> "Grid":
         """Return the grid of these edges, of a number of log-spaced bands, or of named ones."""

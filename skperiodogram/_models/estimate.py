@@ -52,7 +52,8 @@ class Estimate:
     psd: Array
     mismatches: Mismatches = field(default_factory=Counter)
     details: dict[str, Array] = field(default_factory=dict)
-    """Arrays with one entry per row: those that `blank_details` lists."""
+    """Arrays with one entry per row: those that `blank_details` lists. A model that has a
+    periodogram adds "halves": its unsmoothed density in both halves of each bin, over `psd`."""
     lines: Lines = field(default_factory=Lines.none)
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
     """The row, start and stop of each stretch that was left out as an artefact."""
@@ -70,7 +71,7 @@ class Estimate:
         columns = slice(*grid.columns)
         freqs = grid.signed(self.lines.freqs)
         details = {
-            name: values[:, columns] if values.shape[1:] == self.psd.shape[1:] else values
+            name: values[:, columns] if values.shape[1:2] == self.psd.shape[1:] else values
             for name, values in self.details.items()
         }
         lines = self.lines[(grid.edges[0] <= freqs) & (freqs <= grid.edges[-1])]

@@ -1,6 +1,6 @@
 """What the models share whose coefficients are those of the log spectrum."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +10,9 @@ from .._inference.likelihood import Coefficients, Law
 from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.axis import Axis, Sampler, half_grid_size
+from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
 from .._stages.decomposition import Decomposition, decompose
-from .._stages.fourier import kept_by_demeaning
 from .._stages.smoothing import (
     DEFAULT_WINDOWS,
     DEPTH,
@@ -21,6 +21,8 @@ from .._stages.smoothing import (
     Windowing,
     cepstrum,
     match_power,
+    match_total,
+    overruled,
     scored_power,
     smooth,
     whole_level,
@@ -28,9 +30,10 @@ from .._stages.smoothing import (
 from . import memory
 from .assembly import assemble
 from .base import Model
-from .estimate import Estimate, Mismatches
+from .estimate import Estimate, Mismatches, Rows
 from .options import Options
 from .reading import Diagnostics, read_records
+from .unsmoothed import unsmoothed
 
 
 def _cepstrum(part: Decomposition, options: Options) -> Cepstrum:
@@ -41,36 +44,31 @@ def _cepstrum(part: Decomposition, options: Options) -> Cepstrum:
 def smooth_background(
     part: Decomposition, windowing: Windowing, options: Options
 ) -> tuple[Array, Smooth]:
-    """Return the smooth density on the signals' own grid, (n_signals, n_freqs), and its making."""
-    # The log spectrum is smoothed about a flat and an autoregressive baseline.
+    """Return the smooth density on the signals' own grid, (n_signals, n_freqs), and its making.
+
+    The result is then one function of frequency, whichever grid is asked for.
+    """
+    # 1. The log spectrum is smoothed about a flat and an autoregressive baseline.
     data = _cepstrum(part, options)  # coefficients: (n_signals, n_lags)
     result = smooth(data, windowing, adaptive=options.adaptive)  # (n_signals, n_bins)
 
-    # Each band gets the periodogram's power back. That is reckoned on the signal's own grid, so
-    # the result is one function of frequency whichever grid is asked for.
-    own = part.grid
-    weights = own.integral_weights * own.density_scale
-    # A record has only the power that its mean has left, but repeats together have the rest too.
-    power = part.periodogram * (
-        1 - (1 - kept_by_demeaning(part.axis, part.n_times)) / part.n_repeats
-    )
+    # 2. Each band gets the periodogram's power back.
     top = result.log_psd.max(axis=1, keepdims=True)
-    relative = np.maximum(power / np.exp(data.log_scale + top), np.exp(-DEPTH))
-    psd = np.exp(
-        Sampler(part.axis, own.freqs).cubic(result.log_psd - top).clip(-DEPTH), dtype=float
-    )
-    psd = match_power(
-        psd,
-        own.freqs,
-        weights,
-        part.axis,
-        relative,
-        result.log_psd,
-        result.leverage,
-        result.variance,
-    )
-    # This undoes the scaling, and the rounding of single precision with it.
-    return psd * (power.mean(axis=1) / (psd * weights).sum(axis=1))[:, None], result
+    scale = np.exp(data.log_scale + top)
+    power = np.maximum(part.power / scale, np.exp(-DEPTH))
+    psd = np.exp((result.log_psd - top).clip(-DEPTH), dtype=float)
+    psd = match_power(psd, power, part.axis, result.leverage, result.variance)
+
+    # 3. The data overrule what is still wrong. The total is then mended where most of it lies.
+    if options.adaptive:
+        periodogram = np.maximum(part.periodogram / scale, np.exp(-DEPTH))
+        revised, result = overruled(psd, result, periodogram, part.axis, part.noise)
+        psd = match_total(revised, power, psd / revised)
+
+    own = part.grid
+    psd = Sampler(part.axis, own.freqs).keeping_power(psd)
+    total = (psd * own.integral_weights * own.density_scale).sum(axis=1)
+    return psd * (part.power.mean(axis=1) / total)[:, None], result
 
 
 class LogSpectrumModel(Model):
@@ -103,15 +101,30 @@ class LogSpectrumModel(Model):
 
     def _assemble(
         self,
-        parts: Iterable[Decomposition],
+        parts: Sequence[Decomposition],
         offsets: Array,
         tuning: Tuning,
         grid: Grid,
         detailed: bool,
     ) -> Estimate:
         smoothed = ((part, *self._background(part, tuning)) for part in parts)
-        kept_offsets = offsets * (self.options.detrend is None)
-        return assemble(smoothed, kept_offsets, grid, detailed=detailed)
+        offsets = self._kept(offsets)
+        estimate = assemble(smoothed, offsets, grid, detailed=detailed)
+        if detailed:
+            halves = unsmoothed(parts, offsets, grid).reshape(*estimate.psd.shape, 2)
+            halves /= estimate.psd[..., None]
+            estimate.details["halves"] = halves
+        return estimate
+
+    def _kept(self, offsets: Array) -> Array:
+        """Return the power of the means, if the user keeps them."""
+        return offsets * (self.options.detrend is None)
+
+    def unsmoothed(self, block: Block, grid: Grid) -> Rows:
+        """Return the rows' own power in the halves of the grid's bins, and skip all smoothing."""
+        parts = self._decompositions(block, diagnostics := Diagnostics())
+        density = unsmoothed(parts, self._kept(diagnostics.offsets), grid)
+        return Rows(np.maximum(density, SILENCE, out=density), diagnostics.mismatches)
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         diagnostics = Diagnostics()

@@ -1,4 +1,4 @@
-"""A spectrum's mean over bands, and how uncertain that is."""
+"""A spectrum's mean over bands, unsmoothed or of the curve, and how uncertain that is."""
 
 from dataclasses import replace
 
@@ -39,6 +39,15 @@ def _measured(curves: Curves, weights: sparse.csr_array, background: Array) -> t
     )
 
 
+def _log_normal(noise: Array) -> tuple[Array, Array]:
+    """Given the relative variance of a mean of bins, return the truth's centre and log variance.
+
+    The bins are exponential, so a mean of few tends to lie below the truth.
+    """
+    count = 1 / noise.clip(SILENCE**0.5, 1)
+    return count / np.exp(special.digamma(count)), special.polygamma(1, count)
+
+
 def _judged(
     curves: Curves, weights: sparse.csr_array, ratio: Array, noise: Array
 ) -> tuple[Array, Array]:
@@ -53,13 +62,21 @@ def _judged(
     for values, name, power in ((ratio, "ratio", 1), (noise, "bin_variance", 2)):
         sums = np.pad(np.cumsum(curves.detail(name), axis=1, dtype=float), ((0, 0), (1, 0)))
         values[:, narrow] = (sums[:, last] - sums[:, first]) / (last - first) ** power
-    # Noise is exponential, so a mean of few bins tends to lie below the truth.
-    count = 1 / noise.clip(SILENCE**0.5, 1)
-    return ratio * count / np.exp(special.digamma(count)), special.polygamma(1, count)
+    centre, variance = _log_normal(noise)
+    return ratio * centre, variance
 
 
-def banded(curves: Curves, target: Grid, *, rice: bool) -> Curves:
-    """Return the mean density in each band of `target`; its errors are log-normal."""
+def _variance_of_sums(curves: Curves, weights: sparse.csr_array, deviations: Array) -> Array:
+    """The curve's errors are alike over a resolution, and a band that is narrower has only one."""
+    grid = curves.grid
+    widths = np.maximum(np.diff(grid.edges) / grid.fs, 1 / grid.n_fft)
+    cells = np.maximum(curves.detail("resolution") / widths, 1)
+    apart = _sums(deviations**2 * cells, weights * weights)
+    return np.minimum(apart, _sums(deviations, weights) ** 2)
+
+
+def _of_curve(curves: Curves, target: Grid, *, rice: bool) -> Curves:
+    """Return the smooth PSD's mean in each band of `target`."""
     weights = curves.grid.overlaps(target.edges)
     widths = np.diff(target.edges)
     means = _sums(curves.psd, weights) / widths
@@ -74,17 +91,10 @@ def banded(curves: Curves, target: Grid, *, rice: bool) -> Curves:
         doubt = variance / top
         psd, variance = psd + doubt, 1 - (psd / (psd + doubt)) ** 2
     power = _sums(psd, weights) + SILENCE
-    deviations = psd * np.sqrt(variance)
-
-    # Errors are alike over a resolution, and a band that is narrower has a single one.
     resolution = curves.detail("resolution") * curves.grid.fs
-    steps = curves.grid.fs / curves.grid.n_fft
-    cells = np.maximum(resolution / np.maximum(np.diff(curves.grid.edges), steps), 1)
-    apart = _sums(deviations**2 * cells, weights * weights)
-    alike = _sums(deviations, weights) ** 2
     share = _sums(background, weights) / estimate
     details = {
-        "variance": np.minimum(apart, alike) / power / power,
+        "variance": _variance_of_sums(curves, weights, psd * np.sqrt(variance)) / power / power,
         "centre": power / estimate,
         "background_share": share,
         "resolution": np.maximum(_sums(resolution, weights) / weights.sum(axis=1), widths)
@@ -103,3 +113,32 @@ def banded(curves: Curves, target: Grid, *, rice: bool) -> Curves:
         }
     per_signal = {name: values for name, values in curves.details.items() if values.ndim == 1}
     return replace(curves, grid=target, psd=means, details=per_signal | details)
+
+
+def _of_periodogram(curves: Curves, smooth: Curves) -> Curves:
+    """Replace the `smooth` means by the records' own, which are as noisy as their bins."""
+    edges = smooth.grid.edges
+    means = _sums(curves.unsmoothed(), curves.grid.overlaps(edges, halves=True)) / np.diff(edges)
+    weights = curves.grid.overlaps(edges)
+    psd = curves.psd / curves.psd.max(axis=1, keepdims=True)
+    total = _sums(psd, weights) + SILENCE
+    # A line is uncertain only through its cross term with the background.
+    share = curves.detail("background_share")
+    noise = psd**2 * (share * (2 - share) * curves.detail("bin_variance"))
+    centre, variance = _log_normal(_sums(noise, weights * weights) / total / total)
+    # The curve's own doubt includes what gaps may hide.
+    doubt = _variance_of_sums(curves, weights, psd * np.sqrt(curves.detail("variance")))
+    widths = np.maximum(np.diff(edges) / curves.grid.fs, 1 / curves.grid.n_fft)
+    details = smooth.details | {
+        "centre": centre,
+        "variance": np.maximum(variance, doubt / total / total),
+        "resolution": np.tile(widths, (len(means), 1)),
+        "ratio": smooth.details["ratio"] * smooth.psd / means,
+    }
+    return Curves(smooth.grid, means, details)
+
+
+def banded(curves: Curves, target: Grid, *, rice: bool, smooth: bool) -> Curves:
+    """Return the mean density in each band of `target`; its errors are log-normal."""
+    means = _of_curve(curves, target, rice=rice)
+    return means if smooth or not curves.has_halves else _of_periodogram(curves, means)

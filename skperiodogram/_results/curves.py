@@ -27,6 +27,16 @@ class Curves:
     def background(self) -> Array:
         return self.psd * self.details["background_share"]
 
+    @property
+    def has_halves(self) -> bool:
+        """Whether the record's own power was kept, as it is by the stationary model."""
+        return "halves" in self.details
+
+    def unsmoothed(self) -> Array:
+        """Return that power as a PSD, in the halves of the bins: (n_rows, 2 * n_freqs)."""
+        density = self.psd[..., None] * self.details["halves"]
+        return np.maximum(density, SILENCE, out=density).reshape(len(density), -1)
+
     def measured(self) -> tuple[Array, Array]:
         """Return the periodogram without its lines, and the independent values in each bin.
 

@@ -13,7 +13,7 @@ from .._io.labels import Labels
 from .._io.stored import current, stamped
 from .._models.base import Model
 from .._models.estimate import Estimate
-from .._numerics.checks import import_optional
+from .._numerics.checks import check_switch, import_optional
 from .._numerics.typing import Array
 from .bands import banded
 from .curves import Curves
@@ -194,22 +194,37 @@ class Spectrum:
         low, high = self._interval(level)
         return self._over_freqs(low), self._over_freqs(high)
 
-    def band_power(self, low: float, high: float) -> Any:
-        """Return the integral of the PSD, lines included, between two frequencies.
+    def _banded(self, grid: Grid, smooth: bool) -> Curves:
+        return banded(self._curves, grid, rice=self._rice, smooth=check_switch("smooth", smooth))
+
+    def band_power(self, low: float, high: float, *, smooth: bool = False) -> Any:
+        """Return the power between two frequencies, lines included.
+
+        In the stationary model it is the record's own, from its leak-free periodogram. Nothing is
+        shrunk, so it can be averaged over epochs and compared between conditions. In the other
+        models it is the integral of `psd`.
 
         Parameters
         ----------
         low, high : float
             The band's edges. What lies beyond the spectrum's ends is ignored.
+        smooth : bool, default=False
+            Integrate `psd` instead. That is less noisy in a narrow band, but it is drawn towards
+            the band's surroundings, and averaging does not remove that bias.
 
         Returns
         -------
         float or ndarray
             One value for each signal, in squared signal units.
         """
-        return self._per_signal(self._rows @ self._grid.band_weights(low, high))
+        curves = self._curves
+        halves = not check_switch("smooth", smooth) and curves.has_halves
+        density = curves.unsmoothed() if halves else curves.psd
+        return self._per_signal(density @ self._grid.band_weights(low, high, halves=halves))
 
-    def band_power_interval(self, low: float, high: float, level: float = 0.95) -> tuple[Any, Any]:
+    def band_power_interval(
+        self, low: float, high: float, level: float = 0.95, *, smooth: bool = False
+    ) -> tuple[Any, Any]:
         """Return the lower and upper bounds of :meth:`band_power`.
 
         Parameters
@@ -218,6 +233,8 @@ class Spectrum:
             The band's edges.
         level : float, default=0.95
             The probability that the bounds hold the true power.
+        smooth : bool, default=False
+            As for :meth:`band_power`.
 
         Returns
         -------
@@ -226,7 +243,7 @@ class Spectrum:
         """
         check_band(low, high)
         edges = np.nan_to_num(np.array([low, high], float), neginf=-self.fs, posinf=self.fs)
-        band = banded(self._curves, replace(self._grid, columns=None, bands=edges), rice=self._rice)
+        band = self._banded(replace(self._grid, columns=None, bands=edges), smooth)
         lower, upper = (each[:, 0] * np.ptp(edges) for each in bounds(band, level, rice=False))
         return self._per_signal(lower), self._per_signal(upper)
 
@@ -266,7 +283,7 @@ class Spectrum:
         margin = deviations(level) * errors
         return self._per_signal(slopes - margin), self._per_signal(slopes + margin)
 
-    def rebin(self, edges: Any) -> "Spectrum":
+    def rebin(self, edges: Any, *, smooth: bool = False) -> "Spectrum":
         """Return a spectrum with one mean density for each band.
 
         Parameters
@@ -274,6 +291,8 @@ class Spectrum:
         edges : array-like, int or {"octave", "third_octave"}
             The bands' ascending edges; or a number of log-spaced bands; or base-two bands, one of
             which is centred on 1000. The last two kinds span the positive frequencies.
+        smooth : bool, default=False
+            As for :meth:`band_power`.
 
         Returns
         -------
@@ -284,7 +303,7 @@ class Spectrum:
         """
         result = copy(self)
         grid = self._grid.banded(edges)
-        result._show(banded(self._curves, grid, rice=self._rice))
+        result._show(self._banded(grid, smooth))
         result._rice = False
         result.lines, result._line_peaks, result._kept_peaks = (
             table[(grid.edges[0] <= table["frequency"]) & (table["frequency"] <= grid.edges[-1])]

@@ -51,6 +51,12 @@ class Decomposition:
     """The share of the samples that were not imputed."""
 
     @property
+    def power(self) -> Array:
+        """The periodogram less what the mean took along, which repeats make up for each other."""
+        lost = (1 - kept_by_demeaning(self.axis, self.n_times)) / self.n_repeats
+        return self.periodogram * (1 - lost)
+
+    @property
     def inflation(self) -> Array:
         """Factor by which the imputed samples raise the variance of the estimate."""
         return variance_inflation(self.seen)

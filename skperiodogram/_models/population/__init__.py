@@ -50,11 +50,6 @@ class _Released(Windowing):
         return shared + self.trust * (own - shared), labels
 
 
-def _power_kept(psd: Array, sampler: Sampler) -> Array:
-    """Interpolate on the linear scale, where a narrow peak keeps its power."""
-    return np.maximum(sampler.cubic(psd), np.exp(sampler.linear(np.log(psd))) / 2)
-
-
 def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Evidence) -> Evidence:
     """Return what the `known` channels leave of the `new` rows, for the window to explain.
 
@@ -152,7 +147,7 @@ class PopulationModel(LogSpectrumModel):
             # The log of an average is low by half its variance.
             learned = np.exp(fit.log_psd + fit.leverage / 2)
             learned = unblurred(learned, axis, np.exp(prior.log_gain), part.noise.finest[rows])
-            psd[rows] *= (_power_kept(learned, sampler) / psd[rows]) ** sampler.linear(share)
+            psd[rows] *= (sampler.keeping_power(learned) / psd[rows]) ** sampler.linear(share)
             leverage[rows] += share * (fit.leverage - leverage[rows])
             # The stand-alone variance has yet to be raised for the samples that were imputed.
             doubt = (fit.variance + (1 - share) * gap**2) / part.inflation[rows]
@@ -187,6 +182,6 @@ class PopulationModel(LogSpectrumModel):
         for channel, prior in enumerate(self.priors):
             if prior is not None:
                 level = np.exp(prior.level + np.euler_gamma) * grid.density_scale
-                means[channel] = level * _power_kept(np.exp(prior.mean + prior.lines), sampler)
+                means[channel] = level * sampler.keeping_power(np.exp(prior.mean + prior.lines))
                 modes[channel, : len(prior.modes)] = 10 / np.log(10) * sampler.linear(prior.modes)
         return means, modes

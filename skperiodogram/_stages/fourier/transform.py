@@ -79,6 +79,10 @@ class Whitened:
         """Return the points of `power` that are closest to these frequencies."""
         return np.rint(self.axis.folded(freqs) * self.size).astype(int) % self.size
 
+    def gain_at(self, rows: Array, points: Array) -> Array:
+        """Return the filters' gain in the cells that hold these points of `power`."""
+        return self.gain[rows, np.minimum(points // OVERSAMPLING, self.axis.n_bins - 1)]
+
     def take(self, rows: Array) -> "Whitened":
         if len(rows) == len(self.power):
             return self

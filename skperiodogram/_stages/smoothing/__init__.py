@@ -5,12 +5,18 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 - `cepstrum` turns one into coefficients in white noise, on which a `Windowing` acts; `automatic`
   is the default one, and `scored_power` is what its likelihood sees.
 - `smooth` averages the window's estimate with that of a ladder of resolutions, into a `Smooth`.
-- `match_power` gives the result, band by band, the power of the periodogram.
+- `match_power` gives the result, band by band, the power of the periodogram; `match_total` only
+  its total.
+- `overrule` makes any estimate give way where its periodogram disagrees beyond chance, in the tiles
+  of a `Pyramid` over one or more axes. `overruled` does that to a `Smooth`.
 """
 
 from .averaging import Smooth, smooth
 from .cepstrum import DEPTH, Cepstrum, cepstrum
-from .power import match_power
+from .fidelity import overruled
+from .overrule import overrule
+from .power import match_power, match_total
+from .pyramid import Level, Pyramid
 from .whittle import working_residual
 from .windowing import DEFAULT_WINDOWS, Windowing, automatic, scored_power, whole_level
 
@@ -18,11 +24,16 @@ __all__ = [
     "DEFAULT_WINDOWS",
     "DEPTH",
     "Cepstrum",
+    "Level",
+    "Pyramid",
     "Smooth",
     "Windowing",
     "automatic",
     "cepstrum",
     "match_power",
+    "match_total",
+    "overrule",
+    "overruled",
     "scored_power",
     "smooth",
     "whole_level",

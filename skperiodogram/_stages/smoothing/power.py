@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from ..._numerics.axis import Axis, Sampler
+from ..._numerics.axis import Axis
 from ..._numerics.typing import Array
 
 # A band holds this many of the estimate's parameters, so matching it adds little noise.
 _PARAMETERS_PER_BAND = 6.0
-
-
 # A bend of the log spectrum beyond this, per bin, is the foot of a sharp peak, and each neper of it
 # counts as this many parameters. A weak peak then has a band of its own beside a strong one.
 _BEND = 0.1
 _PARAMETERS_PER_BEND = 5.0
+_MAX_STEPS = 20
 
 
 class _Bands:
@@ -59,53 +58,38 @@ class _Bands:
         return lower * (1 - self._upper_share) + upper * self._upper_share
 
 
+def _matched(psd: Array, periodogram: Array, place: Array, doubt: Array, circular: bool) -> Array:
+    """Give `psd`, in place, the periodogram's power in the bands that `place` counts from 0."""
+    counts = np.ceil(place[:, -1:]).astype(int)
+    rows = np.arange(len(psd))
+    for _ in range(_MAX_STEPS):
+        bands, part = _Bands(place[rows], counts[rows], circular), psd[rows]
+        # Within a band, what moves is what is both high and uncertain.
+        tilt = part * doubt[rows]
+        strength = (bands.sums(periodogram[rows]) - bands.sums(part)) / bands.sums(part * tilt)
+        # A large excess is taken off the top in several steps, since the rest has no part in it.
+        lowest = -0.45 / bands.highest(tilt)
+        psd[rows] = part * (1 + bands.spread(np.maximum(strength, lowest)) * tilt)
+        if not (rows := np.unique(rows.repeat(counts[rows, 0])[strength < lowest])).size:
+            break
+    return psd
+
+
 def match_power(
-    psd: Array,
-    freqs: Array,
-    weights: Array,
-    axis: Axis,
-    periodogram: Array,
-    log_psd: Array,
-    leverage: Array,
-    variance: Array,
-    steps: int = 20,
+    psd: Array, periodogram: Array, axis: Axis, leverage: Array, variance: Array
 ) -> Array:
     """Return `psd` with the periodogram's power in every band a few resolutions wide.
 
-    `psd` is given at `freqs`, with the `weights` of its integral. The periodogram, and the
-    estimate's log, leverage and variance, are given on `axis`. All have a row for each signal.
+    The estimate's `leverage` and the `variance` of its log are (n_signals, n_bins), as the two are.
     """
-    edges = np.zeros((len(psd), axis.n_bins + 1))
-    below, _, above = axis.neighbours(log_psd, 1)
-    bends = np.clip((above + below - 2 * log_psd - _BEND) * _PARAMETERS_PER_BEND, 0, 2)
-    np.cumsum(leverage + bends, axis=1, dtype=float, out=edges[:, 1:])
-    counts = np.maximum(edges[:, -1:] // _PARAMETERS_PER_BAND, 1).astype(int)
-    edges *= counts / edges[:, -1:]
-    centres = (edges[:, 1:] + edges[:, :-1]) / 2
-    wanted = _Bands(centres, counts, axis.is_complex).sums(periodogram) / axis.n_bins
+    below, here, above = axis.neighbours(np.log(psd), 1)
+    parameters = leverage + np.clip((above + below - 2 * here - _BEND) * _PARAMETERS_PER_BEND, 0, 2)
+    place = np.cumsum(parameters, axis=1, dtype=float)
+    scale = np.maximum(place[:, -1:] // _PARAMETERS_PER_BAND, 1) / place[:, -1:]
+    place -= parameters / 2
+    return _matched(psd.copy(), periodogram, place * scale, variance, axis.is_complex)
 
-    place = axis.folded(freqs) * (2 * axis.n_lags)
-    cell = np.minimum(place.astype(int), axis.n_bins - 1)
-    lower, upper = (edges.take(at, axis=1) for at in (cell, cell + 1))
-    bands = _Bands(lower + (upper - lower) * (place - cell), counts, axis.is_complex)
-    # Within a band, what moves is what is both high and uncertain.
-    shares = psd * weights
-    doubt = psd * Sampler(axis, freqs).linear(variance)
-    strength = (wanted - bands.sums(shares)) / bands.sums(shares * doubt)
-    # A large excess is taken off the top in several steps, since the rest has no part in it.
-    lowest = -0.45 / bands.highest(doubt)
-    psd = psd * (1 + bands.spread(np.maximum(strength, lowest)) * doubt)
-    rows = np.unique(np.repeat(np.arange(len(psd)), counts[:, 0])[strength < lowest])
-    if rows.size and steps:
-        psd[rows] = match_power(
-            psd[rows],
-            freqs,
-            weights,
-            axis,
-            periodogram[rows],
-            log_psd[rows],
-            leverage[rows],
-            variance[rows],
-            steps - 1,
-        )
-    return psd
+
+def match_total(psd: Array, periodogram: Array, doubt: Array) -> Array:
+    """Return `psd` with the periodogram's total; a bin moves by its height times its `doubt`."""
+    return _matched(psd.copy(), periodogram, np.full(psd.shape, 0.5), doubt, False)

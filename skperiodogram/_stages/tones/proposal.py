@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from ..._numerics.fourier import SILENCE
 from ..._numerics.typing import Array
 from ..fourier import OVERSAMPLING, Whitened
 from .surroundings import (
@@ -26,8 +27,12 @@ _PROMINENCE = 4.0
 _MOST_PROMINENCE = 300.0
 # The flanks may be mostly the peak's own sidelobes, with this little noise under them.
 _FLANK_NOISE_SHARE = 0.01
-# A whitened peak is proposed when it reaches this share of the final threshold.
+# A weak peak is proposed when it reaches this share of the final threshold.
 _LENIENCY = 0.75
+# Hann's taper lowers a tone by up to 3.2 dB, and noise may lower it as much again.
+_TAPER_LOSS = 4.4
+# Without the filter the background is not flat, so fewer cells on each side tell its level.
+_RECOLOURED_CELLS = 16
 
 
 def _maxima(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:
@@ -97,31 +102,60 @@ def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
     return rows, (at + shift.clip(-0.5, 0.5)) / size, flanks * _FLANK_NOISE_SHARE
 
 
-def whitened_peaks(white: Whitened, rate: float) -> tuple[Array, Array, Array]:
-    """Find weak tones in the untapered periodogram, which is 1.8 dB more sensitive.
-
-    `rate` is that of false alarms. Returns the same as `prominent_peaks`.
-    """
-    power = white.power
-    repeats = line_repeats(white)
-    quantile = 1 - rate / power.shape[1]
-    # Innovations are nearly white, so half the threshold over their mean loses no peak.
-    screen = (1 + special.fdtri(2 * repeats, 4 * repeats * len(WIDE), quantile)[:, None]) / 2
-    screen = (screen * power.mean(axis=1, keepdims=True)).astype(np.float32)
-    rows, at = _maxima(power, power > screen, white.size, OVERSAMPLING * _LOWEST_BIN)
-    if not rows.size:
-        return rows, np.zeros(0), np.zeros(0)
-    cells = power[rows[:, None, None], wide_cells(white, at)]
-    repeats = repeats[rows]
+def _over_whitened_level(
+    white: Whitened, rows: Array, at: Array, quantile: float
+) -> tuple[Array, Array]:
+    """Return each peak over its threshold, and the density around it, judged after the filter."""
+    repeats = line_repeats(white)[rows]
+    cells = white.power[rows[:, None, None], wide_cells(white, at)]
     free = np.broadcast_to(WIDE[: cells.shape[2]] > 1, cells.shape)
     level, count = wide_level(white, rows, at, free, repeats)
     # The median of the closest cells clear of the peak's own lobe shows a bump under it.
     bump = cell_median(cells[..., 1 : NEAR + 1].reshape(-1, 2 * NEAR))
     degrees = 2 * repeats * trusted(white, at / white.size, count)
     threshold = 1 + _LENIENCY * (special.fdtri(2 * repeats, degrees, quantile) - 1)
-    keep = power[rows, at] > threshold * np.maximum(level, bump)
-    gain = white.gain[rows, np.minimum(at // OVERSAMPLING, white.axis.n_bins - 1)]
-    return rows[keep], at[keep] / white.size, (level / gain)[keep]
+    height = white.power[rows, at] / (threshold * np.maximum(level, bump))
+    return height, level / white.gain_at(rows, at)
+
+
+def _over_recoloured_level(
+    white: Whitened, rows: Array, at: Array, quantile: float
+) -> tuple[Array, Array]:
+    """Return the same with the filter undone, since it partly cancels any tone that it can see."""
+    repeats = line_repeats(white)[rows]
+    own = rows[:, None, None]
+    index = wide_cells(white, at)[..., 1 : 1 + _RECOLOURED_CELLS]
+    medians = cell_median(white.power[own, index] / white.gain_at(own, index))
+    level = medians.mean(axis=1) * repeats / special.gammaincinv(repeats, 0.5) + SILENCE
+    # A median is worth half its cells.
+    threshold = special.fdtri(2 * repeats, 2 * repeats * index.shape[2], quantile)
+    threshold = 1 + _LENIENCY * (threshold - 1)
+    return white.power[rows, at] / white.gain_at(rows, at) / (threshold * level), level
+
+
+def weak_peaks(white: Whitened, rate: float) -> tuple[Array, Array, Array]:
+    """Find weaker tones in the untapered periodogram, which is 1.8 dB more sensitive.
+
+    `rate` is that of false alarms. Returns the same as `prominent_peaks`.
+    """
+    repeats = line_repeats(white)
+    quantile = 1 - rate / white.power.shape[1]
+    # Fill the filter's notches in again.
+    below, *_, above = white.axis.neighbours(white.gain, _RECOLOURED_CELLS // 2)
+    depth = np.maximum(np.sqrt(below * above) / white.gain, 1, dtype=np.float32)
+    points = np.minimum(np.arange(white.power.shape[1]) // OVERSAMPLING, white.axis.n_bins - 1)
+    power = white.power * depth[:, points]
+    # Innovations are nearly white, so half the threshold over their mean loses no peak.
+    screen = (1 + special.fdtri(2 * repeats, 4 * repeats * len(WIDE), quantile)[:, None]) / 2
+    screen = (screen * white.power.mean(axis=1, keepdims=True)).astype(np.float32)
+    rows, at = _maxima(power, power > screen, white.size, OVERSAMPLING * _LOWEST_BIN)
+    if not rows.size:
+        return rows, np.zeros(0), np.zeros(0)
+    whitened, whitened_noise = _over_whitened_level(white, rows, at, quantile)
+    recoloured, recoloured_noise = _over_recoloured_level(white, rows, at, quantile)
+    keep = (whitened > 1) | (recoloured > 1)
+    noise = np.where(whitened > 1, whitened_noise, recoloured_noise)
+    return rows[keep], at[keep] / white.size, noise[keep]
 
 
 def noise_beside(white: Whitened, rows: Array, freqs: Array) -> Array:
@@ -129,3 +163,13 @@ def noise_beside(white: Whitened, rows: Array, freqs: Array) -> Array:
     size = white.size // OVERSAMPLING
     index = around(np.rint(freqs * size).astype(int), _FLANK, size, white.hann_power.shape[1])
     return cell_median(white.hann_power[rows[:, None, None], index]).min(axis=1)
+
+
+def seen_through_taper(white: Whitened, rows: Array, freqs: Array) -> Array:
+    """Tell which peaks of the untapered periodogram Hann's taper shows too, as it does no leak."""
+    at = white.nearest(freqs)
+    size, width = white.size // OVERSAMPLING, white.hann_power.shape[1]
+    tapered = white.hann_power[
+        rows, np.minimum(np.rint(at / OVERSAMPLING).astype(int) % size, width - 1)
+    ]
+    return _TAPER_LOSS * tapered > white.power[rows, at] / white.gain_at(rows, at)

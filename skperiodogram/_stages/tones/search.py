@@ -14,9 +14,10 @@ from ..._numerics.typing import Array
 from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
 from .fit import refine, sharpening
 from .lines import Lines
-from .proposal import noise_beside, prominent_peaks, whitened_peaks
+from .proposal import noise_beside, prominent_peaks, seen_through_taper, weak_peaks
 from .significance import ToneTests, significance_of
 from .sinusoids import Tones
+from .surroundings import WIDE
 from .wandering import WIDEST, joint_powers
 
 # Shorter records have too few bins to tell a line from its background.
@@ -41,16 +42,21 @@ def _distances(tones: Tones, rows: Array, freqs: Array) -> Array:
 def propose(white: Whitened, known: Tones | None, rate: float) -> Tones:
     """Return the peaks that are worth fitting, and clear of the `known` tones."""
     n_repeats, n_times = white.innovations.shape[1:]
-    found = Tones.none(n_repeats)
-    for rows, freqs, noise in (prominent_peaks(white), whitened_peaks(white, rate)):
+
+    def unknown(rows: Array, freqs: Array, noise: Array) -> Tones:
         if not white.axis.is_complex:
             freqs = np.where((0.5 - freqs) * n_times < _NEW_SEPARATION, 0.5, freqs)
-        # Strong tones go first, because their sidelobes pass for weak ones.
-        keep = ~np.isin(rows, found.rows)
-        if known is not None:
-            keep &= _distances(known, rows, freqs) * n_times > _NEW_SEPARATION
-        found += Tones.new(rows, freqs, noise, n_repeats)[keep]
-    return found
+        new = Tones.new(rows, freqs, noise, n_repeats)
+        if known is None:
+            return new
+        return new[_distances(known, rows, freqs) * n_times > _NEW_SEPARATION]
+
+    strong = unknown(*prominent_peaks(white))
+    weak = unknown(*weak_peaks(white, rate))
+    # A strong tone's sidelobes pass for weak tones, so those near it wait until it is gone.
+    bins = _distances(strong, weak.rows, weak.freqs) * n_times
+    is_apart = (bins > len(WIDE)) & seen_through_taper(white, weak.rows, weak.freqs)
+    return strong + weak[is_apart | ~np.isin(weak.rows, strong.rows)]
 
 
 def _mask(observed: Array | None, rows: Array) -> Array | None:

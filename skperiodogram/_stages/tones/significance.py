@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._numerics.fourier import FAINTEST, squared_modulus
 from ..._numerics.typing import Array
@@ -13,6 +14,7 @@ from .surroundings import (
     NEAR,
     WIDE,
     around,
+    cell_median,
     from_zero,
     line_repeats,
     trusted,
@@ -24,6 +26,8 @@ from .surroundings import (
 _SHOULDER_WEIGHT = 4.0
 # Few resonances are that sharp from this many bins up.
 _RARE_QUALITY = 100
+# The cells on either side that tell the level at its foot.
+_FOOT = slice(NEAR, 16)
 # Tones that are judged at once.
 _BATCH = 4096
 
@@ -36,6 +40,26 @@ class ToneTests(NamedTuple):
     density: Array
     """Of the background right under it."""
     p_values: Array
+
+
+def _resonance_height(
+    white: Whitened, tones: Tones, cells: Array, free: Array, level: Array
+) -> Array:
+    """Return how far a resonance at each tone would rise, given its shoulders.
+
+    `cells` are those on both sides, (n_tones, 2, n_offsets), of which the `free` ones count.
+    `level` is that of the background: a column, or one for each side.
+    """
+    precision = white.precision[tones.rows].clip(line_repeats(white)[tones.rows, None])
+    near = free & (np.cumsum(free, axis=2) <= NEAR)
+    excess = ((cells - level[..., None]) * near).sum(axis=2)
+    excess -= level * np.sqrt(NEAR / precision) / 2
+    # A resonance falls as the square of the distance.
+    fall = (near / np.square(WIDE[: cells.shape[2]])).sum(axis=2) + FAINTEST
+    # It has shoulders on both sides, which a neighbouring line has not.
+    height = np.sqrt((np.maximum(excess, 0) / fall).prod(axis=1))
+    weight = np.clip(_RARE_QUALITY / from_zero(white, tones.freqs), 1 / _SHOULDER_WEIGHT, 1)
+    return weight * _SHOULDER_WEIGHT * height
 
 
 def _test_batch(white: Whitened, tones: Tones, holes: Array) -> ToneTests:
@@ -55,14 +79,12 @@ def _test_batch(white: Whitened, tones: Tones, holes: Array) -> ToneTests:
     cells = white.power[rows[:, None, None], index]
     free = ~holes[rows[:, None, None], index]
     wide, count = wide_level(white, rows, at, free, repeats)
-    # A resonance falls as the square of the distance, so its shoulders tell how high it is.
-    near = free & (np.cumsum(free, axis=2) <= NEAR)
-    excess = ((cells - wide[:, None, None]) * near).sum(axis=2)
-    excess -= wide[:, None] * np.sqrt(NEAR / white.precision[rows].clip(repeats[:, None])) / 2
-    fall = (near / np.square(WIDE[: index.shape[2]])).sum(axis=2) + FAINTEST
-    # It has them on both sides, which a neighbouring line has not.
-    weight = np.clip(_RARE_QUALITY / from_zero(white, tones.freqs), 1 / _SHOULDER_WEIGHT, 1)
-    top = wide + weight * _SHOULDER_WEIGHT * np.sqrt((np.maximum(excess, 0) / fall).prod(axis=1))
+    rise = _resonance_height(white, tones, cells, free, wide[:, None])
+    # The filter flattens a resonance's shoulders, so they are measured without it too. Each side
+    # has its own foot there, since one may lie in a stop band.
+    cells = cells * (gain[:, None, None] / white.gain_at(rows[:, None, None], index))
+    feet = cell_median(cells[..., _FOOT]) * (repeats / special.gammaincinv(repeats, 0.5))[:, None]
+    top = wide + np.maximum(rise, _resonance_height(white, tones, cells, free, feet))
 
     own = 2 * repeats * sides / (1 + real)
     n_bins = n_times / (1 + real)

@@ -71,7 +71,6 @@ def wide_level(
 ) -> tuple[Array, Array]:
     """Return the whitened background at each peak, and the number of cells that it is worth."""
     index = wide_cells(white, at)
-    last = white.axis.n_bins - 1
     cells = white.power[rows[:, None, None], index].astype(float)
     # The mean has left a hole at 0 Hz.
     free = free & (np.minimum(index, white.size - index) >= OVERSAMPLING)
@@ -88,8 +87,8 @@ def wide_level(
         ]
     )
     edge = np.flatnonzero(stretches.max(axis=(0, 2)) > _EDGE_CONTRAST * stretches.min(axis=(0, 2)))
-    gain = white.gain[rows[edge, None, None], np.minimum(index[edge] // OVERSAMPLING, last)]
-    own = white.gain[rows[edge], np.minimum(at[edge] // OVERSAMPLING, last)]
+    gain = white.gain_at(rows[edge, None, None], index[edge])
+    own = white.gain_at(rows[edge], at[edge])
     near = np.s_[..., :_STRETCH]
     plain = (
         _clipped_means((cells[edge] / gain)[near], free[edge][near], repeats[edge]) * own[:, None]
