@@ -24,6 +24,8 @@ _CLEAR_PEAK = 20.0
 _LOUD_END = 16.0
 # The share of its top down to which such an event is followed.
 _END_DEPTH = 0.01
+# The range in which the plain periodogram's relative difference tells where power is missing.
+_GAP_RANGE = 0.01, 3.0
 
 
 def kept_by_demeaning(axis: Axis, n_times: int) -> Array:
@@ -103,21 +105,25 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
         missing = missing - added
 
 
-def _add_up(periodogram: Array, power: Array, axis: Axis) -> None:
+def _add_up(periodogram: Array, plain: Array, power: Array, axis: Axis) -> None:
     """Bring the mean to `power`, which differs by what the ends hold.
 
-    That is most likely where there is much power, and never where there is comparatively none.
+    The `plain` periodogram counts them, and so shows where that is. It also leaks, so it is only
+    believed where there is much power.
     """
     # The ends are short, so they err alike over this many bins.
     starts = np.arange(0, axis.n_bins, round(1 / (2 * RAMP)))
     sizes = np.diff(starts, append=axis.n_bins)
     rows = np.arange(len(power))
+    plain = axis.blur(plain, 1, 1)
     while rows.size:
         part = periodogram[rows]
         wide = axis.blur(np.add.reduceat(part, starts, axis=1) / sizes, 1, 1)
-        tilt = np.minimum(axis.blur(part, 1, 1), wide.repeat(sizes, axis=1))
-        tilt /= tilt.max(axis=1, keepdims=True)
+        near = axis.blur(part, 1, 1)
         missing = power[rows] - part.mean(axis=1, keepdims=True)
+        gap = np.sign(missing) * (plain[rows] / near - 1)
+        tilt = np.minimum(near, wide.repeat(sizes, axis=1)) * gap.clip(*_GAP_RANGE)
+        tilt /= tilt.max(axis=1, keepdims=True)
         strength = missing / (part * tilt).mean(axis=1, keepdims=True)
         # A large excess is taken off the top in several steps.
         periodogram[rows] = part * (1 + np.maximum(strength, -0.75) * tilt)
@@ -138,5 +144,5 @@ def periodogram_of(white: Whitened, x: Array, observed: Array | None) -> Array:
         _restore_between_gaps(periodogram, white, observed)
     periodogram += FAINTEST * power
     _restore_ends(periodogram, power, x, count, white.axis)
-    _add_up(periodogram, power, white.axis)
+    _add_up(periodogram, _plain(x, count, white.axis), power, white.axis)
     return periodogram
