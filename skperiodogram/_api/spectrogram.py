@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._io.labels import read_labelled
-from .._models.time_frequency import estimate_images
-from .._models.time_frequency.frames import MIN_FRAME
-from .._numerics.checks import check_count, check_option
+from .._models.time_frequency import MIN_FRAME, estimate_images
+from .._numerics.checks import check_count, check_option, check_switch
 from .._numerics.typing import Errors
 from .._results.spectrogram import Spectrogram
 from .docstrings import shared_docs
@@ -24,11 +23,12 @@ def spectrogram(
     time: Any = None,
     unit: str | None = None,
     errors: Errors = "raise",
+    average: bool = False,
 ) -> Spectrogram:
     """Estimate a spectrum that changes with time, with nothing to tune.
 
-    The log spectrum is smoothed over time and frequency together. The frame length, and the
-    smoothing in each direction and at each place, are chosen from the data.
+    The log spectrum is smoothed over time and frequency together. The frame length follows what
+    changes, and the smoothing gives way wherever the data show an event.
 
     Parameters
     ----------
@@ -39,11 +39,14 @@ def spectrogram(
     axis : int, optional
         The time axis: by default the one that the input names, or else the last.
     frame_length : int, optional
-        A multiple of 4, from 16 up. By default a power of two up to 8192, the same for all signals.
+        A multiple of 4, from 16 up. By default a power of two up to 8192, the same for all signals:
+        the one at which their changes stand out most.
     detrend : {"constant", "linear"}, default="constant"
         What to remove from the whole record first.
     %(times)s
     %(errors)s
+    average : bool, default=False
+        Take the first of the other axes as trials, and return the image of their mean power.
 
     Returns
     -------
@@ -75,21 +78,29 @@ def spectrogram(
             f"{frame_length}."
         )
 
-    grid, psd, variance, shares = estimate_images(signals, data.fs, frame_length, detrend)
-    frame_length = grid.n_fft
-    hop = grid.n_fft // 2
-    widths = np.array([hop / data.fs, data.fs / frame_length]) / np.minimum(shares, 1)
-    time_resolution, frequency_resolution = widths.T.reshape(2, *signals.leading)
-    psd, variance = (each.mT.reshape(*signals.leading, grid.size, -1) for each in (psd, variance))
-    times = (np.arange(0, signals.n_times, hop) + (hop - 1) / 2) / data.fs
+    average = check_switch("average", average) and bool(signals.leading)
+    shape = signals.leading[average:]
+    labels = data.labels.averaged(len(signals.leading)) if average else data.labels
+    images = estimate_images(signals, data.fs, frame_length, detrend, average=average)
+    frame_length = images.grid.n_fft
+    hop = frame_length // 2
+    widths = np.array([hop / data.fs, data.fs / frame_length]) / np.minimum(images.shares, 1)
+    time_resolution, frequency_resolution = widths.T.reshape(2, *shape)
+    centres = np.arange(0, signals.n_times, hop) + (hop - 1) / 2
+    psd, variance, periodograms = (
+        each.mT.reshape(*shape, -1, len(centres))
+        for each in (images.psd, images.variance, images.periodograms)
+    )
     return Spectrogram(
-        grid.freqs,
-        times,
+        images.grid.freqs,
+        centres / data.fs,
         psd,
         frame_length,
         time_resolution,
         frequency_resolution,
-        data.labels.unit,
+        labels.unit,
         variance,
-        data.labels.names,
+        labels.names,
+        periodograms,
+        data.timeline and data.timeline.at(centres, data.fs, labels.unit),
     )

@@ -81,11 +81,12 @@ def _mne(data: Any) -> Contents:
     else:
         values = data.data
     coords = {"channel": (["channel"], np.array(names))}
-    return Contents(values, -1, None, data.info["sfreq"], names, dims, coords)
+    return Contents(values, -1, None, data.info["sfreq"], names, dims, coords, data.times[0])
 
 
 def _trace(data: Any) -> Contents:
-    return Contents(data.data, 0, None, data.stats.sampling_rate, [data.id])
+    start = np.datetime64(data.stats.starttime.datetime)
+    return Contents(data.data, 0, None, data.stats.sampling_rate, [data.id], start=start)
 
 
 def items_of(data: Any) -> list[Any] | None:

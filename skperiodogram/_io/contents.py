@@ -39,6 +39,8 @@ class Contents:
     dims: list[Any] | None = None
     coords: dict[Any, tuple[list[Any], Array]] = field(default_factory=dict)
     """For each coordinate, its dimensions and its values."""
+    start: Any = None
+    """Where there is a rate: the time of the first sample, in seconds or as a date."""
 
 
 def is_from(data: Any, package: str, *kinds: str) -> bool:

@@ -15,6 +15,7 @@ from .placing import off_grid, on_grid, suits_uneven
 from .slots import DRIFT
 from .stamps import Clock, UnusableTimes, are_dates
 from .tables import is_table
+from .timeline import Timeline
 from .units import PERIODS, check_rate
 
 
@@ -53,6 +54,8 @@ class Labelled:
     """Which of the input's samples those are,"""
     n_given: int = 0
     """and how many it had."""
+    timeline: Timeline | None = None
+    """Of samples that are on a grid, if the input has a clock of its own."""
 
     @property
     def fs(self) -> float:
@@ -76,6 +79,20 @@ def _rate(
         raise ValueError(f"{conflict} Leave fs out, or pass the values alone, from to_numpy().")
     warn(f"{conflict} fs is used; leave it out to use the input's.")
     return fs, unit
+
+
+def _timeline(
+    contents: Contents, clock: Clock | None, n_times: int, hertz: float
+) -> Timeline | None:
+    if contents.stamps is not None and clock is not None and clock.stamps is not None:
+        return Timeline(clock.positions, clock.stamps, contents.stamps.seconds, clock.rate is None)
+    if (start := contents.start) is None:
+        return None
+    span = n_times / hertz
+    end = start + (
+        np.timedelta64(round(span * 1e6), "us") if isinstance(start, np.datetime64) else span
+    )
+    return Timeline(np.array([0, n_times]), np.array([start, end]), 1.0)
 
 
 def _read_one(
@@ -112,7 +129,8 @@ def _read_one(
     strict = stamps is not None and stamps.role == "times" and are_dates(stamps.values)
     rate, unit = _rate(clock, fs, unit, strict=strict)
     start = stamps.values[0] if clock and stamps else None
-    return Labelled(signals, rate, replace(labels, unit=unit), start)
+    timeline = _timeline(contents, clock, signals.n_times, (rate or 1) / PERIODS[unit])
+    return Labelled(signals, rate, replace(labels, unit=unit), start, timeline=timeline)
 
 
 def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: float) -> Labelled:
@@ -140,7 +158,8 @@ def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: f
     if len(signals.leading) == 1:
         named = all(part.labels.names for part in parts)
         names = [part.labels.names[0] for part in parts if part.labels.names] if named else None
-    return Labelled(signals, first.rate, Labels(len(signals.leading), first.labels.unit, names))
+    labels = Labels(len(signals.leading), first.labels.unit, names)
+    return Labelled(signals, first.rate, labels, timeline=first.timeline)
 
 
 def _warn_if_transposed(shape: tuple[int, ...], most_channels: int, advice: str) -> None:

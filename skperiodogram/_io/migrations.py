@@ -85,3 +85,14 @@ def from_version_2(state: dict[str, Any], kind: str) -> dict[str, Any]:
         if "alpha_" in state:
             state["_experience"] = {"evidence": evidence, "sums": None}
     return state
+
+
+def from_version_3(state: dict[str, Any], kind: str) -> dict[str, Any]:
+    """Return the state that format 4 would have stored."""
+    if kind == "spectrogram":
+        return dict(state, _periodograms=None, _input_times=None)
+    if kind == "estimator" and "_setup" in state:
+        # What follows it in a pipeline was trained on band powers of the smooth curve.
+        features = dict(state["_setup"]["features"], unsmoothed=False)
+        state["_setup"] = dict(state["_setup"], features=features)
+    return state

@@ -131,7 +131,7 @@ def on_grid(
             raise ValueError(str(error)) from None
         warn(f"The input's times or index were ignored, and its samples taken as even. {error}")
         return signals, None
-    return _spread(ordered, positions), clock
+    return _spread(ordered, positions), replace(clock, positions=positions, stamps=values)
 
 
 def suits_uneven(signals: Signals, stamps: Stamps) -> bool:

@@ -31,6 +31,8 @@ class Clock:
     """None if the stamps are bare numbers."""
     is_nominal: bool = False
     """Whether the rate is only one of several conventions, as for business days."""
+    stamps: Array | None = None
+    """Those of the samples at `positions`."""
 
 
 def _from_text(stamps: Array) -> Array:

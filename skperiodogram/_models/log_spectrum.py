@@ -20,8 +20,8 @@ from .._stages.smoothing import (
     Smooth,
     Windowing,
     cepstrum,
+    match_bands,
     match_power,
-    match_total,
     overruled,
     scored_power,
     smooth,
@@ -63,7 +63,7 @@ def smooth_background(
     if options.adaptive:
         periodogram = np.maximum(part.periodogram / scale, np.exp(-DEPTH))
         revised, result = overruled(psd, result, periodogram, part.axis, part.noise)
-        psd = match_total(revised, power, psd / revised)
+        psd = match_bands(revised, power, np.full(psd.shape, 0.5), psd / revised)
 
     own = part.grid
     psd = Sampler(part.axis, own.freqs).keeping_power(psd)

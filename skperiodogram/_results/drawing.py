@@ -21,6 +21,8 @@ _STRETCHES = 1500
 _SILENT = 1e-300
 # Colour scales stop this many decibels below the median, or a dropout would flatten the rest.
 _COLOUR_DEPTH = 25
+# A change from a baseline gets a scale of at least so many decibels either way.
+_LEAST_CHANGE = 1.0
 
 
 @dataclass
@@ -181,16 +183,32 @@ def draw_stacked(
     return Display(axes[0].figure, axes, artists)
 
 
-def draw_spectrogram(result: Any, ax: "Axes | None", style: dict[str, Any]) -> Display:
+def _colours(decibels: Array, style: dict[str, Any], *, is_change: bool) -> dict[str, Any]:
+    """Return the default colour scale of an image, unless the user's `style` has one."""
+    colours = {"cmap": "RdBu_r"} if is_change else {}
+    heard = decibels[decibels > 10 * np.log10(np.finfo(float).tiny)]
+    if style.keys() & {"norm", "clim"} or style.get("vmax") is not None or not heard.size:
+        return colours
+    if not is_change:
+        return {"vmin": max(heard.min(), np.median(heard) - _COLOUR_DEPTH)}
+    reach = np.clip(np.abs(heard).max(), _LEAST_CHANGE, _COLOUR_DEPTH)
+    return colours | {"vmin": -reach, "vmax": reach}
+
+
+def draw_spectrogram(
+    result: Any, baseline: Array | None, ax: "Axes | None", style: dict[str, Any]
+) -> Display:
+    """Draw one image; with the PSD of a `baseline`, its change from that, on the input's clock."""
     ax = axes_or_new(ax)
-    psd = result.psd.reshape(len(result.freqs), -1)
-    decibels = 10 * np.log10(psd)
-    heard = decibels[psd > np.finfo(float).tiny]
-    floor = max(heard.min(), np.median(heard) - _COLOUR_DEPTH) if heard.size else None
-    own_scale = style.keys() & {"norm", "clim"} or style.get("vmax") is not None
-    style = {"rasterized": True, **({} if own_scale else {"vmin": floor}), **style}
-    image = ax.pcolormesh(result.times, result.freqs, decibels, **style)
-    ax.figure.colorbar(image, ax=ax, label=f"PSD (dB re 1 {_density_unit(result.unit)})")
+    is_change = baseline is not None
+    psd = result.psd / baseline if is_change else result.psd
+    decibels = 10 * np.log10(psd.reshape(len(result.freqs), -1))
+    times = result.input_times if is_change else result.times
+    style = {"rasterized": True, **_colours(decibels, style, is_change=is_change), **style}
+    image = ax.pcolormesh(times, result.freqs, decibels, **style)
+    label = f"PSD (dB re 1 {_density_unit(result.unit)})"
+    ax.figure.colorbar(image, ax=ax, label="Change from the baseline (dB)" if is_change else label)
     seconds = time_name(result.unit) + "s" * (result.unit != "Hz")
-    ax.set(xlabel=f"Time ({seconds})", ylabel=f"Frequency ({result.unit})")
+    ax.set_xlabel("Time" if times.dtype.kind == "M" else f"Time ({seconds})")
+    ax.set_ylabel(f"Frequency ({result.unit})")
     return Display(ax.figure, ax, {"image": [image]})

@@ -1,10 +1,14 @@
 """The result of a time-frequency estimate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .._io.grid import Grid
 from .._io.stored import current, stamped
+from .._numerics.checks import check_switch
 from .._numerics.typing import Array
 from .drawing import Display, draw_spectrogram
 from .intervals import log_normal_interval
@@ -22,7 +26,8 @@ class Spectrogram:
     freqs : ndarray
         As in :class:`Spectrum`, for a signal one frame long.
     times : ndarray
-        Centres of the frames, which overlap by half, counted from the first sample.
+        Centres of the frames, which overlap by half, counted from the first sample. See also
+        `input_times`.
     psd : ndarray of shape (..., n_freqs, n_times)
         In the units of :class:`Spectrum`. The leading axes are the input's other axes.
     frame_length : int
@@ -45,6 +50,57 @@ class Spectrogram:
     unit: str
     _variance: Array = field(repr=False)
     names: list[Any] | None = None
+    _periodograms: Array | None = field(default=None, repr=False)
+    _input_times: Array | None = field(default=None, repr=False)
+
+    @property
+    def input_times(self) -> Array:
+        """`times` on the input's own clock: from an epoch's ``tmin``, or an index's start.
+
+        They are dates if the input had any, in UTC if those had a time zone, and otherwise numbers
+        in the unit of `times`.
+        """
+        return self.times if self._input_times is None else self._input_times
+
+    def band_power(self, low: float, high: float, *, smooth: bool = False) -> Array:
+        """Return the power between two frequencies in each frame.
+
+        It is the frames' own, with nothing shrunk, so it can be averaged over trials and subjects.
+
+        Parameters
+        ----------
+        low, high : float
+            The band's edges. What lies beyond the spectrum's ends is ignored.
+        smooth : bool, default=False
+            Integrate `psd` instead, which is less noisy but may understate a weak change.
+
+        Returns
+        -------
+        ndarray of shape (..., n_times)
+            In squared signal units.
+        """
+        step = float(self.freqs[1] - self.freqs[0])
+        grid = Grid(self.frame_length, step * self.frame_length, bool(self.freqs[0] < 0))
+        if check_switch("smooth", smooth) or self._periodograms is None:
+            return grid.band_weights(low, high) @ self.psd
+        edges = self.freqs[0] + step * np.arange(self._periodograms.shape[-2] + 1)
+        return replace(grid, bands=edges).band_weights(low, high) @ self._periodograms
+
+    def _baseline(self, baseline: Any) -> Array:
+        """Return the mean PSD, as a column, of the frames that are centred in this stretch."""
+        times = self.input_times
+        if np.shape(baseline) != (2,):
+            raise ValueError(f"baseline must be two times, (start, stop); got {baseline!r}.")
+        start, stop = (
+            end if given is None else np.array(given, times.dtype)
+            for given, end in zip(baseline, times[[0, -1]], strict=True)
+        )
+        if not (inside := (start <= times) & (times <= stop)).any():
+            raise ValueError(
+                f"No frame is centred in baseline={baseline!r}: input_times run from {times[0]} to "
+                f"{times[-1]}, {times[1] - times[0]} apart. Widen it, or lower frame_length."
+            )
+        return self.psd[..., inside].mean(axis=-1, keepdims=True)
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the PSD, cell by cell.
@@ -61,13 +117,16 @@ class Spectrogram:
         """
         return log_normal_interval(self.psd, self._variance, level)
 
-    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Display:
+    def plot(self, ax: "Axes | None" = None, *, baseline: Any = None, **kwargs: Any) -> Display:
         """Draw the PSD of a single signal, in decibels.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
             Where to draw; a new figure by default.
+        baseline : (start, stop), optional
+            Show the change from each frequency's mean over this stretch of `input_times`, which
+            are then the time axis. None stands for either end of the record.
         **kwargs
             Passed to :meth:`matplotlib.axes.Axes.pcolormesh`.
 
@@ -79,9 +138,11 @@ class Spectrogram:
         if self.psd.size != self.freqs.size * self.times.size:
             raise ValueError(
                 f"plot draws one signal; this result has {self.psd.shape[:-2]}. Call "
-                "spectrogram on the one to draw."
+                "spectrogram on the one to draw, or with average=True on trials."
             )
-        return draw_spectrogram(self, ax, kwargs)
+        return draw_spectrogram(
+            self, None if baseline is None else self._baseline(baseline), ax, kwargs
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(vars(self))

@@ -1,66 +1,134 @@
-"""A spectrum that changes with time: the coefficients are those of the log spectrogram."""
+"""A spectrum that changes with time: the coefficients are those of the log spectrogram.
 
+1. `choose_frame` finds the frame length at which the changes stand out most.
+2. `frames_of` gives each record's periodograms and their noise; trials are `pooled`.
+3. `smooth_frames` smooths them over time and frequency, and lets the data overrule that.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from ..._io.arrays import Signals
 from ..._io.grid import Grid
+from ..._numerics.axis import Axis, Sampler
 from ..._numerics.checks import warn
 from ..._numerics.fourier import SILENCE, energy
 from ..._numerics.typing import Array
 from ..._stages.fourier import Gapped, complete, detrended
 from ..estimate import CONSTANT
-from .frames import time_frequency
-from .lengths import choose_frame, frame_costs
+from .frames import MIN_FRAME, Frames, frames_of, pooled
+from .image import CHUNK_CELLS, smooth_frames
+from .lengths import choose_frame
 
 
-def _standardised(signals: Signals, row: int, detrend: str) -> tuple[Array, float, Array | None]:
-    """Return a complete row of unit power, that power, and which of its samples were observed."""
+class _Record(NamedTuple):
+    x: Array
+    """Complete, and of unit power."""
+    unit: float
+    """The power that it had; NaN if it cannot be analysed."""
+    observed: Array | None
+
+
+class TimeFrequency(NamedTuple):
+    """Densities are in the user's units."""
+
+    grid: Grid
+    psd: Array
+    """In shape (n_signals, n_frames, n_freqs)."""
+    variance: Array
+    """Of its log."""
+    periodograms: Array
+    """Unsmoothed, in the cells between the frequencies: (n_signals, n_frames, n_cells)."""
+    shares: Array
+    """Effective parameters per frame and per bin: (n_signals, 2)."""
+
+
+def _standardised(signals: Signals, row: int, detrend: str) -> _Record:
     block = signals.block(slice(row, row + 1))
     if block.failed.size:
-        return block.values[0], np.nan, None
+        return _Record(block.values[0], np.nan, None)
     x = detrended(block.values, block.observed, linear=detrend == "linear")[0]
     power = float(energy(x)) / len(x)
     x /= np.sqrt(power) or 1.0
     if block.observed is None:
-        return x, power, None
-    return complete([Gapped(x, block.observed[0])])[0] if power else x, power, block.observed[0]
+        return _Record(x, power, None)
+    observed = block.observed[0]
+    return _Record(complete([Gapped(x, observed)])[0] if power else x, power, observed)
+
+
+def _batches(read: Callable[[int], _Record], rows: Array, size: int) -> Iterator[Array]:
+    """Yield those of these rows that have any power, a few at a time."""
+    for batch in gen_batches(len(rows), size):
+        if live := [record.x for record in map(read, rows[batch]) if record.unit > 0]:
+            yield np.array(live)
+
+
+def _fill(result: TimeFrequency, rows: slice, signals: list[Frames]) -> None:
+    """Smooth the frames of these rows, and put them on the user's frequencies."""
+    grid = result.grid
+    axis = Axis(grid.n_fft // 2, grid.is_complex)
+    sampler = Sampler(axis, grid.cycles)
+    images = smooth_frames(axis, grid, signals)
+    result.shares[rows] = images.shares
+    for row, frames, psd, variance in zip(
+        range(rows.start, rows.stop), signals, images.psd, images.variance, strict=True
+    ):
+        if (seen := frames.seen.mean()) < 1:
+            # Gaps are imputed from the mean spectrum: anything the signal ever did is plausible.
+            unknown = (1 - frames.seen[:, None]) ** frames.count * np.log(psd).var(axis=0)
+            variance = variance / seen**2 + unknown / seen
+        scale = np.float64(frames.unit * grid.density_scale)
+        result.psd[row] = np.maximum(psd * scale, SILENCE)
+        result.variance[row] = variance + sampler.linear(
+            frames.shared_variance + np.zeros(axis.n_bins)
+        )
+        shift = axis.n_lags * grid.is_complex
+        result.periodograms[row] = np.maximum(np.roll(frames.power, shift, axis=1) * scale, SILENCE)
 
 
 def estimate_images(
-    signals: Signals, fs: float, frame_length: int | None, detrend: str
-) -> tuple[Grid, Array, Array, Array]:
-    """Return the grid, the PSDs, their logs' variance, and the parameters per frame and per bin.
-
-    The two images have the shape (n_rows, n_frames, n_freqs), and the last array (n_rows, 2).
-    """
-    rows = range(signals.n_rows)
+    signals: Signals, fs: float, frame_length: int | None, detrend: str, *, average: bool
+) -> TimeFrequency:
+    """Return the image of each row, or with `average` that of the trials along the first axis."""
     # One signal stays in memory; several are read twice, so that memory does not grow with them.
     read = lru_cache(maxsize=1)(partial(_standardised, signals, detrend=detrend))
+    trials = np.arange(signals.n_rows).reshape(*signals.leading[:1] or (1,), -1).T
+    size = max(CHUNK_CELLS // signals.n_times, 1)
     if frame_length is None:
-        frame_length = choose_frame([frame_costs(read(row)[0]) for row in rows])
+        groups = (_batches(read, rows, size) for rows in trials)
+        frame_length = choose_frame(groups, signals.n_times)
+
+    dead = []
+
+    def frames(row: int) -> Frames:
+        record = read(row)
+        if record.unit == 0:
+            dead.append(row)
+        return frames_of(*record, frame_length)
 
     grid = Grid(frame_length, fs, signals.is_complex)
-    hop = frame_length // 2
-    starts = np.arange(0, signals.n_times, hop)
-    psd: Array = np.empty((len(rows), len(starts), grid.size))
-    variance: Array = np.empty(psd.shape, np.float32)
-    shares = np.empty((len(rows), 2))
-    dead = 0
-    for row in rows:
-        samples, power, observed = read(row)
-        shares[row] = time_frequency(samples, grid, psd[row], variance[row])
-        if observed is not None:
-            # Gaps are imputed from the mean spectrum: anything the signal ever did is plausible.
-            seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(
-                starts, append=len(samples)
-            )
-            variance[row] /= seen.mean() ** 2
-            variance[row] += (1 - seen[:, None]) * np.log(psd[row]).var(axis=0) / seen.mean()
-        psd[row] *= power * grid.density_scale
-        dead += int(power == 0)
+    count = len(trials) if average else signals.n_rows
+    shape = count, math.ceil(2 * signals.n_times / frame_length)
+    result = TimeFrequency(
+        grid,
+        np.empty((*shape, grid.size)),
+        np.empty((*shape, grid.size), np.float32),
+        np.empty((*shape, grid.size - (not grid.is_complex))),
+        np.empty((count, 2)),
+    )
+    for rows in gen_batches(count, size):
+        if average:
+            _fill(result, rows, [pooled(map(frames, each)) for each in trials[rows]])
+        else:
+            _fill(result, rows, [frames(row) for row in range(count)[rows]])
     if dead:
-        warn(f"{dead} of {len(rows)} signals {CONSTANT.advice}")
-    np.maximum(psd, SILENCE, out=psd)
-    return grid, psd, variance, shares
+        warn(f"{len(dead)} of {signals.n_rows} signals {CONSTANT.advice}")
+    return result
+
+
+__all__ = ["MIN_FRAME", "estimate_images"]

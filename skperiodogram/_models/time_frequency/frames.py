@@ -1,43 +1,59 @@
-"""The log spectrum of overlapping frames, smoothed over time and frequency together."""
+"""The periodograms of overlapping frames, and how noisy they are."""
 
-from itertools import pairwise
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import signal
 
-from ..._io.grid import Grid
-from ..._numerics.axis import Axis, Sampler
+from ..._numerics.axis import Axis
+from ..._numerics.fourier import SILENCE, single, squared_modulus
 from ..._numerics.typing import Array
 from ..._stages.fourier import fit_filter
-from .matching import matched
-from .tiles import smooth_locally
 
 MIN_FRAME = 16
 # Half-overlapping sine tapers weigh all samples equally. These are the correlations that they
 # give to the periodograms of neighbouring frames, and of neighbouring bins.
 CORRELATIONS = (1 / np.pi**2, 1 / 4)
-# The pilot's own noise biases the working data low by this much, and raises their variance.
-_PILOT_BIAS = 0.115
-NOISE = 1.1
-# Independent exponential variables in the mean of three by three cells.
-_LOCAL_VALUES = 4.5
-# Prior odds of a ridge, for each unit of squared posterior variance.
-_RIDGE_ODDS = 0.3
 # Leakage matters from this share of the level.
 _HARMFUL_LEAK = 0.05
 # Silence is shown this far below the median level.
 _FLOOR = 1e-12
-# Long records are smoothed in chunks of about this many samples, which overlap by some frames.
-_CHUNK_SAMPLES = 2**19
-_MARGIN_FRAMES = 16
+# A frame's unsteadiness counts once it is this many standard deviations above a steady signal's.
+_SIGMAS = 2.0
+# The weight of an imputed frame among trials, which matters only if it is missing from all.
+_LEAST_SEEN = 1e-3
 
 
-def _periodograms(frames: Array, axis: Axis) -> Array:
-    length = frames.shape[1]
+@dataclass(frozen=True)
+class Frames:
+    """Of one signal, or the mean of its trials. Frame ``k`` is centred ``k + 1/2`` hops in."""
+
+    power: Array
+    """Two-sided densities over `unit`, in single precision: (n_frames, n_bins)."""
+    unit: float
+    unsteadiness: Array
+    """By what factor changes of loudness within each frame raise the variance of a wide band."""
+    seen: Array
+    """The share of each frame's samples that were not imputed."""
+    count: float = 1.0
+    """The independent exponential values in each cell."""
+    shared_variance: Array | float = 0.0
+    """What the differences between trials add to the variance of the log, in each bin."""
+    is_average: bool = False
+
+
+def independent(width: float, correlation: float) -> float:
+    """Return how many independent values so many neighbouring frames, or bins, are worth."""
+    return width / (1 + 2 * correlation * (1 - 1 / width))
+
+
+def tapered_frames(x: Array, length: int) -> Array:
+    """Cut the last axis into frames that overlap by half, in single precision."""
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / length)
-    single = np.complex64 if axis.is_complex else np.float32
-    return axis.power_at_centres(np.multiply(frames, taper, dtype=single))
+    frames = sliding_window_view(single(x), length, axis=-1)[..., :: length // 2, :]
+    return frames * taper.astype(np.float32)
 
 
 def _leaky(axis: Axis, mean: Array) -> Array:
@@ -60,8 +76,23 @@ def _continued(x: Array, taps: Array, count: int) -> Array:
     return signal.lfilter([1], taps, mirrored, zi=state)[0] if order else mirrored
 
 
-def frame_periodograms(x: Array, length: int) -> tuple[Axis, Array]:
-    """Return the frames' periodograms; frame ``k`` is centred ``k + 1/2`` half lengths in.
+def _unsteadiness(innovations: Array) -> Array:
+    """Return the kurtosis of each tapered frame over that of steady Gaussian noise, or else 1."""
+    length = innovations.shape[1]
+    loudness = squared_modulus(innovations).astype(float)
+    # The taper itself gives 3/2.
+    steady = 1.5 * (2 if np.iscomplexobj(innovations) else 3)
+    excess = length * np.vecdot(loudness, loudness) / (loudness.sum(axis=1) ** 2 + SILENCE)
+    excess = excess / steady - 1
+    # What all frames have in common is known much better than what each has of its own.
+    common = max(excess.mean(), 0)
+    threshold = _SIGMAS * (1 + common) * np.sqrt(8 / length)
+    own = np.maximum(excess - common, threshold)
+    return 1 + common + own - threshold**2 / own
+
+
+def frames_of(x: Array, unit: float, observed: Array | None, length: int) -> Frames:
+    """Return the frames of a complete record `x`, which was divided by the root of `unit`.
 
     A whitening filter smears time, so it serves only the frequencies that would leak without it.
     """
@@ -72,76 +103,47 @@ def frame_periodograms(x: Array, length: int) -> tuple[Axis, Array]:
     after = -len(x) % hop + hop - hop // 2
     before = _continued(x[::-1], taps.conj(), hop // 2 + order)[::-1]
     padded = np.concatenate([before, x, _continued(x, taps, after)])
-    power = _periodograms(sliding_window_view(padded[order:], length)[::hop], axis)
+    power = axis.power_at_centres(tapered_frames(padded[order:], length))
+    innovations = tapered_frames(np.convolve(padded, taps, "valid"), length)
     if (leaky := _leaky(axis, power.mean(axis=0))).any():
-        frames = sliding_window_view(np.convolve(padded, taps, "valid"), length)[::hop]
-        power[:, leaky] = _periodograms(frames, axis)[:, leaky] / axis.power_at_centres(taps)[leaky]
+        gain = axis.power_at_centres(taps)[leaky]
+        power[:, leaky] = axis.power_at_centres(innovations)[:, leaky] / gain
     power += np.float32(_FLOOR * (np.median(power.mean(axis=0)) + _FLOOR))
-    return axis, power
+    seen = np.ones(len(power))
+    if observed is not None:
+        starts = np.arange(0, len(x), hop)
+        seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(starts, append=len(x))
+    return Frames(power, unit, _unsteadiness(innovations), seen)
 
 
-def working_data(axis: Axis, power: Array, log_level: Array) -> Array:
-    pilot = axis.blur_image(power, 1, 1)
-    working = power / pilot
-    working += np.log(pilot, out=pilot)
-    working += log_level + np.float32(_PILOT_BIAS - 1)
-    return working
-
-
-def frame_ratio(power: Array, log_level: Array, log_psd: Array) -> Array:
-    """Return the periodograms over the estimate."""
-    return power * np.exp(np.minimum(log_level - log_psd, 50))
-
-
-def _ridge_gain(axis: Axis, ratio: Array, variance: Array) -> Array:
-    """Return the factor that gives narrow ridges back the power that smoothing took.
-
-    A Gaussian treatment of the log spectrum underrates cells far above the estimate. Whittle's
-    likelihood does not, and the estimate's own uncertainty says where to believe it.
-    """
-    local = np.clip(axis.blur_image(ratio, 1, 1), 1, 20)
-    odds = np.exp(_LOCAL_VALUES * (local - 1 - np.log(local)))
-    odds *= _RIDGE_ODDS * variance**2
-    return 1 + odds / (1 + odds) * ((ratio + local) / 2 - 1)
-
-
-def time_frequency(x: Array, grid: Grid, psd: Array, variance: Array) -> Array:
-    """Fill `psd` with the two-sided density of `x` on `grid`, one frame to a row.
-
-    `x` has unit power, and `variance` gets that of the logarithm. Returns the effective number of
-    parameters per frame and per bin.
-    """
-    length = grid.n_fft
-    hop = grid.n_fft // 2
-    weights = (grid.integral_weights * length / grid.fs).astype(np.float32)
-    n_frames = -(-len(x) // hop)
-    n_chunks = -(-n_frames // max(_CHUNK_SAMPLES // hop, 8 * _MARGIN_FRAMES))
-    edges = np.linspace(0, n_frames, n_chunks + 1, dtype=int)
-    shares = np.zeros(2)
-    for start, stop in pairwise(edges):
-        first = max(start - _MARGIN_FRAMES, 0)
-        last = min(stop + _MARGIN_FRAMES, n_frames)
-        # A few more frames of margin make the transforms along time fast.
-        spare = min(fft.next_fast_len(last - first, real=True), n_frames) - (last - first)
-        first, last = (
-            (first, last + spare) if last + spare <= n_frames else (max(first - spare, 0), last)
-        )
-        samples = x[first * hop : last * hop]
-        axis, measured = frame_periodograms(samples, length)
-        # This pilot follows steep slopes and steady tones, but no single loud event.
-        log_level = np.log(measured).mean(axis=0)
-        power = measured / np.exp(log_level)
-        result = smooth_locally(working_data(axis, power, log_level), axis, NOISE, CORRELATIONS)
-        sampler = Sampler(axis, grid.cycles)
-        kept = slice(start - first, stop - first)
-        ratio = frame_ratio(power, log_level, result.image)
-        gain = _ridge_gain(axis, ratio, result.variance)
-        gain *= np.mean(ratio / gain)
-        image = np.exp(sampler.cubic(result.image + np.log(gain)))
-        doubt = sampler.linear(result.variance)
-        psd[start:stop] = (
-            matched(image * weights, sampler.linear(measured) * weights, doubt)[kept] / weights
-        )
-        variance[start:stop] = doubt[kept]
-        shares += np.array(result.shares) / n_chunks
-    return shares
+def pooled(trials: Iterable[Frames]) -> Frames:
+    """Return the mean of the trials that have any power; imputed frames count next to nothing."""
+    count = 0
+    total = weights = unsteadiness = np.zeros(1)
+    levels = []
+    largest = np.nan
+    for trial in trials:
+        largest = np.fmax(largest, trial.unit)
+        if trial.unit > 0:
+            weight = np.maximum(trial.seen, _LEAST_SEEN)
+            power = trial.power * (trial.unit * weight[:, None])
+            total = total + power
+            weights = weights + weight
+            unsteadiness = unsteadiness + weight * trial.unsteadiness
+            levels.append(power.sum(axis=0) / weight.sum())
+            count += 1
+    if not count:
+        return replace(trial, unit=largest)
+    power = total / weights[:, None]
+    # A trial's level in a bin scatters by chance too, being a mean of only so many frames.
+    chance = 1 / independent(len(power), CORRELATIONS[0])
+    scatter = np.maximum(np.var(levels / np.mean(levels, axis=0), axis=0) - chance, 0)
+    return Frames(
+        (power / power.mean()).astype(np.float32),
+        power.mean(),
+        unsteadiness / weights,
+        weights / count,
+        max(count / (1 + scatter.mean()), 1),
+        scatter / max(count - 1, 1),
+        True,
+    )

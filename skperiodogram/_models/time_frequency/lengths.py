@@ -1,79 +1,185 @@
-"""The choice of the frame length."""
+"""The choice of the frame length, from what changes.
 
-from collections.abc import Sequence
+The steady spectrum is first divided out, so that it has no say. At each length, what is left is
+averaged in square tiles of every size. An event stands out most where the tiles have its shape,
+and their shape is set by the length. Each octave in which something changes beyond chance votes for
+the lengths at which it stands out most, so a loud broadband artefact cannot outvote all the rest.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import special
+from scipy import fft, ndimage, special
 
-from ..._numerics.axis import Axis, Sampler
+from ..._numerics.autoregression import max_order
+from ..._numerics.axis import Axis
+from ..._numerics.fourier import SILENCE, inverse, single, squared_modulus, transform
+from ..._numerics.runs import rise
 from ..._numerics.typing import Array
-from .frames import CORRELATIONS, MIN_FRAME, NOISE, frame_periodograms, frame_ratio, working_data
-from .tiles import smooth_evenly
+from ..._stages.fourier import filtered, fit_filter
+from .frames import CORRELATIONS, MIN_FRAME, independent, tapered_frames
 
 _MAX_FRAME = 8192
 _MIN_FRAMES = 4
-# The frame length is chosen on at most this many excerpts of this many samples.
-_EXCERPTS = 2
-_EXCERPT_SAMPLES = 2**15
-# In cycles per sample: below this, octaves stop counting equally.
-_LOWEST_OCTAVE = 0.005
-# Costs per cell that differ by less than this are as good as each other.
-_COST_TOLERANCE = 0.008
-# A band counts less the lower it is, and not at all this far down, as after a filter or resampling.
-_EMPTY = 1e-5
+# Where nothing changes, a frame is this many times the root of the record's length, or else the
+# record is this many frames long.
+_STEADY_FRAME = 8
+# The steady spectrum is the mean of this many of the whole record's bins.
+_FLATTENING = 17
+# The share of the record over which each end fades for that, and is then cut off.
+_RAMP = 0.01
+# The lower edges of the octaves, in cycles per sample. Each needs so many bins of its own.
+_OCTAVES = 0.25 / 2.0 ** np.arange(10)
+_BINS_PER_OCTAVE = 4
+# A tile's log-likelihood ratio counts from here, and chance gives each less than this beyond.
+_THRESHOLD = 5.0
+_CHANCE = 0.003
+# An octave has half a vote with this much evidence beyond that.
+_HALF_VOTE = 10.0
+# A length's share of the vote is this power of how far the changes stand out at it.
+_SHARPNESS = 3
+# An octave that a filter has lowered counts less, and not at all this far down.
+_EMPTY = 1e-3
+# So do those below this frequency, which ask for long frames merely to be resolved.
+_LOWEST_FULL_VOTE = 1 / 64
 
 
-def _weights(axis: Axis, log_level: Array) -> Array:
-    """Weigh cells between evenly and by the octave, lest the top octave alone choose the frame."""
-    edges = np.arange(axis.n_lags + 1) / (2 * axis.n_lags)
-    weights = np.diff(np.log(edges + _LOWEST_OCTAVE))
-    weights = weights / weights.sum() + 1 / axis.n_lags
-    weights = np.r_[weights, weights[::-1]] if axis.is_complex else weights
-    # A few tones must not take all the weight.
-    top = np.quantile(log_level, 0.9)
-    weights = weights * np.interp(log_level - top, np.log([_EMPTY, 1]), [0, 1]) ** 2
-    return weights / weights.sum()
+def _edges(length: int) -> Array:
+    """Return the first bin of each octave that a frame of this length resolves, from the top."""
+    edges = _OCTAVES * length
+    return edges[edges >= _BINS_PER_OCTAVE].astype(int)
 
 
-def frame_costs(x: Array) -> dict[int, float]:
-    """Return, for each frame length, Whittle's deviance per cell plus its optimism.
+def _folded(values: Array, is_complex: bool) -> Array:
+    """Add what lies at negative frequencies, on the last axis, to the positive ones."""
+    half = values.shape[-1] // 2
+    return values[..., :half] + values[..., : -half - 1 : -1] if is_complex else values
 
-    It is that of the mean spectrum at this resolution, less what following its changes saves.
+
+def _flattened(x: Array) -> tuple[Array, Array]:
+    """Return the rows with a white steady spectrum, and their summed densities by octave."""
+    n_times = x.shape[-1]
+    is_complex = np.iscomplexobj(x)
+    hann_power, taps, _ = fit_filter(x[:, None], None, n_times // 16)
+    ramp = math.ceil(_RAMP * n_times)
+    start = min(n_times // 16, max_order(n_times))
+    innovations = single(filtered(x[:, None], taps))[:, 0, start:]
+    count = np.arange(innovations.shape[1])
+    innovations *= rise(np.minimum(count, count[::-1]) + 1, ramp).astype(np.float32)
+    size = fft.next_fast_len(n_times, real=True)
+    spectrum = transform(innovations, size)
+    power = squared_modulus(spectrum)
+    level = ndimage.uniform_filter1d(power, _FLATTENING, mode="wrap" if is_complex else "reflect")
+    spectrum /= np.sqrt(np.maximum(level, power / _FLATTENING + np.finfo(np.float32).tiny))
+    white = inverse(spectrum, size, is_complex)[:, ramp : len(count) - ramp]
+
+    # Medians leave the tones out.
+    hann_power = _folded(hann_power, is_complex)
+    starts = (2 * _OCTAVES * hann_power.shape[1]).astype(int)
+    levels = np.array([np.median(hann_power[:, at : 2 * at + 1], axis=1) for at in starts])
+    return white, (levels / (levels.max(axis=0) + SILENCE)).sum(axis=1)
+
+
+def _fullness(levels: Array) -> Array:
+    """Return, from 0 to 1, how little the density in each octave looks like a filter's stop band.
+
+    A natural spectrum does not rise with frequency by much, nor fall faster than its square.
     """
-    # The edges of a dropout would outweigh everything else, in favour of the shortest frames.
-    moving = np.convolve(np.diff(x) != 0, np.ones(MIN_FRAME, bool), "same")
-    x = x[1:][moving] if 2 * MIN_FRAME <= moving.sum() < len(moving) else x
-    size = min(len(x), _EXCERPT_SAMPLES)
-    count = min(-(-len(x) // size), _EXCERPTS)
-    starts = ((len(x) - size) * (np.arange(count) + 0.5) / count).astype(int)
-    excerpts = [x[start : start + size] for start in starts]
-    longest = min(max(size // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
-    lengths = [2**k for k in range(longest.bit_length() - 1, MIN_FRAME.bit_length() - 2, -1)]
-    costs = dict.fromkeys(lengths, 0.0)
-    for excerpt in excerpts:
-        for length in lengths:
-            axis, power = frame_periodograms(excerpt, length)
-            log_level = np.log(power.mean(axis=0))
-            power /= np.exp(log_level)
-            if length == lengths[0]:
-                fine_axis = axis
-                fine_level = log_level
-                fine_weights = _weights(axis, axis.blur(log_level, 1, 1, 2, 2, 4, 4))
-            working = working_data(axis, power, log_level)
-            log_psd, optimism = smooth_evenly(working, axis, NOISE, CORRELATIONS)
-            weights = fine_weights.reshape(axis.n_bins, -1).sum(axis=1)
-            misfit = np.log(frame_ratio(power, log_level, log_psd).mean(axis=0) @ weights)
-            changing = (log_psd.mean(axis=0) - log_level) @ weights + misfit + optimism
-            # Uneven weights are only fair if all lengths predict the same mean periodogram.
-            level = Sampler(axis, fine_axis.centres).linear(log_level).astype(float)
-            steady = (level + np.exp(fine_level - level)) @ fine_weights
-            costs[length] += (changing + steady) / count
-    return costs
+    tilted = levels * _OCTAVES**2
+    from_below = tilted / (np.maximum.accumulate(tilted[::-1])[::-1] + SILENCE)
+    from_above = levels / (np.maximum.accumulate(levels) + SILENCE)
+    return (1 - np.log(np.minimum(from_below, from_above).clip(_EMPTY)) / np.log(_EMPTY)) ** 2
 
 
-def choose_frame(costs: Sequence[dict[int, float]]) -> int:
-    """Return the length in the middle of those that cost about the least, over all signals."""
-    # A signal with dropouts may be too short for the longest.
-    lengths = [length for length in costs[0] if all(length in each for each in costs)]
-    mean = np.mean([[each[length] for length in lengths] for each in costs], axis=0)
-    return 2 ** round(special.softmax(-mean / _COST_TOLERANCE) @ np.log2(lengths))
+def _images(white: Array, length: int) -> Array:
+    """Return the periodograms over their mean in time, (n_rows, n_frames, n_bins)."""
+    power = Axis(length // 2, np.iscomplexobj(white)).power_at_centres(
+        tapered_frames(white, length)
+    )
+    power /= power.mean(axis=1, keepdims=True) + np.finfo(np.float32).tiny
+    return power
+
+
+def _tiles(images: Array) -> Iterator[tuple[int, Array]]:
+    """Yield the side and the means of square tiles of every size."""
+    side = 1
+    while images.shape[1] > 1 and images.shape[2] > 1:
+        yield side, images
+        images = images[:, :-1:2] + images[:, 1::2]
+        images = (images[..., ::2] + images[..., 1::2]) / 4
+        side *= 2
+
+
+def _changes(images: Array, count: float, is_complex: bool) -> Array:
+    """Return, for each octave, the evidence of change and how far it stands out: (2, n_octaves).
+
+    The cells of `images` are means of `count` exponential values.
+    """
+    edges = _edges(2 * images.shape[2] // (1 + is_complex))
+    found = np.zeros((2, len(_OCTAVES)))
+    for side, ratio in _tiles(images):
+        values = count * math.prod(independent(side, each) for each in CORRELATIONS)
+        # One more value of the expected size keeps a few low ones from counting.
+        ratio = np.maximum(ratio, (values * ratio + 1) / (values + 1))
+        beyond = values * (ratio - 1 - np.log(ratio)) - _THRESHOLD
+        at = np.nonzero(beyond > 0)
+        by_bin = (
+            np.array(
+                [
+                    np.bincount(at[2], beyond[at], ratio.shape[2]) - _CHANCE * ratio[..., 0].size,
+                    np.bincount(at[2], values * (ratio[at] - 1) ** 2, ratio.shape[2]),
+                ]
+            ).repeat(side, axis=1)
+            / side
+        )
+        sums = np.add.reduceat(_folded(by_bin, is_complex), edges[::-1], axis=1)[:, ::-1]
+        found[:, : len(edges)] = np.maximum(found[:, : len(edges)], sums)
+    return found
+
+
+def _count_of_mean(mean: Array, n_rows: int) -> float:
+    """Return how many independent rows the `mean` image is worth; channels are worth fewer."""
+    # Squared differences of normal values have this median, over their variance.
+    median = 2 * special.chdtri(1, 0.5)
+    squares = np.median((mean[..., 2:] - mean[..., :-2]) ** 2)
+    return median / max(float(squares), median / n_rows) if squares < median else 1.0
+
+
+def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
+    """Return the power of two at which the signals' changes stand out most.
+
+    Each of `groups` yields batches, (n_rows, n_times), of what may be trials of one signal. A
+    change counts if a row shows it, or their mean.
+    """
+    longest = min(max(n_times // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
+    powers = np.arange(MIN_FRAME.bit_length() - 1, longest.bit_length())
+    changes = np.zeros((len(powers), 2, len(_OCTAVES)))
+    levels = np.zeros(len(_OCTAVES))
+    for group in groups:
+        sums: list[Array | float] = [0.0] * len(powers)
+        count = 0
+        for batch in group:
+            is_complex = np.iscomplexobj(batch)
+            white, level = _flattened(batch)
+            levels += level
+            count += len(batch)
+            for index, power in enumerate(powers):
+                images = _images(white, 2**power)
+                changes[index] += _changes(images, 1, is_complex)
+                sums[index] += images.sum(axis=0, keepdims=True)
+        for index, total in enumerate(sums if count > 1 else ()):
+            mean = np.divide(total, count)
+            worth = _count_of_mean(mean, count)
+            changes[index] += _changes(mean, worth, is_complex)
+
+    evidence, prominence = changes.swapaxes(0, 1)
+    shares = (prominence / (prominence.max(axis=0) + SILENCE)) ** _SHARPNESS
+    votes = powers @ shares / (shares.sum(axis=0) + SILENCE)
+    strength = (evidence.max(axis=0) / _HALF_VOTE) ** 4
+    certainty = strength / (1 + strength) * _fullness(levels)
+    weights = certainty * np.minimum(_OCTAVES / _LOWEST_FULL_VOTE, 1)
+    steady = math.log2(min(_STEADY_FRAME * n_times**0.5, n_times / _STEADY_FRAME))
+    changing = weights @ votes / (weights.sum() + SILENCE)
+    choice = changing + np.prod(1 - certainty) * (steady - changing)
+    return 2 ** int(np.clip(round(choice), powers[0], powers[-1]))

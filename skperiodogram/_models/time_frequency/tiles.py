@@ -27,7 +27,6 @@ _EM_STEPS = 12
 _PRIOR_COUNTS = np.array([1.0, *[0.05] * 7])
 # Energies are pooled over these spans of a tile's own grid, in both directions.
 _SPANS = (1, 1, 2, 2)
-_TINY = 1e-30
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class _Band:
     """Independent values in a pooled energy."""
 
 
-def noise_profile(n_lags: int, correlation: float) -> Array:
+def _noise_profile(n_lags: int, correlation: float) -> Array:
     """Return the spectrum of unit noise in which only neighbours are correlated."""
     return 1 + 2 * correlation * np.cos(np.pi * np.arange(n_lags) / n_lags)
 
@@ -62,7 +61,7 @@ def _bands(axis: Axis, correlation: float) -> list[_Band]:
     bands = []
     grid = axis
     finer = np.ones(axis.n_lags)
-    profile = noise_profile(axis.n_lags, correlation)
+    profile = _noise_profile(axis.n_lags, correlation)
     while True:
         lags = np.arange(grid.n_lags)
         # The last band is the mean alone: what does not vary along this direction.
@@ -124,9 +123,16 @@ class Smoothed:
 
 
 def smooth_locally(
-    image: Array, axis: Axis, noise: float, correlations: tuple[float, float]
+    image: Array,
+    axis: Axis,
+    noise: float,
+    correlations: tuple[float, float],
+    unsteadiness: float = 1.0,
 ) -> Smoothed:
-    """Smooth `image`, of shape (n_frames, n_bins); neighbours' noise has these `correlations`."""
+    """Smooth `image`, of shape (n_frames, n_bins); neighbours' noise has these `correlations`.
+
+    Averages over many bins are noisier by the factor `unsteadiness`.
+    """
     time = Axis(len(image), False)
     time_bands = _bands(time, correlations[0])
     frequency_bands = _bands(axis, correlations[1])
@@ -138,6 +144,7 @@ def smooth_locally(
     for column, across in reversed(list(enumerate(frequency_bands))):
         strip = across.grid.synthesise(coefficients[:, : across.grid.n_lags] * across.window)
         strip_total = np.zeros_like(strip)
+        strip_noise = noise * min(unsteadiness, max(0.5 / across.share, 1))
         strip_variance = np.zeros((1, 1), np.float32)
         for row, along in reversed(list(enumerate(time_bands))):
             size = along.grid.n_lags
@@ -145,7 +152,7 @@ def smooth_locally(
                 strip[:size] * along.window[:, None], axis=0, norm="ortho", overwrite_x=True
             )
             energy = across.grid.blur_image(tile * tile, *_SPANS)
-            energy *= np.float32(1 / (noise * along.noise * across.noise))
+            energy *= np.float32(1 / (strip_noise * along.noise * across.noise))
             degrees = along.degrees * across.degrees
             share = along.share * across.share
             gain, left = _gains(energy, degrees, image.size * share)
@@ -157,7 +164,7 @@ def smooth_locally(
             strip_total[:size] += (
                 fft.dct(tile, axis=0, norm="ortho", overwrite_x=True) / along.scale
             )
-            left *= noise * share
+            left *= strip_noise * share
             strip_variance = left + _stretched(strip_variance, *left.shape)
             kept[row, column] = gain.mean()
         total[:, : across.grid.n_lags] += across.grid.analyse(strip_total) / across.scale
@@ -168,26 +175,3 @@ def smooth_locally(
     )
     smoothed = axis.synthesise(fft.idct(total, axis=0, norm="ortho", overwrite_x=True))
     return Smoothed(smoothed, _stretched(variance, *image.shape), shares)
-
-
-def smooth_evenly(
-    image: Array, axis: Axis, noise: float, correlations: tuple[float, float]
-) -> tuple[Array, float]:
-    """Smooth with one variance for each tile; return the image and its optimism per cell."""
-    coefficients = fft.dct(axis.analyse(image), axis=0, norm="ortho", overwrite_x=True)
-    profiles = [noise_profile(*pair) for pair in zip(coefficients.shape, correlations, strict=True)]
-    starts = [np.r_[0, 2 ** np.arange((size - 1).bit_length())] for size in coefficients.shape]
-    sizes = [np.diff(at, append=size) for at, size in zip(starts, coefficients.shape, strict=True)]
-    power = np.add.reduceat(
-        np.add.reduceat(np.abs(coefficients) ** 2, starts[1], axis=1), starts[0]
-    )
-    expected = noise * np.outer(*map(np.add.reduceat, profiles, starts))
-    # James and Stein's rule, whose fit costs each tile that it keeps two more parameters.
-    gains = np.maximum(1 - expected / (power + _TINY), 0)
-    gains[0, 0] = 1
-    optimism = (
-        axis.sides * (expected * (gains + 2 * (gains > 0) * (1 - gains) / np.outer(*sizes))).sum()
-    )
-    coefficients *= gains.astype(np.float32).repeat(sizes[0], axis=0).repeat(sizes[1], axis=1)
-    smoothed = axis.synthesise(fft.idct(coefficients, axis=0, norm="ortho", overwrite_x=True))
-    return smoothed, float(optimism / image.size)

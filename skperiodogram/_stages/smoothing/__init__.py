@@ -5,8 +5,8 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 - `cepstrum` turns one into coefficients in white noise, on which a `Windowing` acts; `automatic`
   is the default one, and `scored_power` is what its likelihood sees.
 - `smooth` averages the window's estimate with that of a ladder of resolutions, into a `Smooth`.
-- `match_power` gives the result, band by band, the power of the periodogram; `match_total` only
-  its total.
+- `match_power` gives the result, band by band, the power of the periodogram; `match_bands`
+  does so in any bands.
 - `overrule` makes any estimate give way where its periodogram disagrees beyond chance, in the tiles
   of a `Pyramid` over one or more axes. `overruled` does that to a `Smooth`.
 """
@@ -14,8 +14,8 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 from .averaging import Smooth, smooth
 from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .fidelity import overruled
-from .overrule import overrule
-from .power import match_power, match_total
+from .overrule import Margins, overrule
+from .power import match_bands, match_power
 from .pyramid import Level, Pyramid
 from .whittle import working_residual
 from .windowing import DEFAULT_WINDOWS, Windowing, automatic, scored_power, whole_level
@@ -25,13 +25,14 @@ __all__ = [
     "DEPTH",
     "Cepstrum",
     "Level",
+    "Margins",
     "Pyramid",
     "Smooth",
     "Windowing",
     "automatic",
     "cepstrum",
+    "match_bands",
     "match_power",
-    "match_total",
     "overrule",
     "overruled",
     "scored_power",

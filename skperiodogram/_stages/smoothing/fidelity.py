@@ -9,8 +9,11 @@ from ..._numerics.axis import Axis
 from ..._numerics.typing import Array
 from ..fourier import Noise
 from .averaging import Smooth
-from .overrule import overrule
+from .overrule import Margins, overrule
 from .pyramid import Level, Pyramid
+
+# In a spectrum, dips are rarer than peaks.
+_MARGINS = Margins(peak=3.5, dip=8.0)
 
 
 def overruled(
@@ -20,14 +23,13 @@ def overruled(
 
     The two are densities of shape (n_signals, n_bins), and `estimate` tells how `psd` came about.
     """
-    pyramid = Pyramid(axis)
 
     def counts(rows: Array, level: Level) -> Array:
-        ((_, grid),), (width,) = pyramid.grids(level), pyramid.widths(level)
-        return np.float32(width) / noise.in_cells(round(math.log2(width)), grid.n_bins)[rows]
+        scale = round(math.log2(level.area))
+        return np.float32(level.area) / noise.in_cells(scale, level.grids[0].n_bins)[rows]
 
     ratio = np.log(periodogram / psd).astype(np.float32)
-    result = overrule(np.log(psd).astype(np.float32), ratio, pyramid, counts)
+    result = overrule(np.log(psd).astype(np.float32), ratio, Pyramid(axis), counts, _MARGINS)
     return psd * np.exp(result.change), replace(
         estimate,
         leverage=np.maximum(estimate.leverage, result.leverage),

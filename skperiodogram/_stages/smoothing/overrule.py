@@ -17,6 +17,7 @@ spectral densities and modality", 2004.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,6 @@ from scipy import special
 from ..._numerics.typing import Array
 from .pyramid import Level, Pyramid
 
-# A tile objects once its log-likelihood ratio exceeds the log of the number of tiles of its size
-# by this much. Dips are rarer than peaks.
-_PEAK_MARGIN = 3.5
-_DIP_MARGIN = 8.0
 # From this far below, the evidence is suggestive.
 _SUGGESTIVE = 3.0
 # The estimate leans to such evidence from this many values up; fewer would leave spikes.
@@ -37,12 +34,26 @@ _FEW_VALUES = 4.0
 _IN_FEATURE = 1.0
 # A tile's surroundings are this many of its level's cells away, clear of its skirts.
 _REACH = 6
-_MAX_ROUNDS = 12
+# Tiles compete by their evidence per cell, counting at least this many cells.
+_SMALL_TILE = 3
+# A tile across which the estimate changes by more nepers than this holds a cliff. What is wrong on
+# one side must not move the other, so it is left to smaller tiles.
+_CLIFF = 3.0
 # Keeps the sums over a hopeless fit finite in single precision.
 _LARGEST_LOG = 25.0
 
 Counts = Callable[[Array, Level], Array]
 """Given some rows and a level: the number of independent exponential values in each tile."""
+
+
+class Margins(NamedTuple):
+    """By how much a tile's log-likelihood ratio must exceed the log of the number of such tiles."""
+
+    peak: float
+    dip: float
+
+    def of(self, is_peak: Array) -> Array:
+        return np.where(is_peak, np.float32(self.peak), np.float32(self.dip))
 
 
 class Overruled(NamedTuple):
@@ -74,10 +85,11 @@ def _log_likelihood_ratio(ratio: Array, count: Array) -> Array:
     return count * (ratio - 1 - np.log(ratio))
 
 
-def _in_feature(ratio: Array, count: Array, rises: list[Array], chance: float) -> Array:
+def _in_feature(ratio: Array, count: Array, rises: list[Array], needed: Margins) -> Array:
     """Return the log-odds that tiles are in a peak or a dip whose size the estimate has wrong.
 
-    `rises` are the logs of the estimate in each tile over that on its two sides.
+    `rises` are the logs of the estimate in each tile over that on its two sides, and `needed`
+    is the evidence that makes a feature.
     """
     evidence = _log_likelihood_ratio(ratio, count)
     is_peak = rises[0] > 0
@@ -85,48 +97,72 @@ def _in_feature(ratio: Array, count: Array, rises: list[Array], chance: float) -
     contrast = np.exp(least.clip(-_LARGEST_LOG, _LARGEST_LOG))
     heightens = (ratio > 1) == is_peak
     contrast = _tempered(contrast * np.where(heightens & (least != 0), ratio, 1), count)
-    margin = np.where(is_peak, _PEAK_MARGIN, _DIP_MARGIN)
-    clear = _log_likelihood_ratio(contrast, count) - chance - margin
+    clear = _log_likelihood_ratio(contrast, count) - needed.of(is_peak)
     return np.minimum(clear, evidence - _IN_FEATURE * (2 - heightens))
 
 
+def _objection(
+    level: Level, ratio: Array, height: Array, count: Array, needed: Margins
+) -> _Objection | None:
+    """Judge one level's tiles from their mean `ratio`, and the mean log of the estimate.
+
+    Returns None if none has even suggestive evidence.
+    """
+    ratio = _tempered(ratio, count)
+    before, after = level.shifted(height, _REACH)
+    # Few tiles differ enough, from the estimate or from their surroundings, to be worth a look.
+    least = max(min(needed) - _SUGGESTIVE, 0) / count
+    difference = np.abs(np.log(ratio))
+    difference += np.abs(height - before)
+    at = np.nonzero(difference > np.log1p(least + np.sqrt(least)))
+
+    own = ratio[at]
+    size = np.broadcast_to(count, ratio.shape)[at]
+    evidence = _log_likelihood_ratio(own, size)
+    in_feature = _in_feature(own, size, [height[at] - before[at], height[at] - after[at]], needed)
+    best = np.maximum(evidence - needed.of(own > 1), in_feature)
+    best[evidence < _IN_FEATURE] = -np.inf
+    if (best > -_SUGGESTIVE).any():
+        best[level.rise(height)[at] > _CLIFF] = -np.inf
+    if not (best > -_SUGGESTIVE).any():
+        return None
+    log_odds = np.full(ratio.shape, -np.inf, np.float32)
+    log_odds[at] = best
+    return _Objection(ratio, count, log_odds)
+
+
 def _objections(
-    pyramid: Pyramid, log_psd: Array, log_ratio: Array, counts: Counts, rows: Array
+    pyramid: Pyramid,
+    log_psd: Array,
+    log_ratio: Array,
+    counts: Callable[[Level], Array],
+    margins: Margins,
 ) -> dict[Level, _Objection]:
-    """Return the levels at which any tile of these rows has at least suggestive evidence."""
+    """Return the levels at which any tile has at least suggestive evidence."""
     ratios = pyramid.means(np.exp(np.minimum(log_ratio, _LARGEST_LOG)))
     found = {}
-    for level, height in pyramid.means(log_psd).items():
-        count = counts(rows, level)
-        ratio = _tempered(ratios[level], count)
-        evidence = _log_likelihood_ratio(ratio, count)
-        chance = math.log(log_psd[0].size / math.prod(pyramid.widths(level)))
-
-        # Only these tiles can matter.
-        at = np.flatnonzero(evidence > _IN_FEATURE)
-        own = ratio.take(at)
-        size = np.broadcast_to(count, ratio.shape)[np.unravel_index(at, ratio.shape)]
-        best = evidence.take(at) - chance - np.where(own > 1, _PEAK_MARGIN, _DIP_MARGIN)
-        for sides in pyramid.surroundings(height, level, at, _REACH):
-            rises = [height.take(at) - side for side in sides]
-            best = np.maximum(best, _in_feature(own, size, rises, chance))
-        if (best > -_SUGGESTIVE).any():
-            log_odds = np.full(ratio.shape, -np.inf, np.float32)
-            log_odds.put(at, best)
-            found[level] = _Objection(ratio, count, log_odds)
+    for (level, ratio), (_, height) in zip(ratios, pyramid.means(log_psd), strict=True):
+        chance = math.log(log_psd[0].size / level.area)
+        needed = Margins(chance + margins.peak, chance + margins.dip)
+        if objection := _objection(level, ratio, height, counts(level), needed):
+            found[level] = objection
     return found
 
 
 def _strongest(pyramid: Pyramid, objections: dict[Level, _Objection]) -> dict[Level, Array]:
-    """Return the log-odds in each cell, where no tile of another size has higher ones."""
-    odds = {level: pyramid.widened(each.log_odds, level) for level, each in objections.items()}
-    rivals = pyramid.maxima(pyramid.highest(odds))
-    return {
-        level: pyramid.widened(
-            np.where(odds[level] >= rivals[level], each.log_odds, -np.inf), level
-        )
-        for level, each in objections.items()
-    }
+    """Return the log-odds in each cell, where no tile of another size has a better claim."""
+    claims = {}
+    for level, (_, _, log_odds) in objections.items():
+        # A large tile's evidence may only be the sum of small ones', so those go first.
+        weight = np.float32(1 / max(level.area, _SMALL_TILE))
+        claims[level] = np.where(log_odds > 0, log_odds * weight, log_odds)
+    winners = {}
+    for level, rival in pyramid.rivals(claims).items():
+        wins = level.maxima(claims[level]) >= rival
+        log_odds = np.where(wins, objections[level].log_odds, -np.inf)
+        if log_odds.max() > -_SUGGESTIVE:
+            winners[level] = level.maxima(log_odds)
+    return winners
 
 
 def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Array) -> Overruled:
@@ -135,15 +171,20 @@ def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Ar
     leverages = {}
     variances = {}
     for level, log_odds in _strongest(pyramid, objections).items():
-        ratio, count, _ = objections[level]
-        suggestive = (log_odds > -_SUGGESTIVE) & ~objects
-        leaning = (suggestive & (count > _FEW_VALUES)) * special.expit(log_odds)
-        share = np.where(objects, log_odds > 0, leaning)
-        factors[level] = 1 + share * (ratio - 1)
-        leverages[level] = share / np.float32(math.prod(pyramid.widths(level)))
+        at = np.nonzero(log_odds > -_SUGGESTIVE)
+        ratio = objections[level].ratio[at]
+        count = np.broadcast_to(objections[level].count, log_odds.shape)[at]
+        is_last = ~objects[at[0]]
+        leaning = (count > _FEW_VALUES) * special.expit(log_odds[at])
+        share = np.where(is_last & (log_odds[at] < 0), leaning, log_odds[at] >= 0)
+        factor = 1 + share * (ratio - 1)
+        factors[level] = np.ones_like(log_odds)
+        factors[level][at] = factor
+        leverages[level] = np.zeros_like(log_odds)
+        leverages[level][at] = share / level.area
         # Two deviations reach the data.
-        left = suggestive * np.log(ratio / factors[level]) / 2
-        variances[level] = np.maximum(share / count, left**2)
+        variances[level] = np.zeros_like(log_odds)
+        variances[level][at] = np.maximum(share / count, is_last * np.log(ratio / factor) ** 2 / 4)
     return Overruled(
         np.log(pyramid.interpolated(factors, np.multiply)),
         pyramid.interpolated(leverages, np.maximum),
@@ -151,28 +192,40 @@ def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Ar
     )
 
 
-def overrule(log_psd: Array, log_ratio: Array, pyramid: Pyramid, counts: Counts) -> Overruled:
+def overrule(
+    log_psd: Array,
+    log_ratio: Array,
+    pyramid: Pyramid,
+    counts: Counts,
+    margins: Margins,
+    rounds: int = 6,
+) -> Overruled:
     """Make an estimate give way wherever its periodogram disagrees beyond chance.
 
     `log_ratio` is that of the periodogram over the estimate. Both logs are in single precision, of
-    shape (n_signals, ...) with the axes of the `pyramid` last. Each signal is treated on its own.
+    shape (n_signals, ...) with the axes of the `pyramid` last. Features are looked for along the
+    first of those. Each signal is treated on its own, in at most so many `rounds`.
     """
     rows = np.arange(len(log_psd))
     cells = tuple(range(1, log_psd.ndim))
     result = Overruled(*np.zeros((3, *log_psd.shape), np.float32))
-    for rounds_left in reversed(range(_MAX_ROUNDS)):
+    for rounds_left in reversed(range(rounds)):
         change = result.change[rows]
         objections = _objections(
-            pyramid, log_psd[rows] + change, log_ratio[rows] - change, counts, rows
+            pyramid,
+            log_psd[rows] + change,
+            log_ratio[rows] - change,
+            partial(counts, rows),
+            margins,
         )
         if not objections:
             break
-        tops = [each.log_odds.max(axis=cells, keepdims=True) for each in objections.values()]
+        tops = [each.log_odds.max(axis=cells) for each in objections.values()]
         objects = (np.max(tops, axis=0) > 0) & (rounds_left > 0)
         step = _give_way(pyramid, objections, objects)
         result.change[rows] += step.change
         result.leverage[rows] = np.maximum(result.leverage[rows], step.leverage)
         result.variance[rows] = np.maximum(result.variance[rows], step.variance)
-        if not (rows := rows[objects.ravel()]).size:
+        if not (rows := rows[objects]).size:
             break
     return result

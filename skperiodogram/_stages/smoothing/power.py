@@ -58,12 +58,19 @@ class _Bands:
         return lower * (1 - self._upper_share) + upper * self._upper_share
 
 
-def _matched(psd: Array, periodogram: Array, place: Array, doubt: Array, circular: bool) -> Array:
-    """Give `psd`, in place, the periodogram's power in the bands that `place` counts from 0."""
+def match_bands(
+    psd: Array, periodogram: Array, place: Array, doubt: Array, *, circular: bool = False
+) -> Array:
+    """Return `psd` with the periodogram's power in the bands that `place` counts from 0.
+
+    All are (n_signals, n_bins). A bin moves in proportion to its height times its `doubt`.
+    """
+    psd = psd.copy()
     counts = np.ceil(place[:, -1:]).astype(int)
     rows = np.arange(len(psd))
     for _ in range(_MAX_STEPS):
-        bands, part = _Bands(place[rows], counts[rows], circular), psd[rows]
+        bands = _Bands(place[rows], counts[rows], circular)
+        part = psd[rows]
         # Within a band, what moves is what is both high and uncertain.
         tilt = part * doubt[rows]
         strength = (bands.sums(periodogram[rows]) - bands.sums(part)) / bands.sums(part * tilt)
@@ -87,9 +94,4 @@ def match_power(
     place = np.cumsum(parameters, axis=1, dtype=float)
     scale = np.maximum(place[:, -1:] // _PARAMETERS_PER_BAND, 1) / place[:, -1:]
     place -= parameters / 2
-    return _matched(psd.copy(), periodogram, place * scale, variance, axis.is_complex)
-
-
-def match_total(psd: Array, periodogram: Array, doubt: Array) -> Array:
-    """Return `psd` with the periodogram's total; a bin moves by its height times its `doubt`."""
-    return _matched(psd.copy(), periodogram, np.full(psd.shape, 0.5), doubt, False)
+    return match_bands(psd, periodogram, place * scale, variance, circular=axis.is_complex)

@@ -6,7 +6,7 @@ from scipy import interpolate, signal
 from simulate import AR4, RED, complex_noise, db_error, draw, humps
 
 import skperiodogram as skp
-from skperiodogram._models.time_frequency import frames
+from skperiodogram._models.time_frequency import image
 
 
 def test_an_abrupt_switch_stays_abrupt_and_each_side_is_smooth(rng):
@@ -51,7 +51,7 @@ def test_the_frame_follows_the_signal(rng):
 def test_chunks_leave_no_seam(rng, monkeypatch):
     x = draw(RED, 20000, 1, rng)[0] * np.linspace(1, 5, 20000)
     whole = skp.spectrogram(x, frame_length=64).psd
-    monkeypatch.setattr(frames, "_CHUNK_SAMPLES", 4096)
+    monkeypatch.setattr(image, "CHUNK_CELLS", 2048)
     assert np.abs(np.log(skp.spectrogram(x, frame_length=64).psd / whole).mean(axis=0)).max() < 0.15
 
 
