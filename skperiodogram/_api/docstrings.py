@@ -46,7 +46,8 @@ tune : {"shared", "per_signal", "learned"}, default="shared"
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps.
 bands : dict, optional
-    Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``.
+    Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
+    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
 db : bool, default=False

@@ -6,10 +6,10 @@ The estimate then gives each peak's frequency, width and power.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, special
+from scipy import ndimage, signal, special
 
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
@@ -29,6 +29,19 @@ _CLEAR = 2.0
 _SUMMITS = 0.25
 # Its feet are looked for within so many cells.
 _REACH = 8
+# A notch is at most this share of a peak's width.
+_NOTCH_SHARE = 0.7
+# Flanks that differ by more nepers than this lie on a filter's slope.
+_CLIFF = 3.0
+# No natural background falls faster than this power of the frequency.
+_STEEPEST = 2.5
+# A stop band lies this many nepers, 30 dB, under this quantile of the spectrum.
+_STOP_BAND = 7.0
+_PASS_BAND = 0.97
+# A peak there must top its surroundings by this much: so many of its widths, or of the axis.
+_RIPPLE_RISE = 1.5
+_RIPPLE_WIDTHS = 5.0
+_RIPPLE_SHARE = 0.02
 
 Peak = tuple[int, float, float, float, float]
 """The row, frequency, width, power and p-value."""
@@ -110,14 +123,26 @@ def _scan(bands: _Bands, width: float) -> tuple[Array, Array]:
     summit *= (~has_left | (score(above(0, 3)) > _CLEAR)) & (
         ~has_right | (score(above(1, 4)) > _CLEAR)
     )
+    # A filter only takes power away, so its edge is never above where the gentler side is heading.
+    logs = bands.logs
+    left = above(0, 1)
+    right = above(3, 4)
+    summit *= np.where(
+        logs[1] > logs[3], ~has_left | (score(left) > _CLEAR), ~has_right | (score(right) > _CLEAR)
+    )
+    # Beside a cliff, it must also top the other side by more than a natural slope could.
+    for side, near in ((slice(0, 2), 3), (slice(3, 5), 1)):
+        lowest = np.where(bands.present[side, None], logs[side], np.inf).min(axis=0)
+        slope = _STEEPEST * np.abs(bands.x[near] - bands.x[2])
+        summit *= (lowest > logs[near] - _CLIFF) | (logs[2] > logs[near] + slope)
     if width > _WIDEST_SHOULDER:
         return score(above(1, 3)), summit
     # A shoulder is above where both its sides are heading, and they are heading for each other.
-    left = above(0, 1)
-    right = above(3, 4)
     discord = np.maximum(score(left - right, 0), score(right - left, 0))
     shoulder = score((left + right) / 2) - np.maximum(discord - 1, 0)
     shoulder *= has_left & has_right & (np.minimum(score(left), score(right)) > _CLEAR)
+    # The means of steep flanks lie above their middles.
+    shoulder *= np.abs(logs[[0, 1, 3]] - logs[[1, 3, 4]]).max(axis=0) < _CLIFF + _STEEPEST * width
     return score(above(1, 3)), np.maximum(summit, shoulder)
 
 
@@ -155,7 +180,7 @@ def _bumps(curves: Curves, place: Array, rate: float) -> list[list[_Bump]]:
     return [sorted(each, key=lambda bump: bump.low) for each in found]
 
 
-def _half_height(freqs: Array, heights: Array, top: int) -> tuple[float, float]:
+def half_height(freqs: Array, heights: Array, top: int) -> tuple[float, float]:
     """Return the frequencies on either side of `top` where the heights have halved."""
     halves = signal.peak_widths(
         heights,
@@ -166,10 +191,16 @@ def _half_height(freqs: Array, heights: Array, top: int) -> tuple[float, float]:
     return low, high
 
 
-def _measure(
-    freqs: Array, widths: Array, place: Array, psd: Array, core: slice
-) -> tuple[float, float, float] | None:
-    """Return the frequency, width and power of what stands above the line between a peak's feet."""
+class _Shape(NamedTuple):
+    frequency: float
+    width: float
+    power: float
+    rise: float
+    """Above the line between its feet, in nepers."""
+
+
+def _measure(freqs: Array, widths: Array, place: Array, psd: Array, core: slice) -> _Shape | None:
+    """Describe what stands above the line between a peak's feet."""
     logs = np.log(psd)
     left, right = (0, len(psd) - 1)
     for _ in range(3):
@@ -186,9 +217,31 @@ def _measure(
     inner = slice(max(core.start - left, 1), max(core.stop - left, 2))
     if not excess[top := inner.start + int(excess[inner].argmax())]:
         return None
-    low, high = _half_height(freqs[span], excess, top)
+    low, high = half_height(freqs[span], excess, top)
     cap = (excess - excess[top] / 2) * ((freqs[span] >= low) & (freqs[span] <= high))
-    return float(freqs[span] @ cap / cap.sum()), high - low, float(excess @ widths[span])
+    rise = np.log(psd[span][top] / max(psd[span][top] - excess[top], SILENCE))
+    return _Shape(freqs[span] @ cap / cap.sum(), high - low, excess @ widths[span], rise)
+
+
+def _without_notches(
+    freqs: Array, widths: Array, place: Array, psd: Array, core: slice
+) -> _Shape | None:
+    """Measure a peak. If it owes its size to a foot in a narrower notch, fill that in first."""
+    if (shape := _measure(freqs, widths, place, psd, core)) is None:
+        return None
+    size = int(_NOTCH_SHARE * shape.width / widths.max()) | 1
+    filled = _measure(freqs, widths, place, ndimage.grey_closing(psd, size), core)
+    if filled is not None and filled.power > shape.power / 2:
+        return shape
+    return filled if filled is not None and filled.rise > 2 * _LEAST_RISE else None
+
+
+def _is_ripple(logs: Array, freqs: Array, centre: float, width: float) -> bool:
+    """Tell whether a peak is little higher than the lobes around it."""
+    top = np.interp(centre, freqs, logs)
+    reach = max(_RIPPLE_WIDTHS * width, _RIPPLE_SHARE * (freqs[-1] - freqs[0]))
+    around = np.interp(np.linspace(centre - reach, centre + reach, 501), freqs, logs)
+    return bool(top < np.quantile(around, 0.75) + _RIPPLE_RISE)
 
 
 def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
@@ -201,6 +254,8 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
     for row, (psd, bumps) in enumerate(
         zip(curves.background, _bumps(curves, place, rate), strict=True)
     ):
+        logs = np.log(psd + SILENCE)
+        stop_band = np.quantile(logs, _PASS_BAND) - _STOP_BAND
         for index, bump in enumerate(bumps):
             reach = (_REACH - 1) / 2 * (bump.high - bump.low)
             # A neighbour's middle is beyond the valley between the two.
@@ -217,34 +272,14 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             last = max(last, stop + 1)
             span = slice(first, last)
             core = slice(start - first, stop - first)
-            if found := _measure(freqs[span], widths[span], place[span], psd[span] + SILENCE, core):
-                yield row, *found, bump.p_value
-
-
-def transient_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
-    """Yield the resonances of decays: amplitudes that white noise could not have raised so far."""
-    freqs = curves.grid.freqs
-    widths = np.diff(curves.grid.edges)
-    noises = curves.detail("variance")[:, 0]
-    cells = 1 / curves.detail("resolution")[:, 0]
-    for row, (psd, noise, count) in enumerate(
-        zip(curves.psd, noises + SILENCE, cells, strict=True)
-    ):
-        # Noise may raise a top and lower its base as well.
-        tops, found = signal.find_peaks(
-            np.sqrt(psd), prominence=np.sqrt(noise * np.log(count / rate))
-        )
-        valleys = [
-            0,
-            *(a + int(psd[a:b].argmin()) for a, b in pairwise(tops)),
-            len(psd) - 1,
-        ]
-        for index, (top, rise) in enumerate(zip(tops, found["prominences"], strict=True)):
-            span = slice(valleys[index], valleys[index + 1] + 1)
-            low, high = _half_height(freqs[span], psd[span], top - span.start)
-            power = float((psd[span] - psd[span].min()) @ widths[span])
-            with np.errstate(over="ignore"):
-                yield row, (low + high) / 2, high - low, power, count * np.exp(-(rise**2) / noise)
+            found = _without_notches(
+                freqs[span], widths[span], place[span], psd[span] + SILENCE, core
+            )
+            if found is None:
+                continue
+            in_stop_band = np.interp(found.frequency, freqs, logs) < stop_band
+            if not (in_stop_band and _is_ripple(logs, freqs, found.frequency, found.width)):
+                yield row, found.frequency, found.width, found.power, bump.p_value
 
 
 def band_peaks(curves: Curves, low: float, high: float) -> Array:

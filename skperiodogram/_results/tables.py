@@ -7,7 +7,8 @@ from .._io.grid import Grid
 from .._numerics.typing import Array
 from .._stages.tones import Lines
 from .curves import Curves
-from .peaks import stationary_peaks, transient_peaks
+from .decay_peaks import transient_peaks
+from .peaks import stationary_peaks
 
 LINE_FIELDS = [("signal", int), ("frequency", float), ("power", float), ("p_value", float)]
 STRETCH_FIELDS = [("signal", int), ("start", int), ("stop", int)]

@@ -31,7 +31,7 @@ _SUGGESTIVE = 3.0
 # The estimate leans to such evidence from this many values up; fewer would leave spikes.
 _FEW_VALUES = 4.0
 # Within a feature, this ratio is enough to heighten it, and twice as much to lessen it.
-_IN_FEATURE = 1.0
+_IN_FEATURE = 0.75
 # A tile's surroundings are this many of its level's cells away, clear of its skirts.
 _REACH = 6
 # Tiles compete by their evidence per cell, counting at least this many cells.
