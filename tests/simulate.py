@@ -15,6 +15,17 @@ RED = arma([1], [1, -0.8])
 AR4 = arma([1], [1, -2.7607, 3.8106, -2.6535, 0.9238])
 
 
+# All pass 0.05 to 0.12 cycles per sample. Cut 500 samples from each end afterwards.
+FILTERS = {
+    "none": lambda x: x,
+    "Chebyshev": lambda x: signal.sosfilt(signal.cheby1(6, 0.02, 0.36, output="sos"), x),
+    "zero-phase": lambda x: signal.sosfiltfilt(signal.bessel(3, 0.008, "high", output="sos"), x),
+    "FIR": lambda x: signal.convolve(
+        x, signal.firwin(151, (0.04, 0.34), pass_zero=False)[None], "same"
+    ),
+}
+
+
 def rhythm(f):
     return (1 + 10 * np.exp(-0.5 * ((f - 0.05) / 0.004) ** 2)) / (f + 0.004)
 

@@ -29,6 +29,8 @@ _CLEAR = 2.0
 _SUMMITS = 0.25
 # Its feet are looked for within so many cells.
 _REACH = 8
+# A peak is measured at a resolution of its band over this.
+_DETAIL = 6
 # A notch is at most this share of a peak's width.
 _NOTCH_SHARE = 0.7
 # Flanks that differ by more nepers than this lie on a filter's slope.
@@ -131,10 +133,10 @@ def _scan(bands: _Bands, width: float) -> tuple[Array, Array]:
         logs[1] > logs[3], ~has_left | (score(left) > _CLEAR), ~has_right | (score(right) > _CLEAR)
     )
     # Beside a cliff, it must also top the other side by more than a natural slope could.
-    for side, near in ((slice(0, 2), 3), (slice(3, 5), 1)):
+    for side, near, level in ((slice(0, 2), 3, logs[2]), (slice(3, 5), 1, logs[1])):
         lowest = np.where(bands.present[side, None], logs[side], np.inf).min(axis=0)
         slope = _STEEPEST * np.abs(bands.x[near] - bands.x[2])
-        summit *= (lowest > logs[near] - _CLIFF) | (logs[2] > logs[near] + slope)
+        summit *= (lowest > level - _CLIFF) | (logs[2] > logs[near] + slope)
     if width > _WIDEST_SHOULDER:
         return score(above(1, 3)), summit
     # A shoulder is above where both its sides are heading, and they are heading for each other.
@@ -272,9 +274,9 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             last = max(last, stop + 1)
             span = slice(first, last)
             core = slice(start - first, stop - first)
-            found = _without_notches(
-                freqs[span], widths[span], place[span], psd[span] + SILENCE, core
-            )
+            # The curve may be rougher than this peak needs, as when a stop band is full of ripples.
+            local = np.exp(ndimage.uniform_filter1d(logs[span], (stop - start) // _DETAIL | 1))
+            found = _without_notches(freqs[span], widths[span], place[span], local, core)
             if found is None:
                 continue
             in_stop_band = np.interp(found.frequency, freqs, logs) < stop_band

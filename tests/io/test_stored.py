@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
@@ -82,8 +83,28 @@ def test_old_learned_estimators(name):
     for estimator in (saved["estimator"], pickle.loads(pickle.dumps(saved["estimator"]))):
         for key in ("mean_spectrum_", "modes_"):
             assert_allclose(getattr(estimator, key), saved[key], rtol=1e-3)
-        assert_allclose(estimator.transform(saved["X"]), saved["transform"], rtol=1e-3)
-        assert estimator.score(saved["X"]) == pytest.approx(saved["score"], rel=1e-3)
+        # The periodogram has improved since, by far less than its error on 64 samples.
+        powers = np.char.find(estimator.get_feature_names_out().astype(str), "slope") < 0
+        now, then = estimator.transform(saved["X"]), saved["transform"]
+        assert_allclose(now[:, powers], then[:, powers], rtol=0.1)
+        assert_allclose(now[:, ~powers], then[:, ~powers], atol=0.3)
+        assert estimator.score(saved["X"]) == pytest.approx(saved["score"], rel=0.02)
+
+
+def test_old_objects_keep_the_band_powers_of_their_curves(old):
+    saved = old("bands")
+    estimator, X = saved["estimator"], saved["X"]
+    for model, smooth in ((estimator, True), (clone(estimator).fit(X), False)):
+        spectrum = model.spectrum(X)
+        share = spectrum.band_power(5, 20, smooth=smooth) / spectrum.band_power(
+            0, 50, smooth=smooth
+        )
+        assert_allclose(model.transform(X)[:, ::2], 10 * np.log10(share))
+    spectrum = old("stationary_result")["spectrum"]
+    assert_array_equal(spectrum.band_power(0.1, 0.2), spectrum.band_power(0.1, 0.2, smooth=True))
+    image = old("spectrogram")["spectrogram"]
+    assert_allclose(image.band_power(0, 1), np.trapezoid(image.psd, image.freqs, axis=0))
+    assert_array_equal(image.input_times, image.times)
 
 
 @pytest.mark.parametrize("name", ["uneven_result", "rebinned_result"])
@@ -143,7 +164,10 @@ def case(request, rng):
             lambda s: (s.psd * s.lines.power * s.peaks.phase[0], s.background),
         ),
         "spectra": lambda: (skp.periodogram(X.T, axis=0), lambda s: (s.psd, *s.interval())),
-        "spectrogram": lambda: (skp.spectrogram(X), lambda s: s.interval()),
+        "spectrogram": lambda: (
+            skp.spectrogram(X, time=np.arange(128) - 9.0),
+            lambda s: s.interval()[0] * s.band_power(0.1, 0.2)[:, None] * s.input_times,
+        ),
     }[request.param]()
 
 

@@ -167,7 +167,7 @@ def _strongest(pyramid: Pyramid, objections: dict[Level, _Objection]) -> dict[Le
 
 def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Array) -> Overruled:
     """Follow the tiles that object. In rows where none `objects`, lean to the suggestive ones."""
-    factors = {}
+    changes = {}
     leverages = {}
     variances = {}
     for level, log_odds in _strongest(pyramid, objections).items():
@@ -178,15 +178,15 @@ def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Ar
         leaning = (count > _FEW_VALUES) * special.expit(log_odds[at])
         share = np.where(is_last & (log_odds[at] < 0), leaning, log_odds[at] >= 0)
         factor = 1 + share * (ratio - 1)
-        factors[level] = np.ones_like(log_odds)
-        factors[level][at] = factor
+        changes[level] = np.zeros_like(log_odds)
+        changes[level][at] = np.log(factor)
         leverages[level] = np.zeros_like(log_odds)
         leverages[level][at] = share / level.area
         # Two deviations reach the data.
         variances[level] = np.zeros_like(log_odds)
         variances[level][at] = np.maximum(share / count, is_last * np.log(ratio / factor) ** 2 / 4)
     return Overruled(
-        np.log(pyramid.interpolated(factors, np.multiply)),
+        pyramid.interpolated(changes, np.add),
         pyramid.interpolated(leverages, np.maximum),
         pyramid.interpolated(variances, np.maximum),
     )

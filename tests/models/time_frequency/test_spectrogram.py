@@ -1,9 +1,10 @@
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import interpolate, signal
-from simulate import AR4, RED, complex_noise, db_error, draw, humps
+from simulate import AR4, RED, complex_noise, db_error, draw, humps, noise
 
 import skperiodogram as skp
 from skperiodogram._models.time_frequency import image
@@ -120,3 +121,102 @@ def test_signals_with_different_dropouts_share_a_frame(rng):
     X = rng.standard_normal((2, 300))
     X[1, 100:] = 0
     assert skp.spectrogram(X).frame_length <= 32
+
+
+@pytest.mark.parametrize("length", [64, 512])
+def test_the_frame_follows_bursts_and_not_a_steady_hum(length, rng):
+    time = np.arange(100 * length)
+    starts = np.zeros(len(time))
+    starts[rng.choice(len(time), 8)] = 1
+    bursts = signal.convolve(starts, signal.windows.hann(length), "same") * np.sin(time)
+    hum = 100 * np.sin(2 * time + 0.1 * np.sin(time / 700))
+    x = draw(RED, len(time), 1, rng)[0] + hum + 50 / length**0.5 * bursts
+    assert length / 2 <= skp.spectrogram(x).frame_length <= 2 * length
+
+
+def test_clicks_within_a_frame_are_noise_and_widen_the_interval(rng):
+    X = rng.standard_normal((4, 8192)) * (np.arange(8192) % 64 < 4) * 4
+    result = skp.spectrogram(X, frame_length=256)
+    low, high = result.interval()
+    assert np.mean((low < 2) & (high > 2)) > 0.88
+    assert db_error(result.psd, 2) < 1.2
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_band_power_is_that_of_a_plain_spectrogram(is_complex, rng):
+    x = noise(rng, is_complex, 4000)
+    result = skp.spectrogram(x, 100, frame_length=200)
+    freqs, times, psd = signal.spectrogram(
+        x[50:] - x.mean(),
+        100,
+        "cosine",
+        200,
+        100,
+        3200,
+        detrend=False,
+        return_onesided=not is_complex,
+    )
+    low, high = (-14, -9) if is_complex else (9, 14)
+    plain = np.trapezoid(psd[(low <= freqs) & (freqs <= high)], dx=100 / 3200, axis=0)
+    assert_allclose(result.times[1:-1], times + 0.495)
+    assert_allclose(result.band_power(low, high)[1:-1], plain, rtol=0.05)
+    assert result.band_power(low, high, smooth=True).std() < plain.std() / 2
+
+
+def test_an_average_pools_the_first_axis_and_skips_what_is_missing(rng):
+    X = rng.standard_normal((40, 2, 1024)) * [[1], [10]]
+    X[..., 512:] *= 2
+    each, average = (skp.spectrogram(X, frame_length=64, average=flag) for flag in (False, True))
+    assert_allclose(average.band_power(0.1, 0.2), each.band_power(0.1, 0.2).mean(axis=0), rtol=1e-5)
+    truth = 2 * np.array([1, 100])[:, None, None] * np.where(average.times < 512, 1, 4)
+    steady = np.abs(average.times - 512) > 64
+    low, high = average.interval()
+    assert np.mean(((low < truth) & (truth < high))[..., steady]) > 0.88
+    assert np.median(high / low) < 1.4
+    X[:25, :, 700:] = X[30] = np.nan
+    X[31] = 0
+    with pytest.warns(UserWarning, match="2 of 80 signals are constant"):
+        holed = skp.spectrogram(X, frame_length=64, average=True, errors="nan")
+    assert (holed.psd / truth)[..., holed.times > 760].mean() == pytest.approx(1, abs=0.06)
+
+
+def test_trials_that_differ_in_gain_widen_the_interval(rng):
+    X = rng.standard_normal((30, 40, 256)) * np.exp(0.4 * rng.standard_normal((30, 40, 1)))
+    low, high = skp.spectrogram(X, average=True).interval()
+    assert np.mean((low < 2 * np.exp(0.32)) & (high > 2 * np.exp(0.32))) > 0.85
+
+
+def test_input_times_are_on_the_inputs_clock(rng):
+    x = rng.standard_normal(500)
+    times = skp.spectrogram(x, 250, frame_length=64).times
+
+    def clock(data, *fs, **options):
+        return skp.spectrogram(data, *fs, frame_length=64, **options).input_times
+
+    seconds = np.arange(500) / 250 - 0.5
+    epochs = mne.EpochsArray(x[None, None], mne.create_info(1, 250.0), tmin=-0.5, verbose=False)
+    assert_allclose(clock(x, 250), times)
+    assert_allclose(clock(epochs, average=True), times - 0.5)
+    assert_allclose(clock(pd.Series(x, seconds).drop(seconds[100:150])), times - 0.5)
+    assert_allclose(clock(pd.Series(x, pd.to_timedelta(seconds, "s"))), times - 0.5)
+    assert_allclose(clock(pd.DataFrame({"t_ms": 1e3 * seconds, "x": x}), time="t_ms"), times - 0.5)
+    assert_allclose(clock(pd.Series(x, np.arange(1000, 1500)), 250), times + 4)
+    dates = clock(pd.Series(x, pd.date_range("2020-03-01", periods=500, freq="4ms")))
+    assert_allclose((dates - np.datetime64("2020-03-01")) / np.timedelta64(1, "s"), times)
+    weekdays = clock(pd.Series(x, pd.bdate_range("2020-01-06", periods=500)))
+    assert abs(weekdays[10] - pd.bdate_range("2020-01-06", periods=500)[335]) < pd.Timedelta(2, "D")
+
+
+def test_a_plot_against_a_baseline(rng):
+    seconds = np.arange(1000) / 250 - 1
+    X = draw(RED, 1000, 50, rng) * np.where(seconds > 1, 2, 1)
+    result = skp.spectrogram(X, time=seconds, average=True)
+    display = result.plot(baseline=(None, 0))
+    (mesh,) = display.artists_["image"]
+    change = mesh.get_array().reshape(result.psd.shape)
+    assert change[:, result.input_times > 1.5].mean() == pytest.approx(6, abs=0.3)
+    assert abs(change[:, result.input_times < 0].mean()) < 0.1
+    assert mesh.norm.vmin == -mesh.norm.vmax and display.ax_.get_xlim()[0] < -0.9
+    for baseline, message in (((-9, -8), "No frame is centred"), (0.5, "two times")):
+        with pytest.raises(ValueError, match=message):
+            result.plot(baseline=baseline)

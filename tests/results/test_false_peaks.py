@@ -1,0 +1,64 @@
+"""What filters and noise must not add to `peaks`, and what they must not hide."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+from simulate import complex_noise, draw
+
+import skperiodogram as skp
+
+FILTERS = {
+    "FIR": lambda X: signal.lfilter(signal.firwin(501, (1, 40), pass_zero=False, fs=200), 1, X),
+    "elliptic": lambda X: signal.sosfilt(signal.ellip(6, 0.5, 60, 35, fs=200, output="sos"), X),
+    "band-pass": lambda X: signal.sosfiltfilt(
+        signal.butter(4, (1.5, 30), "band", fs=200, output="sos"), X
+    ),
+    "band-stop": lambda X: signal.sosfiltfilt(
+        signal.butter(3, (45, 55), "stop", fs=200, output="sos"), X
+    ),
+}
+
+
+def eeg(f):
+    return (1 + 4 * np.exp(-0.5 * (200 * f - 10) ** 2)) / (1 + (200 * f) ** 1.7)
+
+
+def decay(lines, rng, rows, noise):
+    """Each line has an amplitude, a frequency and a full width, in cycles per sample."""
+    clean = sum(a * np.exp((2j * f - w) * np.pi * np.arange(4096)) for a, f, w in lines)
+    return clean + noise * complex_noise(rng, rows, 4096)
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_a_filter_adds_next_to_no_peaks_and_none_that_outranks_a_rhythm(name, rng):
+    peaks = skp.periodogram(FILTERS[name](draw(eeg, 22000, 20, rng))[:, 1000:-1000], 200).peaks
+    first = peaks[np.unique(peaks.signal, return_index=True)[1]]
+    assert_allclose(first.frequency, np.full(20, 10), atol=0.6)
+    assert len(peaks) <= 25
+
+
+def test_a_resonance_far_under_the_pass_band_is_still_a_peak(rng):
+    def density(f):
+        return 1 / (1 + (f / 0.1) ** 30) + 1e-6 * (1 + 30 / (1 + ((f - 0.35) / 0.002) ** 2))
+
+    assert_allclose(
+        skp.periodogram(draw(density, 20000, 1, rng)[0]).peaks.frequency, [0.35], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("noise", [0.003, 0.03, 0.2])
+@pytest.mark.parametrize("options", [{}, {"alpha": 0}, {"n_fft": 16384}])
+def test_a_decay_has_its_lines_and_no_others(noise, options, rng):
+    lines = (1, -0.2, 3e-3), (2, 0.1, 5e-4), (1, 0.11, 5e-4)
+    peaks = skp.periodogram(decay(lines, rng, 40, noise), model="transient", **options).peaks
+    assert len(peaks) <= 3 * 40 + 3
+    for _, freq, width in lines:
+        assert len(set(peaks.signal[np.abs(peaks.frequency - freq) < width])) == 40
+
+
+def test_a_broad_line_is_found_without_a_window(rng):
+    X = decay([(5, 0.1, 3e-4), (1, -0.2, 0.02)], rng, 20, 0.1)
+    peaks = skp.periodogram(X, model="transient", alpha=0).peaks
+    assert_allclose(peaks.frequency.reshape(20, 2), [[0.1, -0.2]] * 20, atol=0.01)
+    assert np.median(peaks.width[1::2]) == pytest.approx(0.02, rel=0.4)

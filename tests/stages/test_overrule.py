@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from skperiodogram._numerics.axis import Axis
+from skperiodogram._stages.smoothing import Margins, Pyramid, overrule
+
+
+def overruled(periodogram):
+    """Check a flat estimate of 1 against independent exponential values."""
+    axis = Axis(periodogram.shape[1], False)
+    logs = np.log(periodogram).astype(np.float32)
+    return overrule(
+        0 * logs, logs, Pyramid(axis), lambda _, level: np.float32(level.area), Margins(4, 4)
+    )
+
+
+@given(st.integers(1, 70), st.integers(1, 40), st.booleans(), st.integers(0, 4))
+def test_every_level_counts_each_cell_alike(n_frames, n_lags, is_complex, delay):
+    axis = Axis(n_lags, is_complex)
+    values = np.random.default_rng(0).exponential(size=(2, n_frames, axis.n_bins)) ** 4
+    levels = list(Pyramid(Axis(n_frames, False), axis, delays=(0, delay)).means(values))
+    for _, means in levels:
+        assert_allclose(means.mean(axis=(1, 2)), values.mean(axis=(1, 2)))
+    assert levels[0][0].area == 1 and levels[-1][0].area > values[0].size / 3
+
+
+def test_noise_alone_seldom_moves_the_estimate(rng):
+    change = overruled(rng.exponential(size=(300, 2048))).change
+    assert np.mean(np.abs(change).max(axis=1) > 0.5) < 0.15
+
+
+@pytest.mark.parametrize(("width", "height"), [(1, 300), (12, 12), (60, 3), (500, 1.6), (80, 0.1)])
+def test_a_plain_feature_of_any_width_is_followed(width, height, rng):
+    data = rng.exponential(size=(60, 2048))
+    data[:, 700 : 700 + width] *= height
+    estimate = np.exp(overruled(data).change)
+    middle = (
+        np.s_[:, 700 + width // 4 : 700 + width - width // 4] if width > 20 else np.s_[:, 690:720]
+    )
+    assert np.median(estimate[middle].mean(axis=1) / data[middle].mean(axis=1)) == pytest.approx(
+        1, abs=0.3
+    )
+    assert np.median(estimate[:, 1600:]) == pytest.approx(1, abs=0.02)
+
+
+def test_the_interval_reaches_suggestive_evidence():
+    data = np.ones((1, 2048))
+    data[0, 700:740] = 1.85
+    result = overruled(data)
+    change, reach = result.change[0, 720], 2 * np.sqrt(result.variance[0, 720])
+    assert 0 < change < np.log(1.6) and change + reach > np.log(1.7)
+
+
+def test_a_misfit_beyond_a_cliff_leaves_the_pass_band_alone(rng):
+    log_psd = np.where(np.arange(1024) < 500, 0, -25).astype(np.float32)[None].repeat(20, axis=0)
+    ratio = rng.exponential(size=log_psd.shape) * np.where(log_psd < 0, 2.5, 1)
+    change = overrule(
+        log_psd,
+        np.log(ratio).astype(np.float32),
+        Pyramid(Axis(1024, False)),
+        lambda _, level: np.float32(level.area),
+        Margins(4, 4),
+    ).change
+    assert abs(change[:, 440:490].mean()) < 0.05 and change[:, 600:].mean() > 0.7
