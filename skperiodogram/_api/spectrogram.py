@@ -102,5 +102,6 @@ def spectrogram(
         variance,
         labels.names,
         periodograms,
-        data.timeline and data.timeline.at(centres, data.fs, labels.unit),
+        images.slow.reshape(*shape, -1),
+        None if data.timeline is None else data.timeline.at(centres, data.fs, labels.unit),
     )

@@ -90,7 +90,7 @@ def from_version_2(state: dict[str, Any], kind: str) -> dict[str, Any]:
 def from_version_3(state: dict[str, Any], kind: str) -> dict[str, Any]:
     """Return the state that format 4 would have stored."""
     if kind == "spectrogram":
-        return dict(state, _periodograms=None, _input_times=None)
+        return dict(state, _periodograms=None, _slow=0.0, _input_times=None)
     if kind == "estimator" and "_setup" in state:
         # What follows it in a pipeline was trained on band powers of the smooth curve.
         features = dict(state["_setup"]["features"], unsmoothed=False)

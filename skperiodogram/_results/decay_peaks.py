@@ -14,10 +14,14 @@ from scipy import ndimage, signal, special
 from .._numerics.fourier import FAINTEST, SILENCE
 from .._numerics.typing import Array
 from .curves import Curves
-from .peaks import Peak, half_height
+from .peaks import Peak
 
 # The gap to a flank and its width, in widths of the band. The first fits between close lines.
 _FLANKS = (0.5, 1), (1, 4)
+# Within so many of its widths of a line, a band only shows that line.
+_CLEARANCE = 2
+# A rebound is at least this many times as wide as the line that causes it.
+_REBOUND = 3.0
 # The widest band, as a share of the axis.
 _WIDEST = 1 / 8
 # All widths together are worth so many tries in each cell of the finest.
@@ -65,11 +69,29 @@ def _tops(psd: Array, cell: float, noise: float, rate: float) -> list[_Top]:
         tops, deviations = _deviations(psd, width, cell, noise)
         p_values = _TRIES * len(psd) / cell * special.ndtr(-deviations)
         for index in np.argsort(-deviations)[: (p_values < rate).sum()]:
-            # A line in the gap to a flank would count twice.
-            if all(abs(tops[index] - each.place) > 2 * width for each in found):
+            if all(abs(tops[index] - each.place) > _CLEARANCE * width for each in found):
                 found.append(_Top(tops[index], width, p_values[index]))
         width = 2 * width + 1
     return sorted(found)
+
+
+def _measured(freqs: Array, psd: Array, place: int, reach: int) -> tuple[float, float]:
+    """Return the frequency and width of what rises, near `place`, above the higher of its feet."""
+    start = max(place - reach, 0)
+    top = start + int(psd[start : place + reach + 1].argmax())
+    feet = np.array([[psd[: top + 1].argmin()], [top + psd[top:].argmin()]])
+    if (rise := psd[top] - psd[feet].max()) <= np.finfo(np.float32).eps * psd[top]:
+        return freqs[place], freqs[1] - freqs[0]
+    edges = signal.peak_widths(psd, [top], prominence_data=(np.array([rise]), *feet))[2:]
+    low, high = np.interp(np.ravel(edges), np.arange(len(freqs)), freqs)
+    return (low + high) / 2, high - low
+
+
+def _rebounds(centres: Array, widths: Array, heights: Array) -> Array:
+    """Tell which peaks are only a strong line's tail, coming back from a null beside a weak one."""
+    near = np.abs(centres - centres[:, None]) < widths[:, None]
+    sharper = _REBOUND * widths < widths[:, None]
+    return (near & sharper & (heights > heights[:, None])).any(axis=1)
 
 
 def transient_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
@@ -86,9 +108,21 @@ def transient_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             continue
         tops = _tops(psd / scale, cells[row], max(noises[row] / scale, FAINTEST), rate)
         valleys = [a.place + int(psd[a.place : b.place].argmin()) for a, b in pairwise(tops)]
-        for top, (start, stop) in zip(tops, pairwise([0, *valleys, len(psd) - 1]), strict=False):
+        found = np.zeros((len(tops), 4))
+        for index, (start, stop) in zip(
+            range(len(tops)), pairwise([0, *valleys, len(psd) - 1]), strict=False
+        ):
+            top = tops[index]
             span = slice(start, stop + 1)
             shape = psd[span] if top.width <= int(cells[row]) | 1 else _mean(psd, top.width)[span]
-            low, high = half_height(freqs[span], shape, top.place - start)
-            power = float((shape - shape.min()) @ steps[span])
-            yield row, (low + high) / 2, high - low, power, top.p_value
+            power = (shape - shape.min()) @ steps[span]
+            found[index] = (
+                *_measured(freqs[span], shape, top.place - start, top.width // 2),
+                power,
+                top.p_value,
+            )
+        heights = psd[[top.place for top in tops]]
+        for frequency, width, power, p_value in found[
+            ~_rebounds(found[:, 0], found[:, 1], heights)
+        ]:
+            yield row, frequency, width, power, p_value

@@ -203,8 +203,14 @@ def draw_spectrogram(
     is_change = baseline is not None
     psd = result.psd / baseline if is_change else result.psd
     decibels = 10 * np.log10(psd.reshape(len(result.freqs), -1))
+    if result._periodograms is not None:
+        decibels[:, np.isnan(result._periodograms[..., 0, :]).ravel()] = np.nan
     times = result.input_times if is_change else result.times
-    style = {"rasterized": True, **_colours(decibels, style, is_change=is_change), **style}
+    style = {
+        "rasterized": True,
+        **_colours(decibels[result.freqs != 0], style, is_change=is_change),
+        **style,
+    }
     image = ax.pcolormesh(times, result.freqs, decibels, **style)
     label = f"PSD (dB re 1 {_density_unit(result.unit)})"
     ax.figure.colorbar(image, ax=ax, label="Change from the baseline (dB)" if is_change else label)

@@ -6,6 +6,7 @@ The estimate then gives each peak's frequency, width and power.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,9 @@ _CLEAR = 2.0
 _SUMMITS = 0.25
 # Its feet are looked for within so many cells.
 _REACH = 8
-# A peak is measured at a resolution of its band over this.
-_DETAIL = 6
+# A peak of up to so many nepers is measured at a resolution of its band over this.
+_LOW_PEAK = 2.3
+_DETAIL = 4
 # A notch is at most this share of a peak's width.
 _NOTCH_SHARE = 0.7
 # Flanks that differ by more nepers than this lie on a filter's slope.
@@ -182,7 +184,7 @@ def _bumps(curves: Curves, place: Array, rate: float) -> list[list[_Bump]]:
     return [sorted(each, key=lambda bump: bump.low) for each in found]
 
 
-def half_height(freqs: Array, heights: Array, top: int) -> tuple[float, float]:
+def _half_height(freqs: Array, heights: Array, top: int) -> tuple[float, float]:
     """Return the frequencies on either side of `top` where the heights have halved."""
     halves = signal.peak_widths(
         heights,
@@ -219,7 +221,7 @@ def _measure(freqs: Array, widths: Array, place: Array, psd: Array, core: slice)
     inner = slice(max(core.start - left, 1), max(core.stop - left, 2))
     if not excess[top := inner.start + int(excess[inner].argmax())]:
         return None
-    low, high = half_height(freqs[span], excess, top)
+    low, high = _half_height(freqs[span], excess, top)
     cap = (excess - excess[top] / 2) * ((freqs[span] >= low) & (freqs[span] <= high))
     rise = np.log(psd[span][top] / max(psd[span][top] - excess[top], SILENCE))
     return _Shape(freqs[span] @ cap / cap.sum(), high - low, excess @ widths[span], rise)
@@ -274,9 +276,12 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             last = max(last, stop + 1)
             span = slice(first, last)
             core = slice(start - first, stop - first)
-            # The curve may be rougher than this peak needs, as when a stop band is full of ripples.
-            local = np.exp(ndimage.uniform_filter1d(logs[span], (stop - start) // _DETAIL | 1))
-            found = _without_notches(freqs[span], widths[span], place[span], local, core)
+            measure = partial(_without_notches, freqs[span], widths[span], place[span], core=core)
+            # The curve may be rough enough to move a low peak, as beside a rippling stop band.
+            size = (stop - start) // _DETAIL | 1
+            found = measure(np.exp(ndimage.uniform_filter1d(logs[span], size)))
+            if found is None or found.rise > _LOW_PEAK:
+                found = measure(np.exp(logs[span]))
             if found is None:
                 continue
             in_stop_band = np.interp(found.frequency, freqs, logs) < stop_band

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._io.grid import Grid
 from .._io.stored import current, stamped
-from .._numerics.checks import check_switch
+from .._numerics.checks import check_switch, warn
 from .._numerics.typing import Array
 from .drawing import Display, draw_spectrogram
 from .intervals import log_normal_interval
@@ -51,6 +51,7 @@ class Spectrogram:
     _variance: Array = field(repr=False)
     names: list[Any] | None = None
     _periodograms: Array | None = field(default=None, repr=False)
+    _slow: Array | float = field(default=0.0, repr=False)
     _input_times: Array | None = field(default=None, repr=False)
 
     @property
@@ -66,6 +67,7 @@ class Spectrogram:
         """Return the power between two frequencies in each frame.
 
         It is the frames' own, with nothing shrunk, so it can be averaged over trials and subjects.
+        A frame that lies mostly in a gap has NaN.
 
         Parameters
         ----------
@@ -84,7 +86,13 @@ class Spectrogram:
         if check_switch("smooth", smooth) or self._periodograms is None:
             return grid.band_weights(low, high) @ self.psd
         edges = self.freqs[0] + step * np.arange(self._periodograms.shape[-2] + 1)
-        return replace(grid, bands=edges).band_weights(low, high) @ self._periodograms
+        power = replace(grid, bands=edges).band_weights(low, high) @ self._periodograms
+        if high - low < step * (1 - 1e-9):
+            warn(
+                f"The band ({low:g}, {high:g}) is narrower than the {step:g} {self.unit} between "
+                "frequencies, so it holds much of its neighbours' power. Raise frame_length."
+            )
+        return power + self._slow * (low <= 0)
 
     def _baseline(self, baseline: Any) -> Array:
         """Return the mean PSD, as a column, of the frames that are centred in this stretch."""
@@ -118,7 +126,7 @@ class Spectrogram:
         return log_normal_interval(self.psd, self._variance, level)
 
     def plot(self, ax: "Axes | None" = None, *, baseline: Any = None, **kwargs: Any) -> Display:
-        """Draw the PSD of a single signal, in decibels.
+        """Draw the PSD of a single signal, in decibels. Gaps are left blank.
 
         Parameters
         ----------

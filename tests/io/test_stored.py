@@ -166,7 +166,7 @@ def case(request, rng):
         "spectra": lambda: (skp.periodogram(X.T, axis=0), lambda s: (s.psd, *s.interval())),
         "spectrogram": lambda: (
             skp.spectrogram(X, time=np.arange(128) - 9.0),
-            lambda s: s.interval()[0] * s.band_power(0.1, 0.2)[:, None] * s.input_times,
+            lambda s: s.interval()[0] * s.band_power(0.1, 0.2)[:, None].round(6) * s.input_times,
         ),
     }[request.param]()
 

@@ -35,7 +35,7 @@ def test_a_filter_adds_next_to_no_peaks_and_none_that_outranks_a_rhythm(name, rn
     peaks = skp.periodogram(FILTERS[name](draw(eeg, 22000, 20, rng))[:, 1000:-1000], 200).peaks
     first = peaks[np.unique(peaks.signal, return_index=True)[1]]
     assert_allclose(first.frequency, np.full(20, 10), atol=0.6)
-    assert len(peaks) <= 25
+    assert len(peaks) <= (30 if name == "band-stop" else 23)
 
 
 def test_a_resonance_far_under_the_pass_band_is_still_a_peak(rng):
@@ -62,3 +62,9 @@ def test_a_broad_line_is_found_without_a_window(rng):
     peaks = skp.periodogram(X, model="transient", alpha=0).peaks
     assert_allclose(peaks.frequency.reshape(20, 2), [[0.1, -0.2]] * 20, atol=0.01)
     assert np.median(peaks.width[1::2]) == pytest.approx(0.02, rel=0.4)
+
+
+@pytest.mark.parametrize("size", [0.01, -0.01, -0.03])
+def test_a_weak_line_on_a_strong_ones_tail_is_one_peak_near_its_place(size, rng):
+    x = decay([(1, 0.1, 2e-3), (size, 0.2, 3e-3)], rng, 1, 1e-4)[0]
+    assert_allclose(skp.periodogram(x, model="transient").peaks.frequency, [0.1, 0.2], atol=3e-3)

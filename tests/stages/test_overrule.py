@@ -65,3 +65,10 @@ def test_a_misfit_beyond_a_cliff_leaves_the_pass_band_alone(rng):
         Margins(4, 4),
     ).change
     assert abs(change[:, 440:490].mean()) < 0.05 and change[:, 600:].mean() > 0.7
+
+
+def test_a_cluster_of_high_bins_is_not_drawn_above_its_highest(rng):
+    data = rng.exponential(size=(200, 4096))
+    data[:, 1000:1008] *= 10
+    estimate = np.exp(overruled(data).change)
+    assert (estimate.max(axis=1) < 1.2 * data.max(axis=1)).all()

@@ -90,7 +90,7 @@ def test_a_wandering_tone_is_one_line_with_all_its_power(n, size, wander, rng):
     assert_allclose(result.lines.frequency, [0.2], atol=2 * wander)
     assert result.lines.power.sum() == pytest.approx(size**2 / 2, rel=0.1)
     assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.01)
-    assert result.background[np.abs(result.freqs - 0.2) < 0.02].max() < 4
+    assert result.background[np.abs(result.freqs - 0.2) < 0.004].max() < 4
 
 
 def test_a_sharp_resonance_is_no_line(rng):

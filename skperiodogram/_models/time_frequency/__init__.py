@@ -43,7 +43,10 @@ class TimeFrequency(NamedTuple):
     variance: Array
     """Of its log."""
     periodograms: Array
-    """Unsmoothed, in the cells between the frequencies: (n_signals, n_frames, n_cells)."""
+    """Unsmoothed, in the cells between the frequencies: (n_signals, n_frames, n_cells). Frames that
+    lie in gaps have NaN."""
+    slow: Array
+    """The power that lies at 0 Hz besides: (n_signals, n_frames)."""
     shares: Array
     """Effective parameters per frame and per bin: (n_signals, 2)."""
 
@@ -89,6 +92,10 @@ def _fill(result: TimeFrequency, rows: slice, signals: list[Frames]) -> None:
         )
         shift = axis.n_lags * grid.is_complex
         result.periodograms[row] = np.maximum(np.roll(frames.power, shift, axis=1) * scale, SILENCE)
+        result.periodograms[row, frames.missing] = np.nan
+        result.slow[row] = frames.slow * frames.unit
+        steady = Axis(len(psd), False).blur(result.slow[row], 1, 1, 2)
+        result.psd[row, :, 0] += steady / grid.integral_weights[0]
 
 
 def estimate_images(
@@ -119,6 +126,7 @@ def estimate_images(
         np.empty((*shape, grid.size)),
         np.empty((*shape, grid.size), np.float32),
         np.empty((*shape, grid.size - (not grid.is_complex))),
+        np.empty(shape),
         np.empty((count, 2)),
     )
     for rows in gen_batches(count, size):

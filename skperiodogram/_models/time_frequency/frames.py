@@ -22,8 +22,10 @@ _HARMFUL_LEAK = 0.05
 _FLOOR = 1e-12
 # A frame's unsteadiness counts once it is this many standard deviations above a steady signal's.
 _SIGMAS = 2.0
-# The weight of an imputed frame among trials, which matters only if it is missing from all.
-_LEAST_SEEN = 1e-3
+# A frame is missing if less than this share of it was observed, compared with the fullest.
+_LEAST_SEEN = 0.5
+# Its weight among trials, which matters only if it is missing from all.
+_MISSING_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,15 @@ class Frames:
 
     power: Array
     """Two-sided densities over `unit`, in single precision: (n_frames, n_bins)."""
+    slow: Array
+    """The power of each frame's offset, beyond what its noise explains; it lies at 0 Hz."""
     unit: float
     unsteadiness: Array
     """By what factor changes of loudness within each frame raise the variance of a wide band."""
     seen: Array
     """The share of each frame's samples that were not imputed."""
+    missing: Array
+    """The frames that lie in gaps. They hold the mean of the others."""
     count: float = 1.0
     """The independent exponential values in each cell."""
     shared_variance: Array | float = 0.0
@@ -49,11 +55,36 @@ def independent(width: float, correlation: float) -> float:
     return width / (1 + 2 * correlation * (1 - 1 / width))
 
 
+def _sine_taper(length: int) -> Array:
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / length)
+
+
 def tapered_frames(x: Array, length: int) -> Array:
     """Cut the last axis into frames that overlap by half, in single precision."""
-    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) * np.sqrt(2 / length)
     frames = sliding_window_view(single(x), length, axis=-1)[..., :: length // 2, :]
-    return frames * taper.astype(np.float32)
+    return frames * _sine_taper(length).astype(np.float32)
+
+
+def _periodograms(x: Array, axis: Axis) -> tuple[Array, Array, Array]:
+    """Return the tapered frames of `x`, their periodograms, and the power too slow for those.
+
+    A real frame's offset would leak into its lowest bins, and most where the record is furthest
+    from its mean. So it is taken out, and those bins get back the noise that went along with it.
+    """
+    taper = _sine_taper(2 * axis.n_lags)
+    if axis.is_complex:
+        frames = tapered_frames(x, len(taper))
+        return frames, axis.power_at_centres(frames), np.zeros(len(frames))
+    frames = sliding_window_view(x, len(taper))[:: axis.n_lags] * taper
+    offsets = frames @ taper
+    frames = single(frames - offsets[:, None] * taper)
+    # The share of white noise that goes with the offset, in each bin.
+    lobe, cubed = axis.power_at_centres(np.array([taper, taper**3]))
+    lost = 2 * np.sqrt(lobe * cubed) - lobe * np.sum(taper**4)
+    power = axis.power_at_centres(frames) / (1 - lost).astype(np.float32)
+    noise = power.mean(axis=0) @ lost / axis.n_bins
+    slow = offsets**2
+    return frames, power, slow * max(1 - noise / (slow.mean() + SILENCE), 0)
 
 
 def _leaky(axis: Axis, mean: Array) -> Array:
@@ -103,31 +134,35 @@ def frames_of(x: Array, unit: float, observed: Array | None, length: int) -> Fra
     after = -len(x) % hop + hop - hop // 2
     before = _continued(x[::-1], taps.conj(), hop // 2 + order)[::-1]
     padded = np.concatenate([before, x, _continued(x, taps, after)])
-    power = axis.power_at_centres(tapered_frames(padded[order:], length))
-    innovations = tapered_frames(np.convolve(padded, taps, "valid"), length)
+    _, power, slow = _periodograms(padded[order:], axis)
+    innovations, white, _ = _periodograms(np.convolve(padded, taps, "valid"), axis)
     if (leaky := _leaky(axis, power.mean(axis=0))).any():
-        gain = axis.power_at_centres(taps)[leaky]
-        power[:, leaky] = axis.power_at_centres(innovations)[:, leaky] / gain
+        power[:, leaky] = white[:, leaky] / axis.power_at_centres(taps)[leaky]
     power += np.float32(_FLOOR * (np.median(power.mean(axis=0)) + _FLOOR))
     seen = np.ones(len(power))
     if observed is not None:
-        starts = np.arange(0, len(x), hop)
-        seen = np.add.reduceat(observed, starts, dtype=float) / np.diff(starts, append=len(x))
-    return Frames(power, unit, _unsteadiness(innovations), seen)
+        present = np.pad(observed, (hop // 2, after), "edge")
+        seen = sliding_window_view(present, length)[::hop] @ _sine_taper(length) ** 2
+    # What was imputed is one of many things that could have happened, so it must not be shown.
+    missing = seen < _LEAST_SEEN * seen.max()
+    power[missing] = power[~missing].mean(axis=0)
+    slow[missing] = slow[~missing].mean()
+    return Frames(power, slow, unit, _unsteadiness(innovations), seen.clip(0, 1), missing)
 
 
 def pooled(trials: Iterable[Frames]) -> Frames:
-    """Return the mean of the trials that have any power; imputed frames count next to nothing."""
+    """Return the mean of the trials that have any power; missing frames count next to nothing."""
     count = 0
-    total = weights = unsteadiness = np.zeros(1)
+    total = slow = weights = unsteadiness = np.zeros(1)
     levels = []
     largest = np.nan
     for trial in trials:
         largest = np.fmax(largest, trial.unit)
         if trial.unit > 0:
-            weight = np.maximum(trial.seen, _LEAST_SEEN)
+            weight = np.where(trial.missing, _MISSING_WEIGHT, trial.seen)
             power = trial.power * (trial.unit * weight[:, None])
             total = total + power
+            slow = slow + trial.slow * trial.unit * weight
             weights = weights + weight
             unsteadiness = unsteadiness + weight * trial.unsteadiness
             levels.append(power.sum(axis=0) / weight.sum())
@@ -140,9 +175,11 @@ def pooled(trials: Iterable[Frames]) -> Frames:
     scatter = np.maximum(np.var(levels / np.mean(levels, axis=0), axis=0) - chance, 0)
     return Frames(
         (power / power.mean()).astype(np.float32),
+        slow / weights / power.mean(),
         power.mean(),
         unsteadiness / weights,
         weights / count,
+        weights < 2 * count * _MISSING_WEIGHT,
         max(count / (1 + scatter.mean()), 1),
         scatter / max(count - 1, 1),
         True,

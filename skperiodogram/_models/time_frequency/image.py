@@ -56,6 +56,8 @@ def _smoothed(axis: Axis, measured: Array, count: float, unsteadiness: float) ->
     working = power / pilot
     working += np.log(pilot, out=pilot)
     working += log_level + np.float32(_PILOT_BIAS / count - 1)
+    # A real frame's lowest bin lost half its freedom with the offset.
+    working[:, 0] += _PILOT_BIAS / count * (not axis.is_complex)
     noise = (1 + _PILOT_NOISE / count) / count
     result = smooth_locally(working, axis, noise, CORRELATIONS, unsteadiness)
     ratio = power * np.exp(np.minimum(log_level - result.image, DEPTH))
@@ -68,8 +70,11 @@ def _with_band_power(psd: Array, measured: Array, variance: Array) -> Array:
     n_signals, n_frames, n_bins = psd.shape
     n_bands = max(n_bins // max(_BAND_CELLS // n_frames, _BAND_BINS), 1)
     place = ((np.arange(n_bins) + 0.5) * n_bands / n_bins).repeat(n_frames)
-    psd, measured, variance = (each.mT.reshape(n_signals, -1) for each in (psd, measured, variance))
-    matched = match_bands(psd, measured, np.broadcast_to(place, psd.shape), variance)
+    # What moves is what is high and uncertain for its frequency, but the very highest no more so.
+    doubt = psd * variance
+    doubt = variance / (doubt + doubt.mean(axis=1, keepdims=True))
+    psd, measured, doubt = (each.mT.reshape(n_signals, -1) for each in (psd, measured, doubt))
+    matched = match_bands(psd, measured, np.broadcast_to(place, psd.shape), doubt)
     return matched.reshape(n_signals, n_bins, n_frames).mT
 
 
@@ -81,7 +86,8 @@ def _chunk(axis: Axis, grid: Grid, signals: Sequence[Frames], span: slice) -> Im
     # 1. Each image is smoothed under its own prior.
     usual = unsteadiness.mean(axis=1, keepdims=True)
     results = [
-        _smoothed(axis, *each) for each in zip(measured, count.flat, usual.flat, strict=True)
+        _smoothed(axis, measured[row], each.count, usual[row].item())
+        for row, each in enumerate(signals)
     ]
     log_psd = np.array([each.image for each in results])
     variance = np.array([each.variance for each in results]) * (unsteadiness / usual)

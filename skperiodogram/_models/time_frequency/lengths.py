@@ -8,6 +8,7 @@ the lengths at which it stands out most, so a loud broadband artefact cannot out
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -32,6 +33,13 @@ _RAMP = 0.01
 # The lower edges of the octaves, in cycles per sample. Each needs so many bins of its own.
 _OCTAVES = 0.25 / 2.0 ** np.arange(10)
 _BINS_PER_OCTAVE = 4
+# The steady spectrum is measured between these edges, four to the octave.
+_QUARTERS = 0.5 / 2.0 ** (np.arange(4 * len(_OCTAVES) + 1) / 4)
+# Its dominant peak is a rhythm from this contrast, above and below, and from so many cycles.
+_RHYTHM_CONTRAST = np.array([7.0, 3.0])
+_FEWEST_CYCLES = 30
+# To resolve one, the frame grows by up to this many octaves beyond what the changes ask for.
+_MOST_YIELD = 2.5
 # A tile's log-likelihood ratio counts from here, and chance gives each less than this beyond.
 _THRESHOLD = 5.0
 _CHANCE = 0.003
@@ -58,7 +66,7 @@ def _folded(values: Array, is_complex: bool) -> Array:
 
 
 def _flattened(x: Array) -> tuple[Array, Array]:
-    """Return the rows with a white steady spectrum, and their summed densities by octave."""
+    """Return the rows with a white steady spectrum, and their summed densities by `_QUARTERS`."""
     n_times = x.shape[-1]
     is_complex = np.iscomplexobj(x)
     hann_power, taps, _ = fit_filter(x[:, None], None, n_times // 16)
@@ -76,9 +84,24 @@ def _flattened(x: Array) -> tuple[Array, Array]:
 
     # Medians leave the tones out.
     hann_power = _folded(hann_power, is_complex)
-    starts = (2 * _OCTAVES * hann_power.shape[1]).astype(int)
-    levels = np.array([np.median(hann_power[:, at : 2 * at + 1], axis=1) for at in starts])
+    edges = (2 * _QUARTERS * hann_power.shape[1]).astype(int)
+    levels = np.array(
+        [np.median(hann_power[:, low : high + 1], axis=1) for high, low in pairwise(edges)]
+    )
     return white, (levels / (levels.max(axis=0) + SILENCE)).sum(axis=1)
+
+
+def _resolving(levels: Array, n_times: int) -> float:
+    """Return the exponent of the frame that the dominant rhythm needs; 0 if there is none.
+
+    A rhythm, unlike a knee or a filter's edge, has far less density an octave to either side.
+    """
+    top = int(np.argmax(levels * _QUARTERS[1:]))
+    sides = levels[[max(top - 4, 0), min(top + 4, len(levels) - 1)]]
+    is_rhythm = (_RHYTHM_CONTRAST * sides < levels[top]).all() and _QUARTERS[
+        top
+    ] * n_times > _FEWEST_CYCLES
+    return math.log2(_BINS_PER_OCTAVE / _QUARTERS[top + 1]) if is_rhythm else 0.0
 
 
 def _fullness(levels: Array) -> Array:
@@ -155,7 +178,7 @@ def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
     longest = min(max(n_times // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
     powers = np.arange(MIN_FRAME.bit_length() - 1, longest.bit_length())
     changes = np.zeros((len(powers), 2, len(_OCTAVES)))
-    levels = np.zeros(len(_OCTAVES))
+    levels = np.zeros(len(_QUARTERS) - 1)
     for group in groups:
         sums: list[Array | float] = [0.0] * len(powers)
         count = 0
@@ -177,9 +200,13 @@ def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
     shares = (prominence / (prominence.max(axis=0) + SILENCE)) ** _SHARPNESS
     votes = powers @ shares / (shares.sum(axis=0) + SILENCE)
     strength = (evidence.max(axis=0) / _HALF_VOTE) ** 4
-    certainty = strength / (1 + strength) * _fullness(levels)
-    weights = certainty * np.minimum(_OCTAVES / _LOWEST_FULL_VOTE, 1)
+    fullness = _fullness(levels.reshape(-1, 4).mean(axis=1))
+    certainty = strength / (1 + strength) * fullness
+    weights = (
+        np.sqrt(strength / (1 + strength)) * fullness * np.minimum(_OCTAVES / _LOWEST_FULL_VOTE, 1)
+    )
     steady = math.log2(min(_STEADY_FRAME * n_times**0.5, n_times / _STEADY_FRAME))
     changing = weights @ votes / (weights.sum() + SILENCE)
     choice = changing + np.prod(1 - certainty) * (steady - changing)
+    choice = np.clip(_resolving(levels, n_times), choice, choice + _MOST_YIELD)
     return 2 ** int(np.clip(round(choice), powers[0], powers[-1]))

@@ -38,6 +38,16 @@ def _plain(x: Array, count: Array, axis: Axis) -> Array:
     return axis.power_at_centres(x).sum(axis=1) / count
 
 
+def _bridged_plain(x: Array, observed: Array | None, axis: Axis) -> Array:
+    """Return it with straight lines across the gaps, whose zeros would leak."""
+    if observed is not None:
+        x = x.copy()
+        time = np.arange(x.shape[-1])
+        for at in np.ndindex(x.shape[:-1]):
+            x[at] = np.interp(time, time[observed[at]], x[at][observed[at]])
+    return axis.power_at_centres(x).mean(axis=1) / x.shape[-1]
+
+
 def _tapered(white: Whitened, rows: Array) -> Array:
     """Return the Hann periodogram of these rows at the centres, without any filter."""
     power = white.hann_power[rows]
@@ -87,7 +97,9 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
     fade = rise(np.arange(reach, 0, -1), reach / 2)
     ends = np.concatenate([x[..., :reach] * fade, x[..., -reach:] * fade[::-1]], axis=1)
     missing = power - periodogram.mean(axis=1, keepdims=True)
-    loud = squared_modulus(ends).max(axis=(1, 2))[:, None] > _LOUD_END * power
+    # The loudest of many repeats is louder by chance.
+    threshold = _LOUD_END + 2 * math.log(x.shape[1])
+    loud = squared_modulus(ends).max(axis=(1, 2))[:, None] > threshold * power
     if not (rows := np.flatnonzero(loud & (missing > 0))).size:
         return
     ends = axis.power_at_centres(ends[rows]).sum(axis=1)
@@ -144,5 +156,5 @@ def periodogram_of(white: Whitened, x: Array, observed: Array | None) -> Array:
         _restore_between_gaps(periodogram, white, observed)
     periodogram += FAINTEST * power
     _restore_ends(periodogram, power, x, count, white.axis)
-    _add_up(periodogram, _plain(x, count, white.axis), power, white.axis)
+    _add_up(periodogram, _bridged_plain(x, observed, white.axis), power, white.axis)
     return periodogram

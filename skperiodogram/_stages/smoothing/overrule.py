@@ -24,6 +24,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.typing import Array
+from .cepstrum import DEPTH
 from .pyramid import Level, Pyramid
 
 # From this far below, the evidence is suggestive.
@@ -71,7 +72,7 @@ class _Objection(NamedTuple):
     """Of the tiles of one level."""
 
     ratio: Array
-    count: Array
+    n_values: Array
     log_odds: Array
 
 
@@ -134,14 +135,15 @@ def _objection(
 def _objections(
     pyramid: Pyramid,
     log_psd: Array,
-    log_ratio: Array,
+    ratios: Array,
     counts: Callable[[Level], Array],
     margins: Margins,
 ) -> dict[Level, _Objection]:
     """Return the levels at which any tile has at least suggestive evidence."""
-    ratios = pyramid.means(np.exp(np.minimum(log_ratio, _LARGEST_LOG)))
     found = {}
-    for (level, ratio), (_, height) in zip(ratios, pyramid.means(log_psd), strict=True):
+    for (level, ratio), (_, height) in zip(
+        pyramid.means(ratios), pyramid.means(log_psd), strict=True
+    ):
         chance = math.log(log_psd[0].size / level.area)
         needed = Margins(chance + margins.peak, chance + margins.dip)
         if objection := _objection(level, ratio, height, counts(level), needed):
@@ -165,19 +167,36 @@ def _strongest(pyramid: Pyramid, objections: dict[Level, _Objection]) -> dict[Le
     return winners
 
 
-def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Array) -> Overruled:
-    """Follow the tiles that object. In rows where none `objects`, lean to the suggestive ones."""
+def _larger(first: Array, second: Array) -> Array:
+    """Each change is a whole correction, so those that overlap must not add up."""
+    return np.where(np.abs(first) > np.abs(second), first, second)
+
+
+def _give_way(
+    pyramid: Pyramid, objections: dict[Level, _Objection], objects: Array, psd: Array, ratios: Array
+) -> Overruled:
+    """Follow the tiles that object. In rows where none `objects`, lean to the suggestive ones.
+
+    `psd` is the estimate, and `ratios` the periodogram over it, cell by cell.
+    """
+    winners = _strongest(pyramid, objections)
     changes = {}
     leverages = {}
     variances = {}
-    for level, log_odds in _strongest(pyramid, objections).items():
+    for (level, power), (_, estimate) in zip(
+        pyramid.means(psd * ratios), pyramid.means(psd), strict=True
+    ):
+        if (log_odds := winners.get(level)) is None:
+            continue
         at = np.nonzero(log_odds > -_SUGGESTIVE)
         ratio = objections[level].ratio[at]
-        count = np.broadcast_to(objections[level].count, log_odds.shape)[at]
+        count = np.broadcast_to(objections[level].n_values, log_odds.shape)[at]
         is_last = ~objects[at[0]]
         leaning = (count > _FEW_VALUES) * special.expit(log_odds[at])
         share = np.where(is_last & (log_odds[at] < 0), leaning, log_odds[at] >= 0)
-        factor = 1 + share * (ratio - 1)
+        # What is missing on a peak's skirts must not raise its top past the tile's power.
+        allowed = _tempered(power[at] / estimate[at], count)
+        factor = 1 + share * (allowed.clip(np.minimum(ratio, 1), np.maximum(ratio, 1)) - 1)
         changes[level] = np.zeros_like(log_odds)
         changes[level][at] = np.log(factor)
         leverages[level] = np.zeros_like(log_odds)
@@ -186,7 +205,7 @@ def _give_way(pyramid: Pyramid, objections: dict[Level, _Objection], objects: Ar
         variances[level] = np.zeros_like(log_odds)
         variances[level][at] = np.maximum(share / count, is_last * np.log(ratio / factor) ** 2 / 4)
     return Overruled(
-        pyramid.interpolated(changes, np.add),
+        pyramid.interpolated(changes, _larger),
         pyramid.interpolated(leverages, np.maximum),
         pyramid.interpolated(variances, np.maximum),
     )
@@ -211,18 +230,15 @@ def overrule(
     result = Overruled(*np.zeros((3, *log_psd.shape), np.float32))
     for rounds_left in reversed(range(rounds)):
         change = result.change[rows]
-        objections = _objections(
-            pyramid,
-            log_psd[rows] + change,
-            log_ratio[rows] - change,
-            partial(counts, rows),
-            margins,
-        )
+        logs = log_psd[rows] + change
+        ratios = np.exp(np.minimum(log_ratio[rows] - change, _LARGEST_LOG))
+        objections = _objections(pyramid, logs, ratios, partial(counts, rows), margins)
         if not objections:
             break
         tops = [each.log_odds.max(axis=cells) for each in objections.values()]
         objects = (np.max(tops, axis=0) > 0) & (rounds_left > 0)
-        step = _give_way(pyramid, objections, objects)
+        psd = np.exp(np.maximum(logs - logs.max(axis=cells, keepdims=True), -DEPTH))
+        step = _give_way(pyramid, objections, objects, psd, ratios)
         result.change[rows] += step.change
         result.leverage[rows] = np.maximum(result.leverage[rows], step.leverage)
         result.variance[rows] = np.maximum(result.variance[rows], step.variance)

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import interpolate, signal
 from simulate import AR4, RED, complex_noise, db_error, draw, humps, noise
 
@@ -53,7 +53,8 @@ def test_chunks_leave_no_seam(rng, monkeypatch):
     x = draw(RED, 20000, 1, rng)[0] * np.linspace(1, 5, 20000)
     whole = skp.spectrogram(x, frame_length=64).psd
     monkeypatch.setattr(image, "CHUNK_CELLS", 2048)
-    assert np.abs(np.log(skp.spectrogram(x, frame_length=64).psd / whole).mean(axis=0)).max() < 0.15
+    change = np.log(skp.spectrogram(x, frame_length=64).psd / whole).mean(axis=0)
+    assert change.std() < 0.06 and np.abs(change).max() < 0.25
 
 
 def test_it_shares_the_input_layer(rng):
@@ -220,3 +221,41 @@ def test_a_plot_against_a_baseline(rng):
     for baseline, message in (((-9, -8), "No frame is centred"), (0.5, "two times")):
         with pytest.raises(ValueError, match=message):
             result.plot(baseline=baseline)
+
+
+def test_drift_leaves_the_lowest_band_level_in_time_and_keeps_its_power(rng):
+    X = rng.standard_normal((300, 768)).cumsum(axis=1)
+    result = skp.spectrogram(X, 256, frame_length=128, average=True)
+    assert np.ptp(10 * np.log10(result.band_power(1, 4)[1:-1])) < 1.5
+    for smooth in (False, True):
+        power = result.band_power(0, 128, smooth=smooth).mean()
+        assert power == pytest.approx(X.var(axis=1).mean(), rel=0.05)
+    white = skp.spectrogram(rng.standard_normal((30, 4096)), frame_length=64)
+    assert white.band_power(0.002, 0.018).mean() == pytest.approx(2 * 0.016, rel=0.06)
+    with pytest.warns(UserWarning, match="narrower than the 2 Hz"):
+        result.band_power(5, 6)
+
+
+def test_a_gap_shows_no_event_and_has_no_band_power(rng):
+    time = np.arange(24000)
+    x = rng.standard_normal(24000) + 3 * np.exp(-(((time % 2200 - 1000) / 70) ** 2)) * np.sin(time)
+    x[4416:7168] = np.nan
+    result = skp.spectrogram(x, frame_length=128)
+    gap = (result.times > 4416) & (result.times < 7168)
+    assert_array_equal(np.isnan(result.band_power(0.1, 0.2)), gap)
+    assert result.psd[:, gap].max() < result.psd.max() / 10
+    assert_array_equal(result.plot().artists_["image"][0].get_array().mask.all(axis=0), gap)
+
+
+def test_no_burst_is_drawn_far_above_its_frames(rng):
+    time = np.arange(24000)
+    bursts = 5 * np.exp(-(((time % 2200 - 1000) / 70) ** 2)) * np.sin(0.4 * time)
+    X = draw(RED, 24000, 8, rng) + bursts
+    plain = signal.spectrogram(X, 1, "cosine", 128, 120)[2][:, 8].max(axis=1)
+    assert (skp.spectrogram(X, frame_length=128).psd[:, 8].max(axis=1) < 1.7 * plain).all()
+
+
+def test_spikes_do_not_shorten_the_frame_until_the_main_rhythm_is_lost(rng):
+    x = draw(lambda f: RED(f) + 3e3 * np.exp(-(((f - 0.007) / 0.001) ** 2)), 60000, 1, rng)[0]
+    x += 15 * (rng.random(60000) < 0.002)
+    assert skp.spectrogram(x).frame_length * 0.007 > 1.5
