@@ -5,6 +5,7 @@ test serves on the noise floor and on the tail of a strong line.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from .peaks import Peak
 _FLANKS = (0.5, 1), (1, 4)
 # Within so many of its widths of a line, a band only shows that line.
 _CLEARANCE = 2
+# The valley between two peaks is at least so many deviations deep.
+_VALLEY = 3.0
 # A rebound is at least this many times as wide as the line that causes it.
 _REBOUND = 3.0
 # The widest band, as a share of the axis.
@@ -60,6 +63,13 @@ def _deviations(psd: Array, width: int, cell: float, noise: float) -> tuple[Arra
     return tops, sides.min(axis=0)
 
 
+def _is_apart(band: Array, width: int, variance: float, top: int, other: int) -> bool:
+    """Tell whether a summit of the `band` amplitudes has a valley between it and the `other`."""
+    between = band[min(top, other) : max(top, other) + 1]
+    depth = band[top] - between.min()
+    return abs(top - other) > _CLEARANCE * width and depth > _VALLEY * variance**0.5
+
+
 def _tops(psd: Array, cell: float, noise: float, rate: float) -> list[_Top]:
     """Return the significant summits in ascending order, each once."""
     found: list[_Top] = []
@@ -68,8 +78,11 @@ def _tops(psd: Array, cell: float, noise: float, rate: float) -> list[_Top]:
     while width <= widest:
         tops, deviations = _deviations(psd, width, cell, noise)
         p_values = _TRIES * len(psd) / cell * special.ndtr(-deviations)
+        is_apart = partial(
+            _is_apart, np.sqrt(_mean(psd, width)), width, noise * min(cell / width, 1)
+        )
         for index in np.argsort(-deviations)[: (p_values < rate).sum()]:
-            if all(abs(tops[index] - each.place) > _CLEARANCE * width for each in found):
+            if all(is_apart(tops[index], each.place) for each in found):
                 found.append(_Top(tops[index], width, p_values[index]))
         width = 2 * width + 1
     return sorted(found)

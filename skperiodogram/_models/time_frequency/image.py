@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler
@@ -70,9 +70,10 @@ def _with_band_power(psd: Array, measured: Array, variance: Array) -> Array:
     n_signals, n_frames, n_bins = psd.shape
     n_bands = max(n_bins // max(_BAND_CELLS // n_frames, _BAND_BINS), 1)
     place = ((np.arange(n_bins) + 0.5) * n_bands / n_bins).repeat(n_frames)
-    # What moves is what is high and uncertain for its frequency, but the very highest no more so.
+    # What moves is what is high and uncertain within its band, but the very highest no more so.
     doubt = psd * variance
-    doubt = variance / (doubt + doubt.mean(axis=1, keepdims=True))
+    usual = ndimage.maximum_filter1d(doubt.mean(axis=1, keepdims=True), 4 * n_bins // n_bands)
+    doubt = variance / (doubt + usual)
     psd, measured, doubt = (each.mT.reshape(n_signals, -1) for each in (psd, measured, doubt))
     matched = match_bands(psd, measured, np.broadcast_to(place, psd.shape), doubt)
     return matched.reshape(n_signals, n_bins, n_frames).mT

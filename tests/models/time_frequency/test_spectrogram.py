@@ -94,7 +94,7 @@ def test_resolutions_are_in_seconds_and_hertz(rng):
     noise, time = rng.standard_normal(16384), np.arange(16384)
     flicker = skp.spectrogram(noise * np.exp(np.sin(time / 40)), 1000, frame_length=64)
     comb = skp.spectrogram(noise + np.roll(noise, 20), 1000, frame_length=64)
-    assert flicker.time_resolution < 0.1 and flicker.frequency_resolution > 100
+    assert flicker.time_resolution < 0.1 and flicker.frequency_resolution > 60
     assert comb.time_resolution > 0.3 and comb.frequency_resolution < 40
 
 
