@@ -27,6 +27,8 @@ _TRIAL_MARGINS = Margins(peak=-2.0, dip=-2.0)
 # Pyramids of tiles: their delays along time and frequency, their first new level, and their rounds.
 # Squares do most of the work; then come long and wide tiles, and last lines and clicks.
 _SHAPES = ((0, 0), 0, 4), ((0, 3), 1, 1), ((3, 0), 1, 1), ((0, 20), 4, 1), ((20, 0), 4, 1)
+# The leverage from which a correction is that of an event of a few cells.
+_SMALL_EVENT = 0.1
 # Bands that span the record get the periodograms' power. So many cells make that add no noise.
 _BAND_CELLS = 1024
 _BAND_BINS = 8
@@ -107,6 +109,9 @@ def _chunk(axis: Axis, grid: Grid, signals: Sequence[Frames], span: slice) -> Im
         pyramid = Pyramid(time, axis, delays=delays, finest=finest)
         revision = overrule(log_psd, log_measured - log_psd, pyramid, counts, margins, rounds)
         log_psd += revision.change
+        # A tile of a few cells blurs the event in it, so those move halfway to their own values.
+        at = np.nonzero(revision.leverage > _SMALL_EVENT)
+        log_psd[at] = np.logaddexp(log_psd[at], log_measured[at]) - math.log(2)
         variance = np.maximum(variance, revision.variance)
 
     # 3. On the user's frequencies, the bands get their power.

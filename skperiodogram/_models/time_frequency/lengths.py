@@ -43,8 +43,10 @@ _MOST_YIELD = 2.5
 # A tile's log-likelihood ratio counts from here, and chance gives each less than this beyond.
 _THRESHOLD = 5.0
 _CHANCE = 0.003
-# An octave has half a vote with this much evidence beyond that.
-_HALF_VOTE = 10.0
+# With this much evidence beyond that, a change is as likely as none.
+_EVEN_ODDS = 11.0
+# With this much, an octave has half a vote: less may be only the skirt of a neighbour's change.
+_HALF_VOTE = 40.0
 # A length's share of the vote is this power of how far the changes stand out at it.
 _SHARPNESS = 3
 # An octave that a filter has lowered counts less, and not at all this far down.
@@ -199,12 +201,11 @@ def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
     evidence, prominence = changes.swapaxes(0, 1)
     shares = (prominence / (prominence.max(axis=0) + SILENCE)) ** _SHARPNESS
     votes = powers @ shares / (shares.sum(axis=0) + SILENCE)
-    strength = (evidence.max(axis=0) / _HALF_VOTE) ** 4
+    evidence = evidence.max(axis=0)
     fullness = _fullness(levels.reshape(-1, 4).mean(axis=1))
-    certainty = strength / (1 + strength) * fullness
-    weights = (
-        np.sqrt(strength / (1 + strength)) * fullness * np.minimum(_OCTAVES / _LOWEST_FULL_VOTE, 1)
-    )
+    certainty = fullness / (1 + (_EVEN_ODDS / (evidence + 1)) ** 4)
+    weights = fullness * evidence / (evidence + _HALF_VOTE)
+    weights *= np.minimum(_OCTAVES / _LOWEST_FULL_VOTE, 1)
     steady = math.log2(min(_STEADY_FRAME * n_times**0.5, n_times / _STEADY_FRAME))
     changing = weights @ votes / (weights.sum() + SILENCE)
     choice = changing + np.prod(1 - certainty) * (steady - changing)
