@@ -21,7 +21,7 @@ X_test, y_test = load_basic_motions(split="test")
 # %%
 # The input has the shape ``(n_epochs, n_channels, n_times)``. Each channel gives three features.
 bands = {"sway": (0, 0.7), "stride": (0.7, 2), "impact": (2, 5)}
-spectra = skp.RLSPeriodogram(fs=10, tune="learned", bands=bands, db=True)
+spectra = skp.RLSPeriodogram(fs=10, bands=bands, db=True)
 pipeline = make_pipeline(spectra, StandardScaler(), LogisticRegression()).fit(X_train, y_train)
 print(f"Accuracy: {pipeline.score(X_test, y_test):.2f}")
 print(spectra.get_feature_names_out()[:6])

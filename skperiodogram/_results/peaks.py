@@ -223,7 +223,7 @@ def _measure(freqs: Array, widths: Array, place: Array, psd: Array, core: slice)
         return None
     low, high = _half_height(freqs[span], excess, top)
     cap = (excess - excess[top] / 2) * ((freqs[span] >= low) & (freqs[span] <= high))
-    rise = np.log(psd[span][top] / max(psd[span][top] - excess[top], SILENCE))
+    rise = logs[span][top] - np.interp(place[span][top], place[[left, right]], logs[[left, right]])
     return _Shape(freqs[span] @ cap / cap.sum(), high - low, excess @ widths[span], rise)
 
 

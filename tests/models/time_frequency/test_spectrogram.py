@@ -2,6 +2,8 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import interpolate, signal
 from simulate import AR4, RED, complex_noise, db_error, draw, humps, noise
@@ -259,3 +261,23 @@ def test_spikes_do_not_shorten_the_frame_until_the_main_rhythm_is_lost(rng):
     x = draw(lambda f: RED(f) + 3e3 * np.exp(-(((f - 0.007) / 0.001) ** 2)), 60000, 1, rng)[0]
     x += 15 * (rng.random(60000) < 0.002)
     assert skp.spectrogram(x).frame_length * 0.007 > 1.5
+
+
+@given(
+    st.integers(32, 140),
+    st.sampled_from(["noise", "tone", "spike", "step", "gap"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_any_short_record_has_a_finite_image(n, kind, is_complex, average):
+    X, time = noise(np.random.default_rng(n), is_complex, 2, n), np.arange(n)
+    X = {
+        "noise": 1e-100 * X,
+        "tone": np.sin(time) + 0 * X,
+        "spike": X * (time == n // 3),
+        "step": (time > n // 2) + 0 * X,
+        "gap": np.where(np.abs(time - n / 2) < n / 8, np.nan, X),
+    }[kind]
+    result = skp.spectrogram(X, average=average)
+    assert np.isfinite(np.log(result.interval())).all()
+    assert 0.4 < np.nanmean(result.band_power(-1, 1)) / np.nanvar(X, axis=1).mean() < 2.5
