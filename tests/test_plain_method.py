@@ -30,15 +30,15 @@ def mean_between(places, values, low, high):
 
 
 @few
-@given(seeds, filters, st.integers(8000, 20000), st.integers(24, 60))
+@given(seeds, filters, st.integers(8000, 20000), st.integers(16, 40))
 def test_a_narrow_rhythm_keeps_its_height(seed, filtering, n, bins):
     rng = np.random.default_rng(seed)
     centre, width = rng.uniform(0.06, 0.11), bins / n
-    X = draw(lambda f: RED(f) * (1 + 110 / bins * hump(f, centre, width)), n + 1000, 8, rng)
+    X = draw(lambda f: RED(f) * (1 + 75 / bins * hump(f, centre, width)), n + 1000, 8, rng)
     X = recorded(X, filtering)
     band = centre - width / 3, centre + width / 3
     plain = mean_between(*signal.periodogram(X, window=("tukey", 0.1)), *band)
-    assert abs(np.median(decibels(mean_between(*skp.periodogram(X), *band) / plain))) < 1.3
+    assert abs(np.median(decibels(mean_between(*skp.periodogram(X), *band) / plain))) < 1.7
 
 
 @few

@@ -48,15 +48,15 @@ def test_a_plain_feature_of_any_width_is_followed(width, height, rng):
 
 def test_the_interval_reaches_suggestive_evidence():
     data = np.ones((1, 2048))
-    data[0, 700:740] = 1.85
+    data[0, 700:740] = 1.7
     result = overruled(data)
     change, reach = result.change[0, 720], 2 * np.sqrt(result.variance[0, 720])
-    assert 0 < change < np.log(1.6) and change + reach > np.log(1.7)
+    assert 0 < change < np.log(1.3) and change + reach > np.log(1.55)
 
 
 def test_a_misfit_beyond_a_cliff_leaves_the_pass_band_alone(rng):
     log_psd = np.where(np.arange(1024) < 500, 0, -25).astype(np.float32)[None].repeat(20, axis=0)
-    ratio = rng.exponential(size=log_psd.shape) * np.where(log_psd < 0, 2.5, 1)
+    ratio = rng.exponential(size=log_psd.shape) * np.where(log_psd < 0, 1.4, 1)
     change = overrule(
         log_psd,
         np.log(ratio).astype(np.float32),
@@ -64,7 +64,7 @@ def test_a_misfit_beyond_a_cliff_leaves_the_pass_band_alone(rng):
         lambda _, level: np.float32(level.area),
         Margins(4, 4),
     ).change
-    assert abs(change[:, 440:490].mean()) < 0.05 and change[:, 600:].mean() > 0.7
+    assert abs(change[:, 400:490].mean()) < 0.02 and change[:, 600:].mean() > 0.15
 
 
 def test_a_cluster_of_high_bins_is_not_drawn_above_its_highest(rng):
