@@ -37,7 +37,7 @@ _BINS_PER_OCTAVE = 4
 _QUARTERS = 0.5 / 2.0 ** (np.arange(4 * len(_OCTAVES) + 1) / 4)
 # Its dominant peak is a rhythm from this contrast, above and below, and from so many cycles.
 _RHYTHM_CONTRAST = np.array([7.0, 3.0])
-_FEWEST_CYCLES = 30
+_FEWEST_CYCLES = 100
 # To resolve one, the frame grows by up to this many octaves beyond what the changes ask for.
 _MOST_YIELD = 2.5
 # A tile's log-likelihood ratio counts from here, and chance gives each less than this beyond.
@@ -96,10 +96,10 @@ def _flattened(x: Array) -> tuple[Array, Array]:
 def _resolving(levels: Array, n_times: int) -> float:
     """Return the exponent of the frame that the dominant rhythm needs; 0 if there is none.
 
-    A rhythm, unlike a knee or a filter's edge, has far less density an octave to either side.
+    Unlike a knee or a filter's edge, a rhythm has far less density within an octave on both sides.
     """
     top = int(np.argmax(levels * _QUARTERS[1:]))
-    sides = levels[[max(top - 4, 0), min(top + 4, len(levels) - 1)]]
+    sides = levels[[max(top - 3, 0), min(top + 4, len(levels) - 1)]]
     is_rhythm = (_RHYTHM_CONTRAST * sides < levels[top]).all() and _QUARTERS[
         top
     ] * n_times > _FEWEST_CYCLES
@@ -159,6 +159,8 @@ def _changes(images: Array, count: float, is_complex: bool) -> Array:
             / side
         )
         sums = np.add.reduceat(_folded(by_bin, is_complex), edges[::-1], axis=1)[:, ::-1]
+        # Where chance explains the tiles, their prominence says nothing.
+        sums[1] *= sums[0] > 0
         found[:, : len(edges)] = np.maximum(found[:, : len(edges)], sums)
     return found
 
