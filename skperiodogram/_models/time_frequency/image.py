@@ -22,7 +22,7 @@ _PILOT_NOISE = 0.1
 _OUTLIER = 10.0
 # A rhythm is as likely to drop as to rise.
 _MARGINS = Margins(peak=5.0, dip=5.0)
-# Trials are averaged to see a change that is expected, so no allowance is made for the search.
+# Trials are averaged to see a change that is expected, so less evidence is asked for.
 _TRIAL_MARGINS = Margins(peak=-2.0, dip=-2.0)
 # Pyramids of tiles: their delays along time and frequency, their first new level, and their rounds.
 # Squares do most of the work; then come long and wide tiles, and last lines and clicks.

@@ -9,10 +9,7 @@ There are many tiles, so chance alone makes some differ. That allowance is made 
 feature. A tile that stands clear of its surroundings gets no more of it, which keeps a peak from
 being found and then left half as high as it is.
 
-References
-----------
-Davies and Kovac, "Local extremes, runs, strings and multiresolution", 2001, and "Densities,
-spectral densities and modality", 2004.
+This is the multiresolution criterion of Davies and Kovac.
 """
 
 import math
