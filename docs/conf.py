@@ -16,7 +16,7 @@ templates_path = ["_templates"]
 html_theme = "furo"
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
