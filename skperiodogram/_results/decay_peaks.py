@@ -43,12 +43,14 @@ def _mean(psd: Array, width: int) -> Array:
     return np.maximum(ndimage.uniform_filter1d(psd, width), SILENCE)
 
 
-def _deviations(psd: Array, width: int, cell: float, noise: float) -> tuple[Array, Array]:
-    """Return the summits of the mean over `width` bins, and how clearly they top both sides.
+def _deviations(
+    psd: Array, band: Array, width: int, cell: float, noise: float
+) -> tuple[Array, Array]:
+    """Return the summits of `band`, and how clearly they top both sides.
 
-    `noise` is the power that noise adds to a bin, and it is alike over `cell` bins.
+    `band` is the root of the mean over `width` bins. `noise` is the power that noise adds to a bin,
+    and it is alike over `cell` bins.
     """
-    band = np.sqrt(_mean(psd, width))
     tops = signal.find_peaks(band)[0]
     sides = np.zeros((2, len(tops)))
     for gap, span in _FLANKS:
@@ -76,11 +78,10 @@ def _tops(psd: Array, cell: float, noise: float, rate: float) -> list[_Top]:
     width = int(cell) | 1
     widest = max(_WIDEST * len(psd), width)
     while width <= widest:
-        tops, deviations = _deviations(psd, width, cell, noise)
+        band = np.sqrt(_mean(psd, width))
+        tops, deviations = _deviations(psd, band, width, cell, noise)
         p_values = _TRIES * len(psd) / cell * special.ndtr(-deviations)
-        is_apart = partial(
-            _is_apart, np.sqrt(_mean(psd, width)), width, noise * min(cell / width, 1)
-        )
+        is_apart = partial(_is_apart, band, width, noise * min(cell / width, 1))
         for index in np.argsort(-deviations)[: (p_values < rate).sum()]:
             if all(is_apart(tops[index], each.place) for each in found):
                 found.append(_Top(tops[index], width, p_values[index]))

@@ -11,14 +11,15 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import SILENCE, inverse, single, squared_modulus, transform
 from ..._numerics.runs import rise
 from ..._numerics.typing import Array
-from ..._stages.fourier import filtered, fit_filter
+from ..._stages.fourier import filtered, fit_filter, local_level
+from ..._stages.smoothing import log_likelihood_ratio, tempered
 from .frames import CORRELATIONS, MIN_FRAME, independent, tapered_frames
 
 _MAX_FRAME = 8192
@@ -79,9 +80,7 @@ def _flattened(x: Array) -> tuple[Array, Array]:
     innovations *= rise(np.minimum(count, count[::-1]) + 1, ramp).astype(np.float32)
     size = fft.next_fast_len(n_times, real=True)
     spectrum = transform(innovations, size)
-    power = squared_modulus(spectrum)
-    level = ndimage.uniform_filter1d(power, _FLATTENING, mode="wrap" if is_complex else "reflect")
-    spectrum /= np.sqrt(np.maximum(level, power / _FLATTENING + np.finfo(np.float32).tiny))
+    spectrum /= np.sqrt(local_level(squared_modulus(spectrum), _FLATTENING, is_complex))
     white = inverse(spectrum, size, is_complex)[:, ramp : len(count) - ramp]
 
     # Medians leave the tones out.
@@ -145,9 +144,8 @@ def _changes(images: Array, count: float, is_complex: bool) -> Array:
     found = np.zeros((2, len(_OCTAVES)))
     for side, ratio in _tiles(images):
         values = count * math.prod(independent(side, each) for each in CORRELATIONS)
-        # One more value of the expected size keeps a few low ones from counting.
-        ratio = np.maximum(ratio, (values * ratio + 1) / (values + 1))
-        beyond = values * (ratio - 1 - np.log(ratio)) - _THRESHOLD
+        ratio = tempered(ratio, values)
+        beyond = log_likelihood_ratio(ratio, values) - _THRESHOLD
         at = np.nonzero(beyond > 0)
         by_bin = (
             np.array(

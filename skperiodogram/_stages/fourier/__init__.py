@@ -8,14 +8,14 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
   `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
 - Parts of that, for models that work in time: `fit_filter`, `filtered`, `started`, `prewhiten`,
-  `run_ramps` and `apply_weights`.
+  `run_ramps`, `apply_weights` and `local_level`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
 """
 
 from .gaps import complete, valley_inflation, variance_inflation
 from .imputation import Gapped, impute
 from .leakage import OVERSAMPLING
-from .noise import Noise, measure_noise
+from .noise import Noise, local_level, measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
 from .prewhitening import filtered, fit_filter, prewhiten, started
 from .ramps import apply_weights, run_ramps
@@ -41,6 +41,7 @@ __all__ = [
     "fourier_coefficients",
     "impute",
     "kept_by_demeaning",
+    "local_level",
     "measure_noise",
     "no_drift",
     "periodogram_of",

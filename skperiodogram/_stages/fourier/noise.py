@@ -129,6 +129,12 @@ def _unsteadiness(band: Array, n_scales: int) -> tuple[Array, Array]:
     return np.cumsum(harmonics, axis=1)[:, counts], spread
 
 
+def local_level(power: Array, width: int, is_complex: bool) -> Array:
+    """Return the mean of `power` over `width` bins, which rounding must not bring to 0."""
+    level = ndimage.uniform_filter1d(power, width, mode="wrap" if is_complex else "reflect")
+    return np.maximum(level, power / width + np.finfo(np.float32).tiny)
+
+
 def measure_noise(white: Whitened) -> Noise:
     """Return the noise of the periodogram that comes from `white`, by octave and by scale."""
     axis = white.axis
@@ -136,11 +142,7 @@ def measure_noise(white: Whitened) -> Noise:
     n_repeats = white.spectrum.shape[1]
     n_scales = axis.n_bins.bit_length() + 1
     # Peaks that the filter left would pass for changes of loudness.
-    power = total_power(white.spectrum)
-    level = ndimage.uniform_filter1d(
-        power, _FLATTENING, mode="wrap" if axis.is_complex else "reflect"
-    )
-    level = np.maximum(level, power / _FLATTENING + np.finfo(np.float32).tiny)
+    level = local_level(total_power(white.spectrum), _FLATTENING, axis.is_complex)
     flat = white.spectrum / np.sqrt(level)[:, None]
     edges = np.cumsum(sizes)[:-1]
     bands = [_unsteadiness(band, n_scales) for band in np.split(flat, edges, axis=2)]

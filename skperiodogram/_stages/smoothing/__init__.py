@@ -8,13 +8,14 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 - `match_power` gives the result, band by band, the power of the periodogram; `match_bands`
   does so in any bands.
 - `overrule` makes any estimate give way where its periodogram disagrees beyond chance, in the tiles
-  of a `Pyramid` over one or more axes. `overruled` does that to a `Smooth`.
+  of a `Pyramid` over one or more axes. `overruled` does that to a `Smooth`. A tile's evidence is
+  the `log_likelihood_ratio` of its `tempered` mean.
 """
 
 from .averaging import Smooth, smooth
 from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .fidelity import overruled
-from .overrule import Margins, overrule
+from .overrule import Margins, log_likelihood_ratio, overrule, tempered
 from .power import match_bands, match_power
 from .pyramid import Level, Pyramid
 from .whittle import working_residual
@@ -31,12 +32,14 @@ __all__ = [
     "Windowing",
     "automatic",
     "cepstrum",
+    "log_likelihood_ratio",
     "match_bands",
     "match_power",
     "overrule",
     "overruled",
     "scored_power",
     "smooth",
+    "tempered",
     "whole_level",
     "working_residual",
 ]

@@ -73,29 +73,30 @@ class _Objection(NamedTuple):
     log_odds: Array
 
 
-def _tempered(ratio: Array, count: Array) -> Array:
+def tempered(ratio: Array, count: Array | float) -> Array:
     """A few exponential values are often all low, so one of the expected size is added to those."""
     return np.maximum(ratio, (count * ratio + 1) / (count + 1))
 
 
-def _log_likelihood_ratio(ratio: Array, count: Array) -> Array:
+def log_likelihood_ratio(ratio: Array, count: Array | float) -> Array:
     """Compare the mean of `count` exponential values, if it is `ratio`, with a mean of 1."""
     return count * (ratio - 1 - np.log(ratio))
 
 
-def _in_feature(ratio: Array, count: Array, rises: list[Array], needed: Margins) -> Array:
+def _in_feature(
+    ratio: Array, count: Array, evidence: Array, rises: list[Array], needed: Margins
+) -> Array:
     """Return the log-odds that tiles are in a peak or a dip whose size the estimate has wrong.
 
     `rises` are the logs of the estimate in each tile over that on its two sides, and `needed`
     is the evidence that makes a feature.
     """
-    evidence = _log_likelihood_ratio(ratio, count)
     is_peak = rises[0] > 0
     least = np.where(is_peak, np.minimum(*rises).clip(0), np.maximum(*rises).clip(max=0))
     contrast = np.exp(least.clip(-_LARGEST_LOG, _LARGEST_LOG))
     heightens = (ratio > 1) == is_peak
-    contrast = _tempered(contrast * np.where(heightens & (least != 0), ratio, 1), count)
-    clear = _log_likelihood_ratio(contrast, count) - needed.of(is_peak)
+    contrast = tempered(contrast * np.where(heightens & (least != 0), ratio, 1), count)
+    clear = log_likelihood_ratio(contrast, count) - needed.of(is_peak)
     return np.minimum(clear, evidence - _IN_FEATURE * (2 - heightens))
 
 
@@ -106,7 +107,7 @@ def _objection(
 
     Returns None if none has even suggestive evidence.
     """
-    ratio = _tempered(ratio, count)
+    ratio = tempered(ratio, count)
     before, after = level.shifted(height, _REACH)
     # Few tiles differ enough, from the estimate or from their surroundings, to be worth a look.
     least = max(min(needed) - _SUGGESTIVE, 0) / count
@@ -116,8 +117,9 @@ def _objection(
 
     own = ratio[at]
     size = np.broadcast_to(count, ratio.shape)[at]
-    evidence = _log_likelihood_ratio(own, size)
-    in_feature = _in_feature(own, size, [height[at] - before[at], height[at] - after[at]], needed)
+    evidence = log_likelihood_ratio(own, size)
+    rises = [height[at] - before[at], height[at] - after[at]]
+    in_feature = _in_feature(own, size, evidence, rises, needed)
     best = np.maximum(evidence - needed.of(own > 1), in_feature)
     best[evidence < _IN_FEATURE] = -np.inf
     if (best > -_SUGGESTIVE).any():
@@ -192,7 +194,7 @@ def _give_way(
         leaning = (count > _FEW_VALUES) * special.expit(log_odds[at])
         share = np.where(is_last & (log_odds[at] < 0), leaning, log_odds[at] >= 0)
         # What is missing on a peak's skirts must not raise its top past the tile's power.
-        allowed = _tempered(power[at] / estimate[at], count)
+        allowed = tempered(power[at] / estimate[at], count)
         factor = 1 + share * (allowed.clip(np.minimum(ratio, 1), np.maximum(ratio, 1)) - 1)
         changes[level] = np.zeros_like(log_odds)
         changes[level][at] = np.log(factor)

@@ -21,8 +21,8 @@ _OVERLAPPING_CELLS = 8 / 3
 Step = Callable[[Array, Axis], Array]
 
 
-def _along(values: Array, dim: int, function: Callable[..., Array], *args: object) -> Array:
-    return function(values.swapaxes(dim, -1), *args).swapaxes(dim, -1)
+def _along(values: Array, dim: int, step: Step, grid: Axis) -> Array:
+    return step(values.swapaxes(dim, -1), grid).swapaxes(dim, -1)
 
 
 def _highest_of_three(values: Array, grid: Axis) -> Array:
