@@ -43,8 +43,11 @@ def test_n_jobs_and_progress_change_nothing(rng, capsys):
     X = draw(humps, 4096, 300, rng)
     X[[3, 290]] += tone(0.3, 4096, rng, 5)
     serial, parallel = skp.periodogram(X), skp.periodogram(X, n_jobs=2, progress=True)
-    assert_array_equal(parallel.psd, serial.psd)
-    assert_array_equal(parallel.lines, serial.lines)
+    # Workers run BLAS on fewer threads, which rounds differently.
+    assert_allclose(parallel.psd, serial.psd, rtol=1e-4)
+    assert_array_equal(parallel.lines.signal, serial.lines.signal)
+    assert_allclose(parallel.lines.frequency, serial.lines.frequency, rtol=1e-6)
+    assert_allclose(parallel.lines.power, serial.lines.power, rtol=1e-4)
     assert serial.lines.signal[serial.lines.power > 10].tolist() == [3, 290]
     assert "300/300" in capsys.readouterr().err
 
