@@ -90,3 +90,23 @@ def test_rare_bursts_keep_their_contrast(seed, filtering, length, level):
 
     plain = contrast(*signal.spectrogram(x, 1, "hann", length, 3 * length // 4))
     assert contrast(*skp.spectrogram(x)) > 0.7 * plain
+
+
+@few
+@given(seeds, filters, st.integers(4000, 12000), st.integers(40, 100), st.sampled_from([0, 20]))
+def test_a_shared_rhythm_is_coherent_and_covered(seed, filtering, n, bins, delay):
+    rng = np.random.default_rng(seed)
+    centre, width = rng.uniform(0.07, 0.1), bins / n
+    source = draw(lambda f: 6 * RED(f) * hump(f, centre, width), n + 1000, 4, rng)
+    x, y = (
+        recorded(np.roll(source, shift, axis=1) + draw(RED, n + 1000, 4, rng), filtering)
+        for shift in (0, delay)
+    )
+    cross = skp.cross_spectrum(np.stack([x, y], axis=1))
+    low, ours, high = (
+        np.interp(centre, cross.freqs, each[:, 0, 1].mean(axis=0))
+        for each in (cross.coherence_interval()[0], cross.coherence, cross.coherence_interval()[1])
+    )
+    assert abs(ours - (6 / 7) ** 2) < 0.13
+    assert low < (6 / 7) ** 2 < high
+    assert mean_between(cross.freqs, cross.coherence[:, 0, 1], 0.03, 0.045).max() < 0.05

@@ -1,23 +1,32 @@
 """The functions for spectral matrices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._io.arrays import Signals, as_signals
+from .._io.arrays import Block, Signals, as_signals
 from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import Labelled, read_labelled, read_pair
-from .._models.cross import Diagonal, check_size, spectral_matrix
+from .._models.cross import Channels, SpectralMatrix, spectral_matrix, stride_and_grid
+from .._models.estimate import Mismatches, dead_rows
 from .._numerics.checks import check_switch
 from .._numerics.typing import Array
 from .._results.cross import CrossSpectrum
 from .docstrings import shared_docs
-from .periodogram import periodogram
+from .engine import warn_mismatches
+
+
+def _of_record(
+    block: Block, size: int, stride: int, n_fft: int, grid: Grid
+) -> tuple[SpectralMatrix, Array, Array]:
+    channels = Channels.of(block, 1, size)
+    z = channels.coefficients()
+    return spectral_matrix(channels, z, stride, n_fft, grid), z[0], channels.sizes[0]
 
 
 def matrices_of(data: Labelled, *, average: bool, n_jobs: int | None) -> CrossSpectrum:
@@ -31,28 +40,38 @@ def matrices_of(data: Labelled, *, average: bool, n_jobs: int | None) -> CrossSp
         )
     average = average and len(signals.leading) > 1
     *shape, size = signals.leading[average:]
-    grid = Grid(signals.n_times, data.fs, signals.is_complex)
-    check_size(size, grid.size, n_records := math.prod(shape))
+    own_grid = Grid(signals.n_times, data.fs, signals.is_complex)
+    n_repeats = signals.leading[0] if average else 1
+    stride, n_fft, grid = stride_and_grid(own_grid, size, n_repeats, math.prod(shape))
     source = signals.loaded().source[...]
-    own = periodogram(source, data.fs, axis=-1, average=average, n_jobs=n_jobs)
-    psd, background = (each.reshape(n_records, size, -1) for each in (own.psd, own.background))
-    firsts = np.searchsorted(own.lines.signal, np.arange(1, n_records * size))
-    lines = np.split(own.lines.frequency / data.fs, firsts)
+    numbers = np.arange(signals.n_rows).reshape(signals.leading)
+    dead = Mismatches()
 
-    def records() -> Iterator[Signals]:
-        for at in np.ndindex(*shape):
-            yield as_signals(source[(slice(None),) * average + at])
+    def record(at: tuple[Any, ...]) -> Block:
+        at = (slice(None),) * average + at
+        block = replace(signals, source=source[at], numbers=numbers[at].ravel()).block(slice(None))
+        dead.update(dead_rows(block))
+        return block
 
     results = Parallel(runner.n_jobs)(
-        delayed(spectral_matrix)(
-            record.block(slice(None)),
-            Diagonal(psd[at], background[at], lines[at * size : (at + 1) * size]),
-        )
-        for at, record in enumerate(records())
+        delayed(_of_record)(record(at), size, stride, n_fft, grid) for at in np.ndindex(*shape)
     )
-    coherency, variance, independent = zip(*results, strict=True)
-    arrays = (np.reshape(each, (*shape, size, size, -1)) for each in (coherency, variance))
-    return CrossSpectrum(grid, data.labels, own.psd, *arrays, is_full_rank=all(independent))
+    warn_mismatches(dead, signals.n_rows)
+
+    def stacked(parts: Sequence[Array]) -> Array:
+        whole = parts[0] if len(parts) == 1 else np.array(parts)
+        return whole.reshape(*shape, *parts[0].shape)
+
+    matrices, coefficients, sizes = zip(*results, strict=True)
+    return CrossSpectrum(
+        grid,
+        data.labels,
+        stacked([each.psd for each in matrices]),
+        stacked([each.coherency for each in matrices]),
+        stacked([each.variance for each in matrices]),
+        is_full_rank=all(each.is_full_rank for each in matrices),
+        own={"n_times": signals.n_times, "z": stacked(coefficients), "sizes": stacked(sizes)},
+    )
 
 
 @shared_docs

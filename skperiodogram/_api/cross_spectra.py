@@ -1,7 +1,6 @@
 """The transformer for relations between channels."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import combinations
 from typing import Any, Literal, Self
 
@@ -9,27 +8,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, gen_batches
+from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .._io.arrays import as_signals
+from .._io.arrays import Block
+from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import Labelled, read_rows
 from .._io.slots import DRIFT
 from .._io.stored import current, stamped
-from .._models.cross import check_size
+from .._models.cross import band_covariances
+from .._models.estimate import Mismatches, dead_rows
 from .._numerics.checks import check_option, check_positive, warn
+from .._numerics.fourier import SILENCE, squared_modulus
+from .._numerics.matrices import diagonal, unit_diagonal
 from .._numerics.typing import Array
-from .cross import matrices_of
+from .engine import warn_mismatches
 from .features import check_bands
 
-# Matrices that are held at once, in values.
-_BATCH = 2**22
-# The share of the mean power that keeps dependent channels' matrices positive definite.
+# Samples that are transformed at once.
+_BATCH = 2**18
+_MAX_CHANNELS = 1024
+# The share of each channel's power that keeps dependent channels' matrices positive definite.
 _LOADING = 1e-10
 
 
 class CrossSpectra(TransformerMixin, BaseEstimator):
     """Band coherences, or band covariance matrices, of each epoch's channels.
+
+    They are the epoch's own, as from :meth:`CrossSpectrum.band`: nothing is smoothed or shrunk.
 
     Parameters
     ----------
@@ -38,8 +45,8 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
     bands : dict, optional
         Such as ``{"alpha": (8, 12)}``. By default one band, ``"all"``, holds every frequency.
     output : {"coherence", "matrices"}, default="coherence"
-        The mean coherence of each pair in each band; or, for pyRiemann, a positive definite
-        matrix for each epoch, with each band's covariance as a block on its diagonal.
+        The squared coherence of each pair, from their covariance in each band; or, for pyRiemann,
+        a positive definite matrix for each epoch, with those covariances as blocks on its diagonal.
     n_jobs : int, optional
         Number of processes that share the epochs.
 
@@ -118,10 +125,13 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         bands = {"all": (-fs, fs)} if self.bands is None else self.bands
         check_bands(bands)
         grid = Grid(data.signals.n_times, fs, data.signals.is_complex)
-        check_size(n_channels, grid.size, 1)
+        if n_channels > _MAX_CHANNELS:
+            raise ValueError(
+                f"X has {n_channels} channels; the limit is {_MAX_CHANNELS}. Is time last?"
+            )
         for band in bands.values():
             grid.band_weights(*band)
-        self._bands = {str(name): tuple(band) for name, band in bands.items()}
+        self._bands = {str(name): (band[0], band[1]) for name, band in bands.items()}
         self._output = self.output
         self._names = data.labels.names
         self.fs_ = fs
@@ -154,32 +164,33 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         if data.labels.names and self._names and data.labels.names != self._names:
             warn(f"X's channels are {data.labels.names}, but were {self._names} in fit.")
         signals = data.signals.loaded()
-        batches = gen_batches(
-            signals.leading[0], max(_BATCH // (n_channels**2 * signals.n_times), 1)
-        )
-        parts = (
-            replace(data, signals=as_signals(signals.source[each]), rate=self.fs_)
-            for each in batches
-        )
-        return np.concatenate([self._features(part) for part in parts])
+        runner = Runner(1, self.n_jobs)
+        step = max(_BATCH // (n_channels * max(signals.n_times, n_channels)), 1)
+        dead = Mismatches()
 
-    def _features(self, data: Labelled) -> Array:
-        cross = matrices_of(data, average=False, n_jobs=self.n_jobs)
+        def block(epochs: slice) -> Block:
+            block = signals.block(slice(epochs.start * n_channels, epochs.stop * n_channels))
+            dead.update(dead_rows(block))
+            return block
+
+        features = Parallel(runner.n_jobs)(
+            delayed(self._features)(block(each)) for each in gen_batches(signals.leading[0], step)
+        )
+        warn_mismatches(dead, signals.n_rows)
+        return np.concatenate(features)
+
+    def _features(self, block: Block) -> Array:
         size = self.n_features_in_
-        weights = np.column_stack(
-            [cross._grid.band_weights(*band) for band in self._bands.values()]
-        )
+        blocks = band_covariances(block, size, self.fs_, list(self._bands.values()))
+        # A dead channel has no power of its own to be loaded with.
+        powers = diagonal(blocks)
+        least = np.where(powers > 0, powers, np.inf).min(axis=-1, keepdims=True)
+        powers += _LOADING * np.maximum(powers, np.where(np.isinf(least), SILENCE**0.5, least))
         if self._output == "coherence":
-            means = cross.coherence @ (weights / weights.sum(axis=0))
-            return means[:, *np.triu_indices(size, 1)].reshape(len(means), -1)
-        blocks = cross.csd @ weights if data.signals.is_complex else cross.csd.real @ weights
-        blocks += (
-            _LOADING
-            * np.einsum("eiib->eb", blocks).real[:, None, None]
-            / size
-            * np.eye(size)[..., None]
-        )
-        matrices = np.einsum("eijb,bc->ebicj", blocks, np.eye(len(self._bands)))
+            coherence = squared_modulus(unit_diagonal(blocks)[..., *np.triu_indices(size, 1)])
+            return coherence.mT.reshape(len(blocks), -1)
+        blocks = blocks if np.iscomplexobj(block.values) else blocks.real
+        matrices = np.einsum("ebij,bc->ebicj", blocks, np.eye(len(self._bands)))
         return matrices.reshape(len(blocks), size * len(self._bands), -1)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:

@@ -1,6 +1,6 @@
 """The spectral matrices of several channels."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from .._io.grid import Grid
 from .._io.labels import Labels
 from .._io.stored import current, stamped
-from .._numerics.checks import check_count
+from .._models.cross import band_covariance
+from .._numerics.checks import check_count, check_switch
 from .._numerics.fourier import squared_modulus
 from .._numerics.typing import Array
 from .drawing import Display, draw_stacked, plain_text
@@ -42,7 +43,9 @@ class CrossSpectrum:
         variance: Array,
         *,
         is_full_rank: bool,
+        own: dict[str, Any] | None = None,
     ) -> None:
+        self._own = own
         self._grid = grid
         self._psd = psd
         self._coherency = coherency
@@ -64,8 +67,8 @@ class CrossSpectrum:
     def csd(self) -> Array:
         """Element ``[i, j]`` is the density of ``conj(X_i) * X_j``, as in ``scipy.signal.csd``.
 
-        At each frequency it is Hermitian and positive semi-definite, with :func:`periodogram`'s PSD
-        on its diagonal.
+        At each frequency it is Hermitian and positive semi-definite. Its diagonal is smoothed
+        together with the rest, so it differs a little from :func:`periodogram`'s PSD.
         """
         sizes = np.sqrt(self._psd)
         own = np.arange(self._psd.shape[-2])
@@ -141,21 +144,27 @@ class CrossSpectrum:
         margin = np.where((sine < 1) & (coherence > 0), np.arcsin(sine.clip(0, 1)), np.pi)
         return phase - margin, phase + margin
 
-    def band(self, low: float, high: float) -> Array:
-        """Return the integral of `csd` between two frequencies.
+    def band(self, low: float, high: float, *, smooth: bool = False) -> Array:
+        """Return the channels' own covariance between two frequencies, with nothing shrunk.
 
         Parameters
         ----------
         low, high : float
             The band's edges.
+        smooth : bool, default=False
+            Return the integral of `csd` instead. It is less noisy, but means of it are biased.
 
         Returns
         -------
         complex ndarray of shape (..., n_channels, n_channels)
             Its diagonal is the band power. For real signals its real part is their covariance in
-            that band.
+            that band. It is singular if the band has fewer bins, in all repeats, than channels.
         """
-        return self.csd @ self._grid.band_weights(low, high)
+        # Results stored by version 0.3 hold only the curve.
+        if check_switch("smooth", smooth) or self._own is None:
+            return self.csd @ self._grid.band_weights(low, high)
+        grid = replace(self._grid, n_fft=self._own["n_times"])
+        return band_covariance(self._own["z"], self._own["sizes"], grid, low, high)
 
     def _index(self, channel: Any) -> int:
         names = self.names or []
@@ -193,7 +202,8 @@ class CrossSpectrum:
                 "or call cross_spectrum on the one to draw."
             )
         both = [self._index(first), self._index(second)]
-        parts = self._psd[both], self._coherency[both][:, both], self._variance[both][:, both]
+        variance = np.broadcast_to(self._variance, self._coherency.shape)
+        parts = self._psd[both], self._coherency[np.ix_(both, both)], variance[np.ix_(both, both)]
         pair = CrossSpectrum(self._grid, Labels(), *parts, is_full_rank=True)
         coherence = [each[0, 1] for each in (pair.coherence, *pair.coherence_interval(level))]
         angles = pair.phase[0, 1]

@@ -1,104 +1,139 @@
-"""Relations between channels: the spectral matrix.
-
-The diagonal is given, as each channel's own spectrum. `spectral_matrix` finds what lies between.
-"""
+"""Relations between channels: the spectral matrix, smoothed as much as each frequency allows."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from ..._io.arrays import Block
-from ..._numerics.circle import adjoint
-from ..._numerics.fourier import energy
+from ..._io.grid import Grid
+from ..._numerics.fourier import SILENCE, squared_modulus
+from ..._numerics.matrices import adjoint, diagonal, outer
+from ..._numerics.runs import typical_run
 from ..._numerics.typing import Array
-from ..._stages.fourier import detrended
-from ..._stages.tones import without_tones
-from .coherency import coherency_of
-from .shared_lines import with_lines
+from ..._stages.fourier import fourier_coefficients
+from .delays import advanced, find_delays
+from .periodogram import cell_sums, counts_of
+from .pilots import pilots
+from .records import Channels, band_covariance, band_covariances
+from .scoring import smoothed
+from .sizes import stride_and_grid
 
-# Several arrays of this many complex values are held at once: up to about 3 GB.
-_MOST_VALUES = 2**24
-MAX_CHANNELS = 256
-# A bin belongs to a line once the background is less than this share of it.
-_LINE_FREE = 0.9
+__all__ = [
+    "Channels",
+    "SpectralMatrix",
+    "band_covariance",
+    "band_covariances",
+    "spectral_matrix",
+    "stride_and_grid",
+]
+
+_MIN_SAMPLES = 32
+_SAMPLES_PER_CHANNEL = 8
+_SHORTEST_RUN = 8
 # Channels depend on each other if a mixture of them is this faint; float32 rounds at 1e-14.
 _DEPENDENT = 1e-10
 
 
 @dataclass(frozen=True)
-class Diagonal:
-    """Each channel's own spectrum, as users see it, in shape (n_channels, n_freqs)."""
+class SpectralMatrix:
+    """Frequencies run along the last axis."""
 
     psd: Array
-    background: Array
-    lines: list[Array]
-    """The frequencies of each channel's lines, in cycles per sample."""
+    coherency: Array
+    """In SciPy's order, (n_channels, n_channels, n_freqs)."""
+    variance: Array
+    """Of the coherency's Fisher transform, (1, 1, n_freqs)."""
+    is_full_rank: bool
 
 
-def check_size(n_channels: int, n_freqs: int, n_records: int) -> None:
-    size = n_freqs * n_channels**2
-    if n_channels > MAX_CHANNELS or size > _MOST_VALUES or size * n_records > 8 * _MOST_VALUES:
+def has_overlap(shared: Array, n_channels: int) -> bool:
+    needed = max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)
+    return shared.sum() >= needed and typical_run(shared).max() >= _SHORTEST_RUN
+
+
+def _check_overlap(shared: Array, n_channels: int) -> None:
+    if n_channels > 1 and not has_overlap(shared, n_channels):
         raise ValueError(
-            f"{n_records} record(s) of {n_channels} channels and {n_freqs} frequencies are too "
-            f"large: the limits are {MAX_CHANNELS} channels, {_MOST_VALUES} for channels² x "
-            "frequencies, and 8 times that in all. Check which axis is time, pick channels, or cut "
-            "the record into epochs and use average=True."
+            f"The {n_channels} channels have {shared.sum()} samples at the same times, in runs of "
+            f"about {typical_run(shared).max():.0f}. That needs "
+            f"{max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)} samples, in runs of "
+            f"{_SHORTEST_RUN}. Use fewer channels, drop those with many gaps, or pool epochs with "
+            "average=True."
         )
 
 
-def spectral_matrix(block: Block, diagonal: Diagonal) -> tuple[Array, Array, bool]:
-    """Take the rows as the channels of one repeat after another.
+def _whitest_first(z: Array, sizes: Array) -> Array:
+    """Order the live channels by something that neither their places nor their units affect."""
+    live = np.flatnonzero(sizes)
+    flatness = [
+        np.log(squared_modulus(z[at]).mean(axis=0, dtype=float) + SILENCE)[1:].mean() for at in live
+    ]
+    return live[np.argsort(-np.array(flatness))]
 
-    Returns the coherency in SciPy's order, (n_channels, n_channels, n_freqs), the variance of its
-    Fisher transform, and whether the channels are linearly independent.
+
+def _interpolated(values: Array, places: Array) -> Array:
+    below = places.astype(int).clip(0, len(values) - 1)
+    result = np.diff(values, axis=0, append=values[-1:])[below]
+    result *= (places - below).reshape(-1, *[1] * (values.ndim - 1))
+    result += values[below]
+    return result
+
+
+def spectral_matrix(
+    channels: Channels, z: Array, stride: int, n_fft: int, grid: Grid
+) -> SpectralMatrix:
+    """Estimate the matrix of one record, whose coefficients are `z`, on `grid`.
+
+    The finest cells are `stride` bins of a transform of length `n_fft` apart.
     """
-    size = len(diagonal.psd)
-    n_times = block.values.shape[1]
-    is_complex = np.iscomplexobj(block.values)
-    observed = np.ones(block.values.shape, bool) if block.observed is None else block.observed
-    x, observed = (
-        each.reshape(-1, size, n_times).swapaxes(0, 1)  # (n_channels, n_repeats, n_times)
-        for each in (detrended(block.values, block.observed, linear=False), observed)
-    )
-    order = fft.ifftshift(np.arange(n_times)) if is_complex else np.arange(n_times // 2 + 1)
-    coherency = np.tile(np.eye(size, dtype=complex), (len(order), 1, 1))
-    variance = np.zeros(coherency.shape)
+    size = channels.x.shape[1]
+    psd = np.full((size, grid.size), SILENCE)
+    coherency = np.zeros((size, size, grid.size), complex)
+    coherency[range(size), range(size)] = 1
+    # 1. A dead channel is coherent with nothing. The order of the others is ours, not the user's.
+    live = _whitest_first(z[0], channels.sizes[0])
+    if not live.size:
+        return SpectralMatrix(psd, coherency, np.zeros((1, 1, grid.size), np.float32), True)
+    shared = channels.shared[0]
+    _check_overlap(shared, len(live))
+    x = channels.x[0, live]
+    x *= shared
+    flat = x.reshape(len(live), -1)
+    is_full_rank = np.linalg.eigvalsh(flat @ adjoint(flat))[0] > _DEPENDENT * flat.shape[1]
 
-    # 1. A dead channel is coherent with nothing, and the others' units do not matter.
-    power = energy(x).sum(axis=1) / observed.sum(axis=(1, 2)).clip(1)
-    live = np.flatnonzero(power)
-    independent = True
-    if len(live) > 1:
-        x = x[live] / np.sqrt(power[live, None, None])
-        observed = observed[live]
-        psd, background = (each[live][:, order].T for each in (diagonal.psd, diagonal.background))
-        shares = np.minimum(background / psd, 1)  # (n_freqs, n_channels)
-        background /= psd.mean(axis=0)
-        flat = (x * observed.min(axis=0)).reshape(len(x), -1)
-        independent = np.linalg.eigvalsh(flat @ adjoint(flat))[0] > _DEPENDENT * flat.shape[1]
+    # 2. Delays are undone, or the phase would turn within the cells.
+    delays = find_delays(z[0, live], x.shape[-1], grid.is_complex)
+    aligned = np.logical_and.reduce([advanced(shared, each) for each in np.unique(delays)])
+    if not has_overlap(aligned, len(live)):
+        delays[:] = 0
+        aligned = shared
+    for channel, delay in zip(x, delays, strict=True):
+        channel[:] = advanced(channel, delay) * aligned
 
-        # 2. What is left without the lines is smoothed.
-        rest = np.array(
-            [
-                without_tones(x[at], observed[at], diagonal.lines[each])
-                for at, each in enumerate(live)
-            ]
-        )
-        usable = shares.min(axis=1) > _LINE_FREE
-        found, doubt = coherency_of(rest, observed, background, usable)
+    # 3. The periodogram.
+    z = fourier_coefficients(x[None], aligned[None], n_fft, fade=True)[0]
+    del x, flat
+    # Bin 0 is left out: it held the mean.
+    bins = np.arange(1, z.shape[-1])
+    if grid.is_complex:
+        bins = np.sort((bins + n_fft // 2) % n_fft - n_fft // 2)
+    z = z[..., bins]
+    sums, counts = cell_sums(z, stride)
+    cells = np.arange(len(bins)) / stride
+    cycles = np.interp(np.arange(len(sums)), cells, bins / n_fft)
 
-        # 3. The lines go on top.
-        with_lines(found, doubt, x, observed, shares)
-        cells = np.ix_(np.arange(len(order)), live, live)
-        coherency[cells] = found
-        variance[cells] = doubt
+    # 4. The smoothing.
+    measured = counts_of(z, counts, stride)
+    matrices, noise = smoothed(sums, measured, pilots(sums, measured, cycles, grid.is_complex))
 
-    coherency = (coherency + adjoint(coherency)) / 2
-    coherency[:, range(size), range(size)] = 1
-    variance[:, range(size), range(size)] = 0
-    return (
-        coherency[np.argsort(order)].T,
-        variance[np.argsort(order)].T.astype(np.float32),
-        bool(independent),
-    )
+    # 5. Back to the user's frequencies, delays, order and units.
+    places = np.interp(grid.cycles * n_fft, bins, cells).round(6)
+    matrices = _interpolated(matrices, places)
+    psd[live] = diagonal(matrices).T * grid.density_scale * channels.sizes[0, live, None] ** 2
+    turns = np.exp(-2j * np.pi * np.outer(grid.cycles, delays))
+    matrices *= outer(turns / np.sqrt(diagonal(matrices)))
+    if not grid.is_complex:
+        matrices.imag[np.isin(np.arange(grid.size), [0, grid.n_fft / 2])] = 0
+    coherency[np.ix_(live, live)] = matrices.T
+    coherency[range(size), range(size)] = 1
+    variance = _interpolated(noise, places).astype(np.float32)
+    return SpectralMatrix(psd, coherency, variance[None, None], bool(is_full_rank))

@@ -7,21 +7,21 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
   out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps.
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
   `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
-- Parts of that, for models that work in time: `fit_filter`, `filtered`, `started`, `prewhiten`,
-  `run_ramps`, `apply_weights` and `local_level`.
+- Parts of that, for models that work in time: `fit_filter`, `filtered`, `started`, `prewhiten`
+  and `local_level`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
 """
 
+from .coefficients import fourier_coefficients
 from .gaps import complete, valley_inflation, variance_inflation
 from .imputation import Gapped, impute
 from .leakage import OVERSAMPLING
 from .noise import Noise, local_level, measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
 from .prewhitening import filtered, fit_filter, prewhiten, started
-from .ramps import apply_weights, run_ramps
 from .records import Records, records_of, with_short_gaps_imputed
 from .sampling import InverseCovariance, Sampling
-from .transform import Whitened, fourier_coefficients, whiten
+from .transform import Whitened, whiten
 from .trend import detrended, drift_power, no_drift, remove_drift
 
 __all__ = [
@@ -32,7 +32,6 @@ __all__ = [
     "Records",
     "Sampling",
     "Whitened",
-    "apply_weights",
     "complete",
     "detrended",
     "drift_power",
@@ -48,7 +47,6 @@ __all__ = [
     "prewhiten",
     "records_of",
     "remove_drift",
-    "run_ramps",
     "started",
     "valley_inflation",
     "variance_inflation",

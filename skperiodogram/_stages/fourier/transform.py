@@ -13,7 +13,6 @@ from ..._numerics.axis import Axis, half_grid_size
 from ..._numerics.fourier import (
     SILENCE,
     energy,
-    short_transform,
     single,
     total,
     total_power,
@@ -112,11 +111,10 @@ def _transformed(innovations: Array, weights: Array, size: int) -> tuple[Array, 
     return np.ascontiguousarray(at_centres(spectrum)), power
 
 
-def whiten(x: Array, observed: Array | None, *, jointly: bool = False) -> Whitened:
+def whiten(x: Array, observed: Array | None) -> Whitened:
     """Prewhiten and transform records.
 
-    `x` has the shape (n_signals, n_repeats, n_times), and is zero where not `observed`. `jointly`
-    takes the signals as channels with one mask, and gives them all the same weights and taper.
+    `x` has the shape (n_signals, n_repeats, n_times), and is zero where not `observed`.
     """
     n_times = x.shape[-1]
     axis = Axis(half_grid_size(n_times), np.iscomplexobj(x))
@@ -127,8 +125,6 @@ def whiten(x: Array, observed: Array | None, *, jointly: bool = False) -> Whiten
 
     # 1. Each signal goes through its own filter, and fades at its ends.
     hann_power, taps, order = fit_filter(x, observed)
-    if jointly:
-        order = np.full_like(order, order.max())
     unweighted = single(filtered(x, taps))
     weights = ramp_weights(order, n_times, observed)
     innovations = apply_weights(unweighted, weights)
@@ -136,7 +132,7 @@ def whiten(x: Array, observed: Array | None, *, jointly: bool = False) -> Whiten
 
     # 2. Hann's taper takes over at the frequencies that still leak.
     tapered = np.zeros(power.shape, bool)
-    rows = np.arange(len(x)) if jointly else may_leak(power)
+    rows = may_leak(power)
     if rows.size:
         taper = hann_weights(order[rows], n_times, None if observed is None else observed[rows])
         _, tapered_power = _transformed(apply_weights(unweighted[rows], taper), taper, size)
@@ -144,8 +140,6 @@ def whiten(x: Array, observed: Array | None, *, jointly: bool = False) -> Whiten
         if observed is not None:
             sidelobes = sidelobes_of(weights[rows], n_runs[rows], size)
         tapered[rows] = needs_taper(power[rows], tapered_power, sidelobes, axis)
-        if jointly:
-            tapered[:] = tapered[may_leak(power)].any(axis=0)
         power[rows] = np.where(tapered[rows], tapered_power, power[rows])
 
     pedestal = np.zeros((len(x), 1))
@@ -172,24 +166,3 @@ def whiten(x: Array, observed: Array | None, *, jointly: bool = False) -> Whiten
         pedestal=pedestal,
         hann_power=hann_power,
     )
-
-
-def fourier_coefficients(x: Array, observed: Array | None) -> tuple[Axis, Array]:
-    """Return the leak-free transform of several channels, with their filters undone.
-
-    `x` has the shape (n_channels, n_repeats, n_times), and `observed` is the same for all channels.
-    The coefficients, (n_channels, n_repeats, n_bins), lie at the centres of the axis. The mean over
-    the repeats of ``z[i] * conj(z[j])`` is a two-sided cross-periodogram.
-    """
-    white = whiten(x, observed, jointly=True)
-
-    def scaled(spectrum: Array, weights: Array) -> Array:
-        return spectrum / np.sqrt(energy(weights).mean(axis=1)[:, None, None] + SILENCE)
-
-    coefficients = scaled(white.spectrum, white.weights)
-    if (tapered := at_centres(white.tapered)).any():
-        taper = hann_weights(white.order, x.shape[-1], observed)
-        spectrum, _ = _transformed(apply_weights(filtered(x, white.taps), taper), taper, white.size)
-        coefficients = np.where(tapered[:, None], scaled(spectrum, taper), coefficients)
-    response = short_transform(white.taps, 2 * white.axis.n_lags, white.axis.n_bins, 0.5)
-    return white.axis, coefficients / response[:, None]

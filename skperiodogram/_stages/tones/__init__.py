@@ -3,14 +3,13 @@
 Frequencies are in cycles per sample, and records have the shape (n_signals, n_repeats, n_times).
 
 - Even times: `remove_tones` subtracts the steady tones, `steady_lines` lists them, and
-  `gather_wandering` adds those whose frequency wanders. `without_tones` subtracts known ones.
+  `gather_wandering` adds those whose frequency wanders.
 - Uneven times: `find_uneven_tones`.
 - `Lines` is the table that all models give; `joined` merges its entries, and `draw_lines` turns
   them into densities. `false_alarm_probability` is the test that all of them use.
 """
 
 from .fit import MIN_SEPARATION
-from .known import without_tones
 from .lines import Lines, draw_lines, false_alarm_probability, joined
 from .search import MIN_LENGTH, remove_tones, steady_lines, with_tones
 from .uneven import UnevenTones, find_uneven_tones
@@ -29,5 +28,4 @@ __all__ = [
     "remove_tones",
     "steady_lines",
     "with_tones",
-    "without_tones",
 ]

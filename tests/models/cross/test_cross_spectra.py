@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
-from simulate import RED, arma, draw, noise, tone
+from simulate import FILTERS, RED, arma, draw, noise, tone
 from sklearn.utils import estimator_checks
 
 import skperiodogram as skp
+from skperiodogram._models.cross import sizes
 
 N = 4096
 any_signal = pytest.mark.filterwarnings("ignore::skperiodogram.exceptions.ModelMismatchWarning")
@@ -39,11 +40,11 @@ def test_signs_and_scales_are_scipys(is_complex, rng):
     freqs, theirs = signal.csd(X[:, None], X, 50, nperseg=256, return_onesided=not is_complex)
     inner = (np.abs(freqs) > 0.5) & (np.abs(freqs) < 24.5)
     ours = cross.csd[..., np.abs(cross.freqs - freqs[inner, None]).argmin(axis=1)]
-    sizes = np.sqrt(np.einsum("iif->if", ours).real)
-    assert np.mean(np.abs((ours - theirs[..., inner]) / sizes / sizes[:, None]) ** 2) < 0.008
-    whole, sizes = cross.band(-25, 25), X.std(axis=1)
+    scales = np.sqrt(np.einsum("iif->if", ours).real)
+    assert np.mean(np.abs((ours - theirs[..., inner]) / scales / scales[:, None]) ** 2) < 0.008
+    whole, scales = cross.band(-25, 25), X.std(axis=1)
     misses = (whole if is_complex else whole.real) - X.conj() @ X.T / X.shape[1]
-    assert np.abs(misses / sizes / sizes[:, None]).max() < 0.02
+    assert np.abs(misses / scales / scales[:, None]).max() < 0.02
 
 
 @any_signal
@@ -57,7 +58,6 @@ def test_invariants(size, n_times, is_complex, has_tone, seed):
     csd = np.moveaxis(cross.csd, -1, 0)
     assert_allclose(csd, csd.conj().mT)
     assert np.linalg.eigvalsh(csd).min() > -1e-12 * np.abs(csd).max()
-    assert_array_equal(np.einsum("fii->if", csd), skp.periodogram(X).psd)
     low, high = cross.coherence_interval()
     assert ((low >= 0) & (low <= cross.coherence) & (cross.coherence <= high) & (high <= 1)).all()
     order, gains = rng.permutation(size), 2.0 ** rng.integers(-200, 200, (size, 1))
@@ -122,7 +122,75 @@ def test_shared_hum_is_coherent_only_where_it_is(amplitude, rng):
     assert cross.coherence[0, 1, at] > 0.97
     assert cross.phase[0, 1, at] == pytest.approx(-1, abs=0.1)
     assert cross.coherence[0, 2, at] < 0.1
-    assert np.delete(cross.coherence[0, 1], range(at - 3, at + 4)).max() < 0.1
+    assert np.delete(cross.coherence[0, 1], range(at - 30, at + 31)).max() < 0.25
+    assert cross.band(0.19, 0.21)[0, 1] == pytest.approx(amplitude**2 / 2 * np.exp(-1j), rel=0.1)
+
+
+@pytest.mark.parametrize("cycles", [820, 820.3, 820.5])
+def test_the_curve_holds_a_tones_power(cycles, rng):
+    X = 30 * np.cos(2 * np.pi * cycles * np.arange(N) / N) + rng.standard_normal((2, N))
+    assert 225 < skp.cross_spectrum(X).band(0.19, 0.21, smooth=True)[0, 0].real < 900
+
+
+def test_a_rhythm_in_two_of_many_channels_and_none_in_the_others(rng):
+    X = rng.standard_normal((24, 8000))
+    X[:2] += draw(lambda f: 4.0 * (np.abs(f - 0.1) < 0.005), 8000, 1, rng)
+    cross = skp.cross_spectrum(X)
+    assert cross.coherence[0, 1, 780:821].mean() == pytest.approx(0.64, abs=0.15)
+    assert np.mean(cross.coherence[2:, 2:][np.triu_indices(22, 1)] > 0.05) < 1e-4
+
+
+@pytest.mark.parametrize("filtering", FILTERS)
+def test_filters_invent_no_coherence(filtering, rng):
+    X = FILTERS[filtering](rng.standard_normal((8, 5000)))[:, 500:-500]
+    assert np.mean(skp.coherence(X[:4], X[4:])[1] > 0.2) < 0.005
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_hammer_hits_are_coherent_with_their_response(count, rng):
+    force = np.tile(np.pad([30.0, 90, 90, 30], (100, 3992)), count)
+    X = np.array([force, signal.lfilter(*signal.iirpeak(0.05, 25, 1), force)])
+    freqs, coherence = skp.coherence(*(X + 0.01 * rng.standard_normal(X.shape)))
+    assert np.interp(0.05, freqs, coherence) > 0.99
+
+
+def test_a_gain_and_an_inverse_at_high_coherence(rng):
+    x, error = rng.standard_normal((2, N + 100))
+    system = [1, 0.5], [1, -1.2, 0.8]
+    cross = skp.cross_spectrum([x[100:], (signal.lfilter(*system, x) + error / 30)[100:]])
+    gain = signal.freqz(*system, cross.freqs, fs=1)[1]
+    assert_allclose(cross.csd[0, 1] / cross.csd[0, 0], gain, rtol=0.05)
+    assert np.median(1 / np.linalg.inv(cross.csd.T)[:, 1, 1].real) == pytest.approx(2 / 900, 0.15)
+
+
+@given(st.integers(20, 300), st.booleans(), st.integers(0, 99))
+def test_band_covariances_add_up_and_ignore_other_epochs(n_times, is_complex, seed):
+    rng = np.random.default_rng(seed)
+    epochs = [mixed(rng, 3, n, is_complex) * [[1], [1e-9], [50]] for n in (n_times, 333)]
+    bands = {"low": (0, 0.21), "high": (0.21, 0.5), "both": (0, 0.5)}
+    model = skp.CrossSpectra(bands=bands, output="matrices").fit(epochs)
+    matrix = model.transform(epochs)[0]
+    units = np.outer(*[np.tile([1, 1e-9, 50], 3)] * 2)
+    assert_allclose(matrix / units, model.transform(epochs[:1])[0] / units, atol=1e-5)
+    low, high, both = ((matrix / units)[at : at + 3, at : at + 3] for at in (0, 3, 6))
+    assert_allclose(low + high, both, atol=1e-5)
+
+
+def test_mean_band_covariances_are_not_shrunk(rng):
+    X = rng.standard_normal((300, 2, 200))
+    X += draw(lambda f: 1.0 * (np.abs(f - 0.1) < 0.04), 200, 300, rng)[:, None]
+    matrices = skp.CrossSpectra(bands={"band": (0.08, 0.12)}, output="matrices").fit_transform(X)
+    assert_allclose(matrices.mean(axis=0), 0.08 * np.array([[2, 1], [1, 2]]), rtol=0.1)
+
+
+def test_a_long_record_gets_a_coarser_grid(rng, monkeypatch):
+    monkeypatch.setattr(sizes, "_MOST_VALUES", 4 * 300)
+    source, error = rng.standard_normal((2, 20001))
+    cross = skp.cross_spectrum([source, np.roll(source, 5) + error], 100)
+    assert len(cross.freqs) <= 300
+    assert cross.freqs[-1] == 50
+    assert_allclose(cross.csd[0, 1], 0.02 * np.exp(-0.1j * np.pi * cross.freqs), rtol=0.1)
+    assert cross.band(0, 50)[0, 0].real == pytest.approx(source.var(), rel=0.01)
 
 
 def test_partial_and_imaginary_coherence(rng):
@@ -140,7 +208,8 @@ def test_pooled_epochs_and_gaps(rng):
     X[::3, 0, 40:60], X[1::5, 1, 100:] = np.nan, np.nan
     cross = skp.cross_spectrum(X, average=True)
     assert_allclose(cross.coherence[0, 1], 0.5, atol=0.05)
-    assert_array_equal(np.einsum("iif->if", cross.csd), skp.periodogram(X, average=True).psd)
+    ratios = cross.csd[0, 0, 2:-1].real / (2 * RED(cross.freqs[2:-1]))
+    assert_allclose(ratios, 1, atol=0.15)
     whole = X[2::3].swapaxes(0, 1).reshape(2, -1).copy()
     whole[rng.random(whole.shape) < 0.01] = np.nan
     assert skp.coherence(*whole)[1].mean() == pytest.approx(0.5, abs=0.06)
@@ -173,7 +242,7 @@ def test_refusals(rng):
         (X[0], "two or more channels"),
         (rng.standard_normal((30, 100)), "needs 240 samples"),
         (np.where(np.arange(400) // 200 == [[0], [1]], np.nan, X), "0 samples at the same times"),
-        (np.broadcast_to(X[0, :1], (64, 10**6)), "too large"),
+        (np.broadcast_to(X[0, :1], (64, 10**8)), "too large"),
     ]:
         with pytest.raises(ValueError, match=message):
             skp.cross_spectrum(data)
@@ -202,8 +271,9 @@ def test_the_transformer(rng):
     X, bands = np.array([mixed(rng, 3, 200) for _ in range(4)]), {"low": (1, 9), "high": (9, 20)}
     cross, model = skp.cross_spectrum(X, 50), skp.CrossSpectra(50, bands)
     frame = model.set_output(transform="pandas").fit_transform(X)
-    inside = (cross.freqs >= 9) & (cross.freqs <= 20)
-    assert_allclose(frame.ch0_ch2_high, cross.coherence[:, 0, 2, inside].mean(axis=1), atol=0.01)
+    band = cross.band(9, 20)
+    coherence = np.abs(band[:, 0, 2]) ** 2 / (band[:, 0, 0] * band[:, 2, 2]).real
+    assert_allclose(frame.ch0_ch2_high, coherence, atol=1e-5)
     matrices = skp.CrossSpectra(50, bands, "matrices", n_jobs=2).fit(X).transform(X)
     assert_allclose(matrices[:, 3:, 3:], cross.band(9, 20).real, rtol=1e-5, atol=1e-8)
     assert not matrices[:, :3, 3:].any()

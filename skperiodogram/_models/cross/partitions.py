@@ -1,0 +1,102 @@
+"""Correction of an estimate, averaged over all partitions of the frequency axis into cells."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..._numerics.matrices import outer
+from ..._numerics.tents import pyramid, spread, stop_probabilities
+from ..._numerics.typing import Array
+from .cells import Posterior, posterior_of
+from .periodogram import Counts
+
+# Cells less probable than this are left as they are.
+_NEGLIGIBLE = 1e-4
+# In a cell of a partition. One value alone is coherent whatever the channels are.
+_FEWEST_VALUES = 4
+
+
+@dataclass(frozen=True)
+class Partitions:
+    """Lists run from the finest level to the coarsest."""
+
+    skipped: list[int]
+    """The numbers of cells at the levels that are too fine, and which the other lists leave out."""
+    counts: Counts
+    log_evidence: float
+    posteriors: list[Posterior]
+    stops: list[Array]
+    """The probability that each cell is one of the partition."""
+
+    @classmethod
+    def of(cls, sums: Array, counts: Counts, fewest: float = 0) -> "Partitions":
+        """Judge the whitened `sums` of outer products in the finest cells."""
+        fewest = max(fewest, _FEWEST_VALUES)
+        skipped = [len(each) for each in counts.values[:-1] if each.max() < fewest]
+        first = len(skipped)
+        counts = Counts(counts.values[first:], counts.independent[first:])
+        levels = list(zip(pyramid(sums)[first:], counts.values, counts.independent, strict=True))
+        posteriors = [posterior_of(each / n[:, None, None], free) for each, n, free in levels]
+        inflations = [n / free for _, n, free in levels]
+        evidences = [
+            each.log_evidence * inflation
+            for each, inflation in zip(posteriors, inflations, strict=True)
+        ]
+        log_evidence, stops = stop_probabilities(evidences, inflations)
+        return cls(skipped, counts, log_evidence, posteriors, stops)
+
+    @property
+    def changes(self) -> list[Array]:
+        """The probability that each cell is one of the partition, and that the estimate is off."""
+        return [
+            stop * (1 - each.odds[:, 0])
+            for stop, each in zip(self.stops, self.posteriors, strict=True)
+        ]
+
+    def _at_finest(self, fields: list[Array]) -> Array:
+        total = fields[-1]
+        for field in reversed(fields[:-1]):
+            total = spread(total, len(field)) + field
+        return reduce(spread, reversed(self.skipped), total)
+
+    @property
+    def change(self) -> Array:
+        """The probability that the estimate is off, in each of the finest cells."""
+        return self._at_finest(self.changes)
+
+    @property
+    def noise(self) -> Array:
+        """One over the number of independent values that each of the finest cells rests on."""
+        return self._at_finest(
+            [stop / n for stop, n in zip(self.stops, self.counts.independent, strict=True)]
+        )
+
+    def correction(self, sums: Array, doubt: float = 0) -> Array:
+        """Return the posterior mean of the whitened matrix in the finest cells, given `sums`.
+
+        Powers are mixed by their logs, so that a loud cell does not drown its neighbours. Each
+        cell gets `doubt` more values, which say that the estimate is right.
+        """
+        coherency = np.eye(sums.shape[-1], dtype=complex)[None]
+        logs = np.zeros((1, sums.shape[-1]))
+        levels = zip(
+            pyramid(sums)[len(self.skipped) :],
+            self.counts.values,
+            self.posteriors,
+            self.stops,
+            self.changes,
+            strict=True,
+        )
+        for level, count, posterior, stop, change in reversed(list(levels)):
+            coherency = spread(coherency, len(level))
+            logs = spread(logs, len(level))
+            cells = np.flatnonzero(change > _NEGLIGIBLE)
+            scatter = level[cells] / count[cells, None, None]
+            if doubt:
+                share = doubt / (doubt + posterior.count[cells, :, None])
+                scatter += share * (np.eye(sums.shape[-1]) - scatter)
+            own, own_logs = posterior.correction(scatter, cells)
+            coherency[cells] += stop[cells, None, None] * (own - np.eye(sums.shape[-1]))
+            logs[cells] += stop[cells, None] * own_logs
+        return reduce(spread, reversed(self.skipped), coherency * outer(np.exp(logs / 2)))
