@@ -91,6 +91,8 @@ def from_version_3(state: dict[str, Any], kind: str) -> dict[str, Any]:
     """Return the state that format 4 would have stored."""
     if kind == "cross-spectrum":
         return dict(state, _own=None)
+    if kind == "transfer function":
+        return dict(state, coherence=None)
     if kind == "spectrogram":
         return dict(state, _periodograms=None, _slow=0.0, _input_times=None)
     if kind == "estimator" and "_setup" in state:

@@ -183,6 +183,19 @@ def draw_stacked(
     return Display(axes[0].figure, axes, artists)
 
 
+def draw_share(display: Display, freqs: Array, share: Array, name: str) -> None:
+    """Add a quantity from 0 to 1 behind the upper panel, with its scale on the right."""
+    panel = display.ax_[0]
+    twin = panel.twinx()
+    starts = _stretch_starts(freqs)
+    means = np.add.reduceat(share, starts) / np.diff(starts, append=len(share))
+    display.artists_[name.lower()] = twin.plot(freqs[starts], means, color="0.6", linewidth=0.8)
+    twin.set_ylim(0, 1.02)
+    twin.set_ylabel(name, color="0.4")
+    panel.set_zorder(twin.get_zorder() + 1)
+    panel.patch.set_visible(False)
+
+
 def _colours(decibels: Array, style: dict[str, Any], *, is_change: bool) -> dict[str, Any]:
     """Return the default colour scale of an image, unless the user's `style` has one."""
     colours = {"cmap": "RdBu_r"} if is_change else {}

@@ -8,7 +8,9 @@ import numpy as np
 from .._io.stored import current, stamped
 from .._numerics.checks import check_count, check_probability
 from .._numerics.typing import Array
-from .drawing import Display, draw_stacked
+from .drawing import Display, draw_share, draw_stacked
+
+_SPARE_DECIBELS = 10
 
 
 @dataclass(eq=False, repr=False)
@@ -31,9 +33,12 @@ class TransferFunction:
     impulse_response : ndarray of shape (..., n_lags)
         The taps with which the input is convolved.
     delay : float or ndarray
-        The lag of the strongest tap.
+        The lag of the strongest tap, from the frequencies at which the response is not in doubt.
     unit : str
         The unit of `freqs`.
+    coherence : ndarray of shape (n_freqs,) or (n_outputs, n_freqs)
+        The share of each output's power that the inputs explain. It is None in a result that was
+        stored before this attribute existed.
     """
 
     freqs: Array
@@ -43,9 +48,10 @@ class TransferFunction:
     impulse_response: Array
     delay: Any
     unit: str
+    coherence: Array | None = None
 
     def plot(self, *index: int, level: float = 0.95, ax: Any = None) -> Display:
-        """Draw a Bode plot: the gain above the phase, with intervals.
+        """Draw a Bode plot: the gain above the phase, with intervals, and the coherence.
 
         Parameters
         ----------
@@ -59,7 +65,8 @@ class TransferFunction:
         Returns
         -------
         Display
-            With the two axes, and a curve and a band in each.
+            With the two axes, and a curve and a band in each. The coherence is drawn over the gain,
+            on a scale of its own.
         """
         shape = self.response.shape[:-1]
         index = index or (0,) * len(shape)
@@ -85,6 +92,12 @@ class TransferFunction:
         display = draw_stacked(self.freqs[is_real:], self.unit, panels, "estimate", ax)
         for each in display.ax_ if is_real else ():
             each.set_xscale("log")
+        # Where the input has no power, the interval would dwarf the curve.
+        known = gain[0][radius < size] if (radius < size).any() else gain[0]
+        display.ax_[0].set_ylim(known.min() - _SPARE_DECIBELS, known.max() + _SPARE_DECIBELS)
+        if self.coherence is not None:
+            coherence = self.coherence[index[: self.coherence.ndim - 1]][is_real:]
+            draw_share(display, self.freqs[is_real:], coherence, "Coherence")
         return display
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..._numerics.correlation import Correlator
 from ..._numerics.fourier import inverse
 from ..._numerics.typing import Array
+from .correlation import Correlator
 
 # Of all pairs' correlations together. Longer records are cut into pieces, which bounds the delays.
 _MOST_LAGS = 2**22

@@ -1,257 +1,125 @@
-"""A system's response: the coefficients are those of its impulse response.
+"""A system's response, under a window prior on its lags that is chosen frequency by frequency.
 
-This is the paper's regularised least squares with the inputs as regressors. In turn: the noise is
-whitened, the taps are solved for under their prior, the prior is refitted by marginal likelihood,
-and the lags are extended wherever the prior has not died out.
+References
+----------
+Pintelon and Schoukens, "System Identification: A Frequency Domain Approach", for local fits with a
+transient term. Lataire and Chen, "Transfer function and transient estimation by Gaussian process
+regression in the frequency domain", for the window as their prior.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import interpolate
 
-from ... import windows
-from ..._numerics.circle import Circle
-from ..._numerics.correlation import Correlator
-from ..._numerics.fourier import energy, squared_modulus
-from ..._numerics.runs import since_gap
+from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
-from ..._stages.fourier import filtered, fit_filter, prewhiten
-from .convolution import Design, explained
-from .envelope import Envelope, refitted
+from .delays import find_delays
+from .echoes import find_echoes
+from .excitation import explained_share, probing_power
+from .fit import Fit, fitted
+from .records import Records, aligned, impute_gaps, remove_trends
+from .spectra import is_running
 
-# Of all the inputs together: the solution is dense in them.
-MAX_TAPS = 2048
+__all__ = ["MAX_INPUTS", "Records", "Responses", "fit_responses"]
+
+# A cell's equations are dense in the inputs.
 MAX_INPUTS = 32
-_SAMPLES_PER_TAP = 2
-_FIRST_REACH = 16
-_MARGIN = 4
-# The priors have settled once the effective number of taps changes by less than this share.
-_TOLERANCE = 0.04
-_MAX_ROUNDS = 60
-# No prior is exactly right, so errors are this much larger than they should be.
-_MISFIT = 1.2
-# The lags go on while the prior at their end is this share of a tap's noise.
-_NEGLIGIBLE = 0.1
-# Noise at -120 dB keeps the equations solvable for an exact system.
-_QUIETEST = 1e-12
-# In nats beyond chance.
-_CLEARLY = 5.0
+_ECHO_ROUNDS = 3
 
 
-@dataclass(frozen=True)
-class Response:
-    """Of one output to each input."""
+class Responses(NamedTuple):
+    """Arrays start with the outputs, and end in the frequencies."""
 
-    spans: list[range]
-    taps: list[Array]
+    response: Array
+    """Has an axis for the inputs, like the variance."""
     variance: Array
-    """Of the frequency response, in shape (n_inputs, n_freqs)."""
-    is_cut: bool
-    """Whether the response goes on beyond the lags that could be fitted."""
+    coherence: Array
 
 
-@dataclass(frozen=True)
-class _Posterior:
-    mean: Array
-    root: Array
-    """The covariance is its adjoint times itself."""
-    kept: Array
-    """The share of each tap's prior variance that the data have removed."""
+def _summary(fit: Fit, y: Records) -> Responses:
+    """No response is known better than the input's power there allows."""
+    moments = fit.moments
+    x = fit.spectra.leak_free
+    variance = np.maximum(moments.variance, moments.share[:, None] / probing_power(x))
+    # Filled samples hold neither noise nor information.
+    seen = y.observed.mean(axis=(1, 2))[:, None]
+    variance /= seen[..., None] ** 2
+    coherence = explained_share(x, moments.response, moments.noise / seen)
+    return Responses(moments.response, variance, coherence)
 
 
-def _solve(gram: Array, right: Array, variances: Array) -> _Posterior:
-    sizes = np.sqrt(variances)
-    system = gram * sizes * sizes[:, None]
-    system[np.diag_indices(len(sizes))] += 1 + 1e-14 * system.diagonal().real.max()
-    factor = linalg.cholesky(system, lower=True, overwrite_a=True, check_finite=False)
-    root = linalg.get_lapack_funcs("trtri", (factor,))(factor, lower=True, overwrite_c=True)[0]
-    # For a tap that the prior all but excludes, the difference from 1 would be lost to rounding.
-    kept = np.clip(1 - energy(root.T), 1e-3 * np.minimum(variances * gram.diagonal().real, 1e-6), 1)
-    root *= sizes
-    return _Posterior(root.conj().T @ (root @ right), root, kept)
+def _with_echoes(y: Records, fit: Fit, *, is_cut: bool) -> Iterator[tuple[int, Responses]]:
+    """Fit each output that has echoes again, to inputs that have been given the same."""
+    for output in range(len(y.values)):
+        own = fit
+        at = output
+        gain = np.ones(1)
+        variance = np.zeros(1)
+        for _ in range(_ECHO_ROUNDS):
+            if (echoes := find_echoes(own, at)) is None:
+                break
+            gain = gain * echoes.gain
+            variance = variance + echoes.variance
+            echoed = fit.spectra.in_time(gain[:, None] * fit.spectra.x)
+            own = fitted(echoed, y.take(np.array([output])), is_cut=is_cut)
+            at = 0
+        if own is not fit:
+            direct = _summary(own, y.take(np.array([output])))
+            variance = variance * squared_modulus(
+                direct.response
+            ) + direct.variance * squared_modulus(gain)
+            yield output, Responses(direct.response * gain, variance, direct.coherence)
 
 
-def _correlator(x: Array, present: Array, y: Array, seen: Array) -> Correlator:
-    signals = np.vstack([x, y])[:, None]
-    masks = np.vstack([present, seen])[:, None]
-    return Correlator(prewhiten(signals, masks)[0])
-
-
-def _first_spans(x: Array, present: Array, y: Array, seen: Array) -> tuple[list[int], list[range]]:
-    """Start around each input's strongest lag, and take in any other that is clear."""
-    correlator = _correlator(x, present, y, seen)
-    lags = correlator.lags
-    centres = []
-    spans = []
-    reach = max(min(_FIRST_REACH, len(y) // (16 * len(x))), 1)
-    for index in range(len(x)):
-        own = correlator.clarity(index, slice(len(x), None))[:, 0]
-        centre = int(lags[own.argmax()]) if own.max() > 0 else 0
-        clear = np.append(lags[own > 0], centre)
-        clear = clear[np.abs(clear - centre) < min(MAX_TAPS, len(y) // 2) // (2 * len(x)) - reach]
-        centres.append(centre)
-        spans.append(
-            range(clear.min(initial=centre) - reach, clear.max(initial=centre) + reach + 1)
+def _on_grid(found: Responses, own: Array, cycles: Array) -> Responses:
+    """Interpolate from the frequencies of records that were cut; the error counts as variance."""
+    if len(own) == len(cycles):
+        return found
+    inside = cycles.clip(own[0], own[-1])
+    response, rougher = (
+        interpolate.make_interp_spline(own, found.response, min(degree, len(own) - 1), axis=-1)(
+            cycles
         )
-    while not _fits(present, seen, spans):
-        if (shorter := _extended(spans, centres, np.ones((len(x), 2)), -0.5)) == spans:
-            raise ValueError(
-                "Too few samples of the output have all the inputs around them. Use a longer "
-                "record, fewer inputs, or one with fewer gaps."
-            )
-        spans = shorter
-    return centres, spans
-
-
-def _fits(present: Array, seen: Array, spans: list[range]) -> bool:
-    count = sum(map(len, spans))
-    return (
-        count <= MAX_TAPS and (explained(present, spans) & seen).sum() >= _SAMPLES_PER_TAP * count
+        for degree in (5, 2)
     )
-
-
-def _extended(spans: list[range], centres: list[int], wanted: Array, share: float) -> list[range]:
-    """Lengthen each `wanted` side by this `share` of its distance from the centre."""
-    return [
-        range(
-            span.start - int(before * share * (centre - span.start)),
-            span.stop + int(after * share * (span.stop - centre)),
-        )
-        for span, centre, (before, after) in zip(spans, centres, wanted, strict=True)
-    ]
-
-
-def _response_variance(root: Array, circle: Circle) -> Array:
-    covariance = root.conj().T @ root
-    lags = np.arange(root.shape[1])
-    offsets = ((lags[:, None] - lags) % circle.size).ravel()
-    sums = np.bincount(offsets, covariance.real.ravel(), circle.size)
-    if circle.is_complex:
-        sums = sums + 1j * np.bincount(offsets, covariance.imag.ravel(), circle.size)
-    return circle.to_freqs(sums).real.clip(0)
-
-
-def _whitened_equations(
-    x: Array, y: Array, spans: list[range], valid: Array, residual: Array, known: Array, most: int
-) -> tuple[Array, Array]:
-    """Return the normal equations in units of the noise, once a filter has made that white."""
-    _, taps, order = fit_filter(residual[None, None], known[None, None], most)
-    inputs = filtered(x[None], taps)[0]
-    output, noise = filtered(np.array([[y, residual]]), taps)[0]
-    valid, known = (since_gap(each) > order.item() for each in (valid, known))
-    level = max(
-        squared_modulus(noise[known]).mean(), _QUIETEST * squared_modulus(output[valid]).mean()
+    variance, coherence = (
+        interpolate.make_interp_spline(own, each, 1, axis=-1)(inside) for each in found[1:]
     )
-    gram, right = Design(inputs, spans, valid).normal_equations(output)
-    return gram / level, right / level
+    return Responses(response, variance + squared_modulus(2 * (response - rougher)), coherence)
 
 
-def _is_unexplained(
-    x: Array, present: Array, residual: Array, known: Array, spans: list[range]
-) -> bool:
-    """Tell whether an input drives the residual from outside these lags."""
-    if energy(residual) < _QUIETEST**0.5 * known.sum():
-        return False
-    correlator = _correlator(x, present, residual, known)
-    return any(
-        correlator.clarity(index, slice(len(x), None))[~np.isin(correlator.lags, span)].max(
-            initial=0
-        )
-        > _CLEARLY
-        for index, span in enumerate(spans)
-    )
+def fit_responses(x: Records, y: Records, cycles: Array) -> Responses:
+    """Return the responses at the record's own frequencies, `cycles`; the signals are used up.
 
+    They have a power of about 1, and zeros in their gaps.
+    """
+    # 1. Drift goes, and gaps get a first filling.
+    remove_trends(x, y)
+    impute_gaps(x)
+    impute_gaps(y)
+    is_cut = is_running(x.values)
 
-def _alive(envelope: Envelope, span: range, information: float) -> range:
-    """Return the part of the `span` where a tap could still show."""
-    lags = np.array(span)
-    lags = np.append(lags[envelope.variance(lags) * information > _NEGLIGIBLE], envelope.centre)
-    return range(lags.min(), lags.max() + 1)
+    # 2. Outputs with the same delays are fitted together.
+    delays = find_delays(x.values, y.values, is_cut=is_cut)
+    shape = len(y.values), len(x.values), len(cycles)
+    result = Responses(np.empty(shape, complex), np.empty(shape), np.empty(shape[::2]))
+    for delay in np.unique(delays, axis=0):
+        outputs = np.flatnonzero((delays == delay).all(axis=1))
+        inputs, own = aligned(x, y.take(outputs), delay, is_cut=is_cut)
+        fit = fitted(inputs.values, own, is_cut=is_cut)
+        found = _summary(fit, own)
 
+        # 3. Echoes.
+        for output, better in _with_echoes(own, fit, is_cut=is_cut):
+            for whole, part in zip(found, better, strict=True):
+                whole[output] = part[0]
 
-def fit_response(x: Array, present: Array, y: Array, seen: Array) -> Response:
-    """Fit inputs (n_inputs, n_times) to one output; all have unit power, and zeros in gaps."""
-    centres, spans = _first_spans(x, present, y, seen)
-    wide = windows.Exponential(max(map(len, spans)))
-    envelopes = [Envelope(centre, 1.0, wide, wide) for centre in centres]
-    # A ringing that is cut off would pass for coloured noise, and stay hidden. So the noise is
-    # taken as white until the lags have stopped growing.
-    residual = y
-    known = seen
-    most = 0
-    before = np.inf
-    plain = None
-
-    for _ in range(_MAX_ROUNDS):
-        # 1. The taps, under their priors.
-        valid = explained(present, spans) & seen
-        gram, right = _whitened_equations(x, y, spans, valid, residual, known, most)
-        variances = [
-            each.variance(np.array(span)) for each, span in zip(envelopes, spans, strict=True)
-        ]
-        fit = _solve(gram, right, np.concatenate(variances))
-        fitted = spans
-        parts = np.cumsum([len(span) for span in spans])[:-1]
-        count = fit.kept.sum()
-
-        # 2. The noise, of which the taps have taken up a part.
-        residual = y - Design(x, spans, valid).times(fit.mean)
-        known = valid
-        residual = (
-            (residual - residual[valid].mean()) * valid / max(1 - count / valid.sum(), 0.1) ** 0.5
-        )
-
-        # 3. The priors, and the lags at which they have not died out.
-        taps, kept, information = (
-            np.split(each, parts) for each in (fit.mean, fit.kept, gram.diagonal().real)
-        )
-        alive = []
-        for index, span in enumerate(spans):
-            power = squared_modulus(taps[index])
-            rivals = {envelopes[index].centre, span[power.argmax()]}
-            envelopes[index] = refitted(np.array(span), power, kept[index], rivals)
-            alive.append(_alive(envelopes[index], span, information[index].max()))
-        wanted = np.array(
-            [
-                (new.start == old.start, new.stop == old.stop)
-                for new, old in zip(alive, spans, strict=True)
-            ]
-        )
-
-        # 4. Once the priors have settled, the lags follow them.
-        has_settled = abs(count - before) < _TOLERANCE * (count + 2)
-        before = count
-        if not has_settled:
-            continue
-        centres = [each.centre for each in envelopes]
-        trimmed = [
-            range(
-                max(old.start, new.start - _MARGIN - len(new) // 4),
-                min(old.stop, new.stop + _MARGIN + len(new) // 4),
-            )
-            for new, old in zip(alive, spans, strict=True)
-        ]
-        longer = (_extended(trimmed, centres, wanted, share) for share in (2, 1, 0.4))
-        spans = next((each for each in longer if _fits(present, seen, each)), trimmed)
-        if any(
-            new.start < old.start or new.stop > old.stop
-            for new, old in zip(spans, fitted, strict=True)
-        ):
-            before = np.inf
-        elif not most:
-            most = max(len(y) // 32, 1)
-            before = np.inf
-            plain = (fit, fitted) if wanted.any() else None
-        elif 2 * sum(map(len, spans)) > sum(map(len, fitted)):
-            break
-
-    is_cut = _is_unexplained(x, present, residual, known, [range(0)] * len(x) if plain else fitted)
-    if is_cut and plain is not None:
-        fit, fitted = plain
-    circle = Circle(len(y), np.iscomplexobj(x))
-    parts = np.cumsum([len(span) for span in fitted])[:-1]
-    variance = np.array(
-        [_response_variance(each, circle) for each in np.split(fit.root, parts, axis=1)]
-    )
-    return Response(fitted, np.split(fit.mean, parts), _MISFIT * variance, is_cut)
+        # 4. Back to the record's frequencies and delays.
+        found = _on_grid(found, fit.spectra.bins / fit.spectra.n_times, cycles)
+        if delay.any():
+            found.response[:] *= np.exp(-2j * np.pi * np.outer(delay, cycles))
+        for whole, part in zip(result, found, strict=True):
+            whole[outputs] = part
+    return result

@@ -7,8 +7,8 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
   out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps.
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
   `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
-- Parts of that, for models that work in time: `fit_filter`, `filtered`, `started`, `prewhiten`
-  and `local_level`.
+- Parts of that, for models that work in time: `fit_filter`, `filtered`, `started` and
+  `local_level`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
 """
 
@@ -18,7 +18,7 @@ from .imputation import Gapped, impute
 from .leakage import OVERSAMPLING
 from .noise import Noise, local_level, measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
-from .prewhitening import filtered, fit_filter, prewhiten, started
+from .prewhitening import filtered, fit_filter, started
 from .records import Records, records_of, with_short_gaps_imputed
 from .sampling import InverseCovariance, Sampling
 from .transform import Whitened, whiten
@@ -44,7 +44,6 @@ __all__ = [
     "measure_noise",
     "no_drift",
     "periodogram_of",
-    "prewhiten",
     "records_of",
     "remove_drift",
     "started",

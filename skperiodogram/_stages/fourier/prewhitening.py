@@ -82,14 +82,3 @@ def started(order: Array, n_times: int, observed: Array | None) -> Array:
     """Return the mask of the outputs that rest on observed samples alone; `order` is a column."""
     count = np.arange(1, n_times + 1) if observed is None else since_gap(observed)
     return count > order[:, None]
-
-
-def prewhiten(x: Array, observed: Array) -> tuple[Array, Array, Array]:
-    """Return each channel's own innovations, zero where they are not valid; that mask; the taps.
-
-    `x` has the shape (n_channels, n_repeats, n_times).
-    """
-    masks = np.broadcast_to(observed, x.shape)
-    _, taps, order = fit_filter(x, None if masks.all() else masks)
-    valid = started(order, x.shape[-1], masks)
-    return filtered(x, taps) * valid, valid, taps

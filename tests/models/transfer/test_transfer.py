@@ -1,18 +1,16 @@
-"""Transfer functions, against known systems and dense algebra."""
+"""Transfer functions, against known systems."""
 
 import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
 from simulate import RED, draw, noise
 
 import skperiodogram as skp
-from skperiodogram._models import transfer
-from skperiodogram._models.transfer.convolution import Design, explained
 
 N = 4096
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -24,37 +22,6 @@ def response(system, freqs):
 
 def coverage(result, truth):
     return np.mean(np.abs(result.response - truth) < 1.731 * result.std)
-
-
-@given(st.integers(-9, 9), st.integers(1, 7), st.booleans(), st.integers(0, 99))
-def test_the_normal_equations_are_the_dense_ones(start, count, is_complex, seed):
-    rng, spans = np.random.default_rng(seed), [range(start, start + count), range(-2, 3)]
-    x, y, present = (
-        noise(rng, is_complex, 2, 101),
-        noise(rng, is_complex, 101),
-        rng.random((2, 101)) > 0.02,
-    )
-    valid = explained(present, spans)
-    times = [
-        t
-        for t in range(101)
-        if all(0 <= t - k < 101 and present[i, t - k] for i in (0, 1) for k in spans[i])
-    ]
-    assert np.flatnonzero(valid).tolist() == times
-    dense = np.array([[x[i, t - k] for i in (0, 1) for k in spans[i]] for t in times])
-    design, taps = Design(x * present, spans, valid), noise(rng, is_complex, count + 5)
-    assert_allclose(design.times(taps)[valid], dense @ taps, atol=1e-10)
-    dense -= dense.mean(axis=0)
-    gram, right = design.normal_equations(y)
-    assert_allclose(gram, dense.conj().T @ dense, atol=1e-9)
-    assert_allclose(right, dense.conj().T @ y[valid], atol=1e-9)
-    variances = rng.random(count + 5) + 0.01
-    fit, covariance = (
-        transfer._solve(gram, right, variances),
-        np.linalg.inv(gram + np.diag(1 / variances)),
-    )
-    assert_allclose(fit.mean, covariance @ right, atol=1e-9)
-    assert_allclose(fit.kept, 1 - covariance.diagonal().real / variances, atol=1e-9)
 
 
 @pytest.mark.parametrize("delay", [-300, 0, 700])
@@ -125,16 +92,164 @@ def test_noise_on_the_input_shrinks_the_gain(rng):
     )
 
 
-def test_what_cannot_be_fitted_is_said(rng, monkeypatch):
+def test_what_cannot_be_fitted_is_said(rng):
     x = rng.standard_normal(N)
     for arguments, message in [
         ((0 * x, x), "Signal 0 of x is constant"),
         ((x[:3], x[:3]), "Too few samples"),
-        ((np.ones((40, N)), x), "limit is 32"),
+        ((np.ones((40, N)), x), "limit is 32. .*average=True"),
         ((x.reshape(2, 2, -1), x[:1024]), "x must be one signal"),
     ]:
         with pytest.raises(ValueError, match=message):
             skp.transfer_function(*arguments)
-    monkeypatch.setattr(transfer, "MAX_TAPS", 128)
-    with pytest.warns(UserWarning, match="outlasts the lags"):
-        skp.transfer_function(x, signal.lfilter([1], [1, -1.5, 0.995], x))
+    with pytest.raises(ValueError, match="as many repeats"):
+        skp.transfer_function(x.reshape(4, -1), x.reshape(4, -1)[:3], average=True)
+
+
+def hit(at, n=2 * N):
+    return np.pad([0.3, 1, 0.9, 0.2], (at, n - at - 4))
+
+
+def answer(system, x, rng, noise_share=0.01):
+    y = signal.lfilter(*system, x)
+    return y + noise_share * y.std() * rng.standard_normal(y.shape)
+
+
+# Damped by 0.5 %: it rings for 600 samples, and has a gain of 1.
+MODE = signal.iirpeak(0.05, 100, 1)
+TIMES = np.arange(2 * N)
+EXCITATIONS = {
+    "white noise": lambda rng: rng.standard_normal(4 * N),
+    "red noise": lambda rng: signal.lfilter([1], [1, -0.99], rng.standard_normal(4 * N)),
+    "an impulse at the first sample": lambda rng: signal.unit_impulse(2 * N),
+    "a pulse from the first sample": lambda rng: 1.0 * (TIMES < 9),
+    "a hit": lambda rng: hit(30),
+    "an early step": lambda rng: 1.0 * (TIMES > 40),
+    "a burst": lambda rng: rng.standard_normal(2 * N) * (TIMES < N),
+    "a sweep that fills the record": lambda rng: signal.chirp(TIMES, 0.01, 2 * N, 0.4),
+    "a multisine": lambda rng: np.tile(np.fft.irfft(np.exp(7j * rng.random(N // 2 + 1))), 4),
+}
+
+
+@pytest.mark.parametrize("drifting", [None, 0, 1])
+@pytest.mark.parametrize("name", EXCITATIONS)
+def test_a_light_mode_has_its_height(name, drifting, rng):
+    x = EXCITATIONS[name](rng)
+    pair = np.array([x, answer(MODE, x, rng)])[:, -2 * N :]
+    if drifting is not None:
+        pair[drifting] += pair[drifting].std() * (1e3 + 30 * TIMES / N)
+    result = skp.transfer_function(*pair)
+    near = np.abs(result.freqs - 0.05) < 0.001
+    error = np.abs(result.response - response(MODE, result.freqs))[near]
+    assert error.max() < 0.06
+    assert np.mean(error < 3 * result.std[near]) > 0.8
+
+
+def test_a_ringing_that_outlasts_the_record_is_not_taken_for_noise(rng):
+    x = hit(100)
+    y = answer(signal.iirpeak(0.05, 1700, 1), x, rng)
+    plain = np.abs(np.fft.rfft(y)[:1000] / np.fft.rfft(x)[:1000])
+    assert np.abs(skp.transfer_function(x, y).response[:1000]).max() > 0.8 * plain.max()
+
+
+def test_hits_are_pooled_or_warned_of(rng):
+    x = np.array([size * hit(at) for size, at in zip((1, 3, 2, 2), (20, 90, 35, 50), strict=True)])
+    y = np.stack([answer(MODE, x, rng, 0.3), answer(([0, 2], 1), x, rng)], axis=1)
+    pooled = skp.transfer_function(x, y, average=True)
+    alone = skp.transfer_function(x[0], y[0, 0])
+    assert pooled.response.shape == pooled.coherence.shape == (2, N + 1)
+    near = np.abs(pooled.freqs - 0.05) < 0.002
+    assert_allclose(pooled.response[0, near], response(MODE, pooled.freqs[near]), atol=0.03)
+    assert pooled.std[0, near].mean() < alone.std[near].mean() / 2
+    assert pooled.delay[1] == 1
+    with pytest.warns(UserWarning, match="average=True"):
+        skp.transfer_function(x[:2, :1024], y[:2, 0, :1024])
+
+
+def test_one_stimulus_serves_all_repeats(rng):
+    x = rng.standard_normal(500)
+    result = skp.transfer_function(x, 2 * x + 3 * rng.standard_normal((50, 500)), average=True)
+    assert_allclose(result.response, 2, atol=0.1)
+
+
+def test_the_coherence_is_the_share_explained_and_is_drawn(rng):
+    x, error = rng.standard_normal((2, 4 * N))
+    system = [1], [1, -1.2, 0.8]
+    result = skp.transfer_function(x, signal.lfilter(*system, x) + error)
+    gain = np.abs(response(system, result.freqs)) ** 2
+    assert_allclose(result.coherence, gain / (1 + gain), atol=0.06)
+    freqs, drawn = result.plot().artists_["coherence"][0].get_data()
+    assert_allclose(drawn, np.interp(freqs, result.freqs, gain / (1 + gain)), atol=0.06)
+
+
+def test_between_the_lines_of_a_multisine_but_not_beyond_them(rng):
+    lines = np.zeros(257, complex)
+    lines[4:100:2] = np.exp(7j * rng.random(48))
+    x = np.tile(np.fft.irfft(lines), 12)
+    result = skp.transfer_function(x, answer(([0, 0, 3], 1), x, rng))
+    inside = (result.freqs > 0.02) & (result.freqs < 0.18)
+    assert_allclose(
+        result.response[inside], response(([0, 0, 3], 1), result.freqs[inside]), atol=0.01
+    )
+    assert result.std[inside].max() < 0.01
+    assert result.std[result.freqs > 0.25].min() > 1
+    assert result.delay == 2
+
+
+@pytest.mark.parametrize("gain", [0.25, 0.25j])
+def test_a_faint_echo_is_kept(gain, rng):
+    x, error = noise(rng, np.iscomplexobj(gain), 2, 2 * N)
+    y = x + gain * np.roll(x, 500) + error / 2
+    result = skp.transfer_function(x[N:], y[N:])
+    assert result.impulse_response[result.lags == 500] == pytest.approx(gain, abs=0.025)
+    assert coverage(result, 1 + gain * np.exp(-1000j * np.pi * result.freqs)) > 0.8
+
+
+def test_a_narrow_band_is_found_on_a_long_axis(rng):
+    """It changes no power, so only the residual's correlation with the input shows it."""
+    x, other = np.fft.rfft(rng.standard_normal((2, 32 * N)))
+    band = slice(21_000, 21_100)
+    other[band] = 0.9 * x[band] + 0.44 * other[band]
+    result = skp.transfer_function(*np.fft.irfft([x, other]))
+    assert result.response[21_025:21_075].mean() == pytest.approx(0.9, abs=0.2)
+
+
+def test_a_room_needs_no_cap_on_the_lags(rng):
+    taps = rng.standard_normal(3000) * np.exp(-np.arange(3000) / 500)
+    x = rng.standard_normal(5 * N)
+    result = skp.transfer_function(x[N:], answer((taps, 1), x, rng)[N:])
+    found = np.interp(np.arange(3000), result.lags, result.impulse_response, 0, 0)
+    assert np.linalg.norm(found - taps) < 0.03 * np.linalg.norm(taps)
+
+
+def test_hum_in_the_output_moves_neither_the_gain_nor_the_delay(rng):
+    x = rng.standard_normal(N)
+    result = skp.transfer_function(
+        x, answer(([0] * 5 + [1], 1), x, rng) + 300 * np.sin(0.9 * TIMES[:N])
+    )
+    assert result.delay == 5
+    assert_allclose(np.abs(result.response[np.abs(result.freqs - 0.143) > 0.02]), 1, atol=0.02)
+
+
+@pytest.mark.parametrize("kind", ["scattered", "long"])
+def test_gaps_leave_a_light_mode_its_height(kind, rng):
+    x = rng.standard_normal(3 * N)
+    x, y = x[N:], answer(MODE, x, rng)[N:]
+    if kind == "long":
+        x[1500:2200] = np.nan
+    else:
+        y[rng.random(2 * N) < 0.3] = np.nan
+    result = skp.transfer_function(x, y)
+    assert_allclose(result.response, response(MODE, result.freqs), atol=0.1)
+    assert coverage(result, response(MODE, result.freqs)) > 0.88
+
+
+@settings(max_examples=15)
+@given(st.integers(4, 300), st.booleans(), st.integers(-80, 80), st.integers(0, 99))
+def test_any_length_and_unit_give_the_gain(n_times, is_complex, exponent, seed):
+    x = noise(np.random.default_rng(seed), is_complex, n_times)
+    kept = x.copy()
+    result = skp.transfer_function(x, -(10.0**exponent) * x)
+    assert_allclose(result.response / 10.0**exponent, -1, atol=1e-3)
+    assert np.isfinite(result.std).all()
+    assert_allclose(x, kept)

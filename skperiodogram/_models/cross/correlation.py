@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from .circle import Circle
-from .fourier import SILENCE, single, squared_modulus
-from .typing import Array
+from ..._numerics.circle import Circle
+from ..._numerics.fourier import SILENCE, single, squared_modulus
+from ..._numerics.typing import Array
 
 # Nats by which a correlation must beat the highest that chance gives.
 _MARGIN = 5.0

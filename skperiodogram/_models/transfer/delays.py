@@ -1,0 +1,51 @@
+"""The delays from inputs to outputs, which are undone so that the windows can start at lag 0."""
+
+import numpy as np
+
+from ..._numerics.circle import Circle
+from ..._numerics.fourier import SILENCE, inverse, single, squared_modulus, transform
+from ..._numerics.typing import Array
+from .spectra import faded
+from .sums import products
+
+# Nats by which a correlation must beat the highest that chance gives.
+_MARGIN = 5.0
+# Of the lags with this share of the highest score, the shortest is taken: a periodic input
+# repeats its peak, and an echo may be the louder.
+_RIVAL = 0.5
+# A window takes in a delay of so many lags at little cost.
+_TOLERANCE = 8
+# A mixture of inputs this faint is not worth telling apart.
+_DEPENDENT = 1e-3
+
+
+def find_delays(x: Array, y: Array, *, is_cut: bool) -> Array:
+    """Return the delays, (n_outputs, n_inputs), by Knapp and Carter's phase transform.
+
+    Outputs whose delays are nearly the same get the same ones, and can then be fitted together.
+    """
+    circle = Circle(x.shape[-1], np.iscomplexobj(x))
+    lags = circle.lags
+    if len(x) > 1:
+        # Each input is taken without what the others share of it.
+        flat = x.reshape(len(x), -1)
+        x = np.tensordot(np.linalg.pinv(flat @ flat.conj().T, _DEPENDENT), x, 1)
+    inputs, outputs = (
+        transform(single(faded(each) if is_cut else each), circle.size) for each in (x, y)
+    )
+    delays = np.zeros((len(y), len(x)), int)
+    for at, own in enumerate(inputs):
+        cross = products(own[None], outputs)[0]
+        cross /= np.abs(cross) + np.finfo(np.float32).tiny
+        scores = squared_modulus(inverse(cross, circle.size, circle.is_complex))
+        chance = (2 - circle.is_complex) * (np.log(circle.size) + _MARGIN) / circle.size
+        least = np.maximum(_RIVAL * scores.max(axis=1, keepdims=True), chance + SILENCE)
+        delays[:, at] = lags[np.where(scores >= least, np.abs(lags), circle.size).argmin(axis=1)]
+    shared = [np.zeros(len(x), int)]
+    for output in np.argsort(np.abs(delays).sum(axis=1), kind="stable"):
+        near = [each for each in shared if np.abs(each - delays[output]).max() <= _TOLERANCE]
+        if near:
+            delays[output] = near[0]
+        else:
+            shared.append(delays[output])
+    return delays

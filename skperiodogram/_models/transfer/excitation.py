@@ -1,0 +1,67 @@
+"""How well the inputs have probed each frequency, and how much of the outputs they explain."""
+
+import numpy as np
+from scipy import special
+
+from ..._numerics.fourier import FAINTEST, SILENCE, squared_modulus
+from ..._numerics.nodes import in_blocks
+from ..._numerics.tents import pyramid, spread, stop_probabilities
+from ..._numerics.typing import Array
+from .sums import FINEST
+
+# What one more level of power costs the smoothing, in nats.
+_LEVEL_COST = 2.0
+
+
+def probing_power(x: Array) -> Array:
+    """Return each input's power per bin, (n_inputs, n_bins), as far as it vouches for a response.
+
+    Power nearby counts if it lies on both sides, as the lines of a multisine do, and for less the
+    further off it is. The ends of the axis are mirrors.
+    """
+    n_bins = x.shape[-1]
+    own = in_blocks(squared_modulus(x).sum(axis=1), FINEST).mean(axis=-1)
+    size = own.shape[1]
+    best = own
+    means = np.pad(own, ((0, 0), (size, size)), "symmetric")
+    reach = 1
+    while 2 * reach <= size:
+        means = (means[:, :-reach] + means[:, reach:]) / 2
+        reach *= 2
+        before = means[:, size + 1 - reach :][:, :size]
+        after = means[:, size:][:, :size]
+        best = np.maximum(best, np.minimum(before, after) * (2 / reach) ** 2)
+    places = (np.arange(n_bins) + 0.5) / FINEST - 0.5
+    return np.exp([np.interp(places, np.arange(size), each) for each in np.log(best + FAINTEST)])
+
+
+def _smoothed(power: Array, n_repeats: int) -> Array:
+    """Average a periodogram, (n_bins, n_signals), over all ways to cut the axis into cells."""
+    # A few bins at once, or every dip of the noise would show.
+    sums = pyramid(power + FAINTEST)
+    skipped = min(2, len(sums) - 1)
+    counts = pyramid(np.full((len(power), 1), float(n_repeats)))
+    evidences = [
+        special.gammaln(count) - count * np.log(n_repeats * total) - _LEVEL_COST
+        for total, count in zip(sums[skipped:], counts[skipped:], strict=True)
+    ]
+    _, stops = stop_probabilities(evidences, [np.ones(1)] * len(evidences))
+    logs = np.zeros((1, power.shape[1]))
+    for level in reversed(range(len(sums))):
+        logs = spread(logs, len(sums[level]))
+        if level >= skipped:
+            logs += stops[level - skipped] * np.log(n_repeats * sums[level] / counts[level])
+    return np.exp(logs)
+
+
+def explained_share(x: Array, response: Array, noise: Array) -> Array:
+    """Return the multiple coherence of each output, (n_outputs, n_bins)."""
+    gain = squared_modulus(response).sum(axis=1)
+    # The gain is divided out, so that smoothing blunts no resonance.
+    drive = (
+        x
+        if len(x) == 1
+        else np.einsum("oik,irk->ork", response / np.sqrt(gain + SILENCE)[:, None], x)
+    )
+    explained = gain * _smoothed(squared_modulus(drive).mean(axis=1).T, x.shape[1]).T
+    return explained / (explained + noise.clip(SILENCE))
