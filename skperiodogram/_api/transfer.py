@@ -117,8 +117,8 @@ def transfer_function(
             f"The {len(in_sizes)} rows of x and y look like repeats of one test, but were taken as "
             "separate inputs and outputs. To pool them, set average=True."
         )
-    fit = fit_responses(inputs, outputs, grid.cycles)
-    lags, taps, strongest = impulse_responses(fit, grid.n_fft, grid.is_complex)
+    fit, delays = fit_responses(inputs, outputs, grid.cycles)
+    lags, taps, strongest = impulse_responses(fit, delays, grid.n_fft, grid.is_complex)
     gains = (out_sizes[:, None] / in_sizes)[..., None]
     response, std, taps = (
         (gains * each).reshape(*out_shape, *in_shape, -1)

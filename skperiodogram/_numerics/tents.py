@@ -4,6 +4,8 @@ Cell ``k`` of one level is made of cell ``2k`` of the level below, and half of e
 every level shares out each bin in full, and no frequency lies on an edge.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .typing import Array
@@ -41,25 +43,26 @@ def pyramid(values: Array) -> list[Array]:
 
 
 def stop_probabilities(
-    log_evidences: list[Array], inflations: list[Array]
-) -> tuple[float, list[Array]]:
+    log_evidences: list[Array],
+    if_split: Callable[[Array, int], Array] = lambda each, _: summed(each),
+) -> tuple[Array, list[Array]]:
     """Average over all the ways to split the axis: a cell is kept whole or split, at even odds.
 
-    Each level has its cells' log evidences, on the scale of all their values, and the factors by
-    which those are fewer when counted as independent. Returns the log evidence of the whole, and
+    Each level has its cells' log evidences. `if_split` takes the children's, however they are
+    split, to their parents' at the given level. Returns the log evidence of the whole, and
     the probability that each cell is one of the partition.
     """
     total = log_evidences[0]
     splits = [np.zeros_like(total)]
-    for whole, inflation in zip(log_evidences[1:], inflations[1:], strict=True):
-        split = summed(total) / inflation
-        either = np.logaddexp(whole / inflation, split)
+    for level, whole in enumerate(log_evidences[1:], 1):
+        split = if_split(total, level)
+        either = np.logaddexp(whole, split)
         splits.append(np.exp(split - either))
-        total = inflation * (either - np.log(2))
+        total = either - np.log(2)
     reached = np.ones_like(total)
     stops = []
     for split in reversed(splits):
         reached = spread(reached, len(split))
         stops.append(reached * (1 - split))
         reached = reached * split
-    return total.sum(), stops[::-1]
+    return total, stops[::-1]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, squared_modulus
@@ -31,6 +32,10 @@ _SAMPLES_PER_CHANNEL = 8
 _SHORTEST_RUN = 8
 # Channels depend on each other if a mixture of them is this faint; float32 rounds at 1e-14.
 _DEPENDENT = 1e-10
+# Undoing a delay of so many samples costs a source without it next to nothing.
+_HARMLESS_DELAY = 8
+# Nats by which the reading without delays must be the better.
+_FAVOUR = 3.0
 
 
 @dataclass(frozen=True)
@@ -52,12 +57,17 @@ def has_overlap(shared: Array, n_channels: int) -> bool:
 
 def _check_overlap(shared: Array, n_channels: int) -> None:
     if n_channels > 1 and not has_overlap(shared, n_channels):
+        needed = max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)
+        if shared.sum() < needed:
+            raise ValueError(
+                f"The {n_channels} channels have {shared.sum()} samples at the same times, and "
+                f"need {needed}. Use a longer record or fewer channels, or pool epochs with "
+                "average=True."
+            )
         raise ValueError(
-            f"The {n_channels} channels have {shared.sum()} samples at the same times, in runs of "
-            f"about {typical_run(shared).max():.0f}. That needs "
-            f"{max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)} samples, in runs of "
-            f"{_SHORTEST_RUN}. Use fewer channels, drop those with many gaps, or pool epochs with "
-            "average=True."
+            f"The {n_channels} channels have samples at the same times only in runs of about "
+            f"{typical_run(shared).max():.0f}, and need runs of {_SHORTEST_RUN}. Interpolate short "
+            "gaps, or drop the channels with many."
         )
 
 
@@ -76,6 +86,45 @@ def _interpolated(values: Array, places: Array) -> Array:
     result *= (places - below).reshape(-1, *[1] * (values.ndim - 1))
     result += values[below]
     return result
+
+
+def _aligned(shared: Array, delays: Array) -> Array:
+    return np.logical_and.reduce([advanced(shared, each) for each in np.unique(delays)])
+
+
+def _log_determinant(matrices: Array) -> Array:
+    """Of the coherency."""
+    return np.linalg.slogdet(matrices)[1] - np.log(diagonal(matrices)).sum(axis=-1)
+
+
+def _estimate(
+    x: Array, shared: Array, delays: Array, stride: int, n_fft: int, grid: Grid
+) -> tuple[Array, Array]:
+    """Return the matrices on the `grid` and their noise, smoothed without the `delays`.
+
+    The channels `x` are shifted in place.
+    """
+    aligned = _aligned(shared, delays)
+    for channel, delay in zip(x, delays, strict=True):
+        channel[:] = advanced(channel, delay) * aligned
+    (z,), (inflation,) = fourier_coefficients(x[None], aligned[None], n_fft, fade=True)
+    # Bin 0 is left out: it held the mean.
+    bins = np.arange(1, z.shape[-1])
+    if grid.is_complex:
+        bins = np.sort((bins + n_fft // 2) % n_fft - n_fft // 2)
+    z = z[..., bins]
+    sums, counts = cell_sums(z, stride)
+    cells = np.arange(len(bins)) / stride
+    cycles = np.interp(np.arange(len(sums)), cells, bins / n_fft)
+
+    measured = counts_of(z, inflation[bins], counts, stride)
+    del z
+    matrices, noise = smoothed(sums, measured, pilots(sums, measured, cycles, grid.is_complex))
+
+    places = np.interp(grid.cycles * n_fft, bins, cells).round(6)
+    matrices = _interpolated(matrices, places)
+    matrices *= outer(np.exp(-2j * np.pi * np.outer(grid.cycles, delays)))
+    return matrices, _interpolated(noise, places)
 
 
 def spectral_matrix(
@@ -102,38 +151,28 @@ def spectral_matrix(
 
     # 2. Delays are undone, or the phase would turn within the cells.
     delays = find_delays(z[0, live], x.shape[-1], grid.is_complex)
-    aligned = np.logical_and.reduce([advanced(shared, each) for each in np.unique(delays)])
-    if not has_overlap(aligned, len(live)):
+    del flat
+    if not has_overlap(_aligned(shared, delays), len(live)):
         delays[:] = 0
-        aligned = shared
-    for channel, delay in zip(x, delays, strict=True):
-        channel[:] = advanced(channel, delay) * aligned
+    undelayed = None
+    if delays.max() > _HARMLESS_DELAY:
+        undelayed = _estimate(x.copy(), shared, 0 * delays, stride, n_fft, grid)
+    matrices, noise = _estimate(x, shared, delays, stride, n_fft, grid)
+    del x
 
-    # 3. The periodogram.
-    z = fourier_coefficients(x[None], aligned[None], n_fft, fade=True)[0]
-    del x, flat
-    # Bin 0 is left out: it held the mean.
-    bins = np.arange(1, z.shape[-1])
-    if grid.is_complex:
-        bins = np.sort((bins + n_fft // 2) % n_fft - n_fft // 2)
-    z = z[..., bins]
-    sums, counts = cell_sums(z, stride)
-    cells = np.arange(len(bins)) / stride
-    cycles = np.interp(np.arange(len(sums)), cells, bins / n_fft)
+    # 3. One source's delay may not be another's, so each frequency takes the more coherent reading.
+    if undelayed is not None:
+        gain = _log_determinant(matrices) - _log_determinant(undelayed[0])
+        share = special.expit(gain / np.maximum(noise, undelayed[1]) - _FAVOUR)
+        matrices += share[:, None, None] * (undelayed[0] - matrices)
+        noise += share * (undelayed[1] - noise)
 
-    # 4. The smoothing.
-    measured = counts_of(z, counts, stride)
-    matrices, noise = smoothed(sums, measured, pilots(sums, measured, cycles, grid.is_complex))
-
-    # 5. Back to the user's frequencies, delays, order and units.
-    places = np.interp(grid.cycles * n_fft, bins, cells).round(6)
-    matrices = _interpolated(matrices, places)
+    # 4. Back to the user's order and units.
     psd[live] = diagonal(matrices).T * grid.density_scale * channels.sizes[0, live, None] ** 2
-    turns = np.exp(-2j * np.pi * np.outer(grid.cycles, delays))
-    matrices *= outer(turns / np.sqrt(diagonal(matrices)))
+    matrices *= outer(diagonal(matrices) ** -0.5)
     if not grid.is_complex:
         matrices.imag[np.isin(np.arange(grid.size), [0, grid.n_fft / 2])] = 0
     coherency[np.ix_(live, live)] = matrices.T
     coherency[range(size), range(size)] = 1
-    variance = _interpolated(noise, places).astype(np.float32)
+    variance = noise.astype(np.float32)
     return SpectralMatrix(psd, coherency, variance[None, None], bool(is_full_rank))

@@ -33,7 +33,7 @@ class Posterior:
     count: Array
     """The number of independent values, as a column."""
     log_evidence: Array
-    """The log marginal likelihood."""
+    """The log marginal likelihood, over that of the estimate being right."""
     odds: Array
     """The probabilities of the four hypotheses, (n_cells, 4)."""
     kept: Array
@@ -123,7 +123,7 @@ def posterior_of(scatter: Array, count: Array) -> Posterior:
     evidences = np.hstack([right, common, whole, few.sum(axis=1, keepdims=True)]) + _LOG_PRIOR
     return Posterior(
         count,
-        special.logsumexp(evidences, axis=1),
+        special.logsumexp(evidences - right, axis=1),
         special.softmax(evidences, axis=1),
         kept,
         1 - (1 - changed) * (1 - paired),

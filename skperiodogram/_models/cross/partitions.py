@@ -1,12 +1,13 @@
 """Correction of an estimate, averaged over all partitions of the frequency axis into cells."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
+from scipy import ndimage, special
 
-from ..._numerics.matrices import outer
-from ..._numerics.tents import pyramid, spread, stop_probabilities
+from ..._numerics.matrices import diagonal, outer
+from ..._numerics.tents import pyramid, spread, stop_probabilities, summed
 from ..._numerics.typing import Array
 from .cells import Posterior, posterior_of
 from .periodogram import Counts
@@ -15,6 +16,33 @@ from .periodogram import Counts
 _NEGLIGIBLE = 1e-4
 # In a cell of a partition. One value alone is coherent whatever the channels are.
 _FEWEST_VALUES = 4
+# A cell's log evidence is suggestive above this, and is below its likelihood's gain by that.
+_SUGGESTIVE = 0.7
+_PRIOR_COST = 6.0
+# In nats.
+_PARENT_FIRST = 4.0
+# Among bursts, chance has longer tails. Nats at each level, for each neper of inflation.
+_BURST_COST = 2.0
+
+
+def _together(children: Array, level: int, inflations: list[Array]) -> Array:
+    """Add up the children's log evidences for the cells of a `level`.
+
+    `inflations` are the factors by which the cells' values are fewer when counted as independent.
+    """
+    return summed(children * inflations[level - 1]) / inflations[level]
+
+
+def _if_split(children: Array, level: int, gains: list[Array], inflations: list[Array]) -> Array:
+    inflation = inflations[level]
+    together = _together(children, level, inflations)
+    # A child has only half a vote in each of two parents, and less among bursts. So that a narrow
+    # feature is not lost on the way up, one child alone can carry the split.
+    alone = ndimage.maximum_filter1d(np.append(children, -np.inf), 3)[::2][: len(inflation)]
+    alone -= _BURST_COST * np.log(inflation.clip(1))
+    # Children start from the estimate, not from their parent. So a parent that is off goes first if
+    # it can, and the next round gives it detail.
+    return np.maximum(together, alone) - _PARENT_FIRST * special.expit(gains[level] - _PARENT_FIRST)
 
 
 @dataclass(frozen=True)
@@ -39,11 +67,10 @@ class Partitions:
         levels = list(zip(pyramid(sums)[first:], counts.values, counts.independent, strict=True))
         posteriors = [posterior_of(each / n[:, None, None], free) for each, n, free in levels]
         inflations = [n / free for _, n, free in levels]
-        evidences = [
-            each.log_evidence * inflation
-            for each, inflation in zip(posteriors, inflations, strict=True)
-        ]
-        log_evidence, stops = stop_probabilities(evidences, inflations)
+        gains = [each.log_evidence for each in posteriors]
+        _, stops = stop_probabilities(gains, partial(_if_split, gains=gains, inflations=inflations))
+        gain, _ = stop_probabilities(gains, partial(_together, inflations=inflations))
+        log_evidence = gain @ inflations[-1] - diagonal(sums).sum()
         return cls(skipped, counts, log_evidence, posteriors, stops)
 
     @property
@@ -71,6 +98,18 @@ class Partitions:
         return self._at_finest(
             [stop / n for stop, n in zip(self.stops, self.counts.independent, strict=True)]
         )
+
+    @property
+    def suspicion(self) -> Array:
+        """The variance at which an interval reaches the cells whose evidence is only suggestive."""
+        widest = np.zeros(1)
+        for each in reversed(self.posteriors):
+            gain = each.log_evidence
+            coherence = -np.expm1(-(gain + _PRIOR_COST).clip(0) / each.count[:, 0])
+            distance = np.arctanh(np.sqrt(coherence).clip(0, 0.99))
+            own = special.expit(4 * (gain - _SUGGESTIVE)) * (distance / 2) ** 2
+            widest = np.maximum(spread(widest, len(own)), ndimage.maximum_filter1d(own, 3))
+        return reduce(spread, reversed(self.skipped), widest)
 
     def correction(self, sums: Array, doubt: float = 0) -> Array:
         """Return the posterior mean of the whitened matrix in the finest cells, given `sums`.

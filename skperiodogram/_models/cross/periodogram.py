@@ -15,7 +15,9 @@ _LOADING = 1e-12
 _VALUES_AT_ONCE = 2**20
 # The noise is measured on a mean over this many cells.
 _NEIGHBOURS = 7
-# Fewer bins would not show how a heavy taper ties them together.
+# A band's own measure may be too low by this share, over the root of its number of values.
+_LUCK = 10.0
+# Fewer values would not show how a heavy taper ties them together.
 _NARROWEST_BAND = 16
 # The median square of a second difference of independent normal values, over their variance.
 _MEDIAN_CURVATURE = 6 * 0.455
@@ -85,7 +87,9 @@ def _inflation(z: Array, width: int) -> Array:
     others = np.sort(kurtosis, axis=0)[: max(len(z) - 1, 1)]
     steady = 2 * count / (count + 1)
     inflation = (others**4).mean(axis=0) ** 0.25 / steady
-    return ndimage.uniform_filter1d(inflation, _NEIGHBOURS).clip(1)
+    # A rhythm that rises above the bursts is steadier than the bands beside it.
+    highest = (1 + _LUCK / np.sqrt(count)) * inflation
+    return np.minimum(ndimage.uniform_filter1d(inflation, _NEIGHBOURS), highest).clip(1)
 
 
 def _squared_weights(n_bins: int, spacing: int, n_cells: int) -> Array:
@@ -97,16 +101,24 @@ def _squared_weights(n_bins: int, spacing: int, n_cells: int) -> Array:
     return np.bincount(cells, np.append(1 - share, share) ** 2)[:n_cells]
 
 
-def counts_of(z: Array, counts: Array, stride: int) -> Counts:
-    """Measure how many of the `counts` of the cells of `cell_sums` are independent."""
+def counts_of(z: Array, tapering: Array, counts: Array, stride: int) -> Counts:
+    """Measure how many of the `counts` of the cells of `cell_sums` are independent.
+
+    `tapering` is the inflation of each bin by its taper alone.
+    """
     values = pyramid(counts)
+    tapered = pyramid(counts * tapering.take(stride * np.arange(len(counts)), mode="clip"))
     independent = []
     for level, count in enumerate(values):
         spacing = stride << level
-        width = min(max(2 * spacing, _NARROWEST_BAND), z.shape[-1]) if spacing > 1 else 1
+        width = (
+            min(max(2 * spacing, _NARROWEST_BAND // z.shape[1]), z.shape[-1]) if spacing > 1 else 1
+        )
         inflation = _inflation(z, width)
         places = np.arange(len(count)) * spacing / width - 0.5
         inflation = np.interp(places, np.arange(len(inflation)), inflation)
+        if spacing > 1:
+            inflation = np.maximum(inflation, tapered[level] / count)
         steady = count**2 / (z.shape[1] * _squared_weights(z.shape[-1], spacing, len(count)))
         # Even a single event shows a relation, once enough bins agree on it.
         independent.append(np.maximum(steady / inflation, np.cbrt(count).clip(1)))

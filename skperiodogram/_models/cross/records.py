@@ -47,7 +47,7 @@ class Channels:
         """Return the `fourier_coefficients` on the records' own grid."""
         shared = self.shared
         x = self.x if shared.all() else self.x * shared[:, None]
-        return fourier_coefficients(x, shared, x.shape[-1])
+        return fourier_coefficients(x, shared, x.shape[-1]).z
 
 
 def band_covariance(z: Array, sizes: Array, grid: Grid, low: float, high: float) -> Array:

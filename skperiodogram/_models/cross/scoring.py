@@ -56,5 +56,6 @@ def smoothed(sums: Array, counts: Counts, pilots: Iterable[Pilot]) -> tuple[Arra
             factor = np.linalg.cholesky(partitions.correction(sums, doubt))
             root = root @ factor
             sums = _whitened(sums, np.linalg.inv(factor))
+    noise = np.maximum(noise, partitions.suspicion)
     # The lags that a pilot leaves out may hold more than the noise of those that it keeps.
     return root @ adjoint(root), noise + 3 * pilot.n_lags / counts.independent[-1]

@@ -16,11 +16,11 @@ from scipy import interpolate
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .delays import find_delays
-from .echoes import find_echoes
-from .excitation import explained_share, probing_power
+from .echoes import echoed, find_echoes
+from .excitation import explained_share, least_variance
 from .fit import Fit, fitted
-from .records import Records, aligned, impute_gaps, remove_trends
-from .spectra import is_running
+from .records import Records, aligned, impute_gaps
+from .rests import is_running, remove_hum, remove_trends
 
 __all__ = ["MAX_INPUTS", "Records", "Responses", "fit_responses"]
 
@@ -42,10 +42,10 @@ def _summary(fit: Fit, y: Records) -> Responses:
     """No response is known better than the input's power there allows."""
     moments = fit.moments
     x = fit.spectra.leak_free
-    variance = np.maximum(moments.variance, moments.share[:, None] / probing_power(x))
+    variance = np.maximum(moments.variance, least_variance(x, moments.noise, moments.share))
     # Filled samples hold neither noise nor information.
     seen = y.observed.mean(axis=(1, 2))[:, None]
-    variance /= seen[..., None] ** 2
+    variance *= (fit.inflation[:, None] / seen**2)[..., None]
     coherence = explained_share(x, moments.response, moments.noise / seen)
     return Responses(moments.response, variance, coherence)
 
@@ -62,8 +62,7 @@ def _with_echoes(y: Records, fit: Fit, *, is_cut: bool) -> Iterator[tuple[int, R
                 break
             gain = gain * echoes.gain
             variance = variance + echoes.variance
-            echoed = fit.spectra.in_time(gain[:, None] * fit.spectra.x)
-            own = fitted(echoed, y.take(np.array([output])), is_cut=is_cut)
+            own = fitted(echoed(fit.spectra, gain), y.take(np.array([output])), is_cut=is_cut)
             at = 0
         if own is not fit:
             direct = _summary(own, y.take(np.array([output])))
@@ -90,16 +89,18 @@ def _on_grid(found: Responses, own: Array, cycles: Array) -> Responses:
     return Responses(response, variance + squared_modulus(2 * (response - rougher)), coherence)
 
 
-def fit_responses(x: Records, y: Records, cycles: Array) -> Responses:
-    """Return the responses at the record's own frequencies, `cycles`; the signals are used up.
+def fit_responses(x: Records, y: Records, cycles: Array) -> tuple[Responses, Array]:
+    """Return the responses at the record's own frequencies, `cycles`, and their rough delays.
 
-    They have a power of about 1, and zeros in their gaps.
+    The signals are used up. They have a power of about 1, and zeros in their gaps.
     """
-    # 1. Drift goes, and gaps get a first filling.
-    remove_trends(x, y)
+    # 1. Drift and hum go, and gaps get a first filling.
+    static_gains = remove_trends(x, y)
     impute_gaps(x)
     impute_gaps(y)
-    is_cut = is_running(x.values)
+    is_cut = static_gains is None and is_running(x.values)
+    if not is_cut and static_gains is None:
+        remove_hum(x.values, y.values)
 
     # 2. Outputs with the same delays are fitted together.
     delays = find_delays(x.values, y.values, is_cut=is_cut)
@@ -122,4 +123,6 @@ def fit_responses(x: Records, y: Records, cycles: Array) -> Responses:
             found.response[:] *= np.exp(-2j * np.pi * np.outer(delay, cycles))
         for whole, part in zip(result, found, strict=True):
             whole[outputs] = part
-    return result
+    if static_gains is not None:
+        result.response[:, 0, cycles == 0] = static_gains[:, None]
+    return result, delays

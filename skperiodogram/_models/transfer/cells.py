@@ -30,9 +30,6 @@ _LOUD = 30.0
 _NOISE_RANGE = 10.0
 # An exact system has noise at -120 dB, or the fit would chase rounding.
 _QUIETEST = 1e-12
-# A transient must leave this share of the input that it would leave of steady noise. Else it could
-# stand in for the whole answer to a hit near the start.
-_LEAST_LEFT = 0.25
 _VALUES_AT_ONCE = 2**20
 
 
@@ -94,8 +91,8 @@ def _under(prior: Prior, sums: Sums) -> tuple[Array, Moments]:
     log_prior = -n_repeats * np.log1p(heights * spreads).sum(axis=-1)
     inputs = squared_modulus(back @ (sums.x @ prior.transient.conj()).transpose(2, 1, 3, 0))
     left = n_inputs * power[:, None] - np.vecdot(taken, inputs.sum(axis=(1, 3))[:, None])
-    usual = sums.excitation.sum(axis=(0, 2))[:, None] * (1 - np.vecdot(taken, spreads) / n_bins)
-    log_prior[:, 1:][left[:, 1:] < _LEAST_LEFT * usual[:, 1:]] = -np.inf
+    least = sums.reserved.sum(axis=(0, 2))[:, None] * (1 - np.vecdot(taken, spreads) / n_bins)
+    log_prior[:, 1:][left[:, 1:] < least[:, 1:]] = -np.inf
 
     # 2. The normal equations that they leave for the response.
     overlap = overlap.reshape(n_cells, 1, -1, size)

@@ -1,11 +1,12 @@
 """The delays from inputs to outputs, which are undone so that the windows can start at lag 0."""
 
 import numpy as np
+from scipy import fft
 
 from ..._numerics.circle import Circle
 from ..._numerics.fourier import SILENCE, inverse, single, squared_modulus, transform
+from ..._numerics.runs import ramped
 from ..._numerics.typing import Array
-from .spectra import faded
 from .sums import products
 
 # Nats by which a correlation must beat the highest that chance gives.
@@ -15,6 +16,9 @@ _MARGIN = 5.0
 _RIVAL = 0.5
 # A window takes in a delay of so many lags at little cost.
 _TOLERANCE = 8
+# Shares of the record: over which cut ends fade, and which the delays may take.
+_FADE = 1 / 32
+_LONGEST = 0.9
 # A mixture of inputs this faint is not worth telling apart.
 _DEPENDENT = 1e-3
 
@@ -24,23 +28,28 @@ def find_delays(x: Array, y: Array, *, is_cut: bool) -> Array:
 
     Outputs whose delays are nearly the same get the same ones, and can then be fitted together.
     """
-    circle = Circle(x.shape[-1], np.iscomplexobj(x))
+    n_times = x.shape[-1]
+    if is_cut:
+        fade = ramped(np.ones(n_times, bool), max(_FADE * n_times, 1)) ** 2
+        x = x * fade
+        y = y * fade
+    circle = Circle(fft.next_fast_len((1 + is_cut) * n_times, real=True), np.iscomplexobj(x))
     lags = circle.lags
     if len(x) > 1:
         # Each input is taken without what the others share of it.
         flat = x.reshape(len(x), -1)
         x = np.tensordot(np.linalg.pinv(flat @ flat.conj().T, _DEPENDENT), x, 1)
-    inputs, outputs = (
-        transform(single(faded(each) if is_cut else each), circle.size) for each in (x, y)
-    )
+    inputs, outputs = (transform(single(each), circle.size) for each in (x, y))
     delays = np.zeros((len(y), len(x)), int)
     for at, own in enumerate(inputs):
         cross = products(own[None], outputs)[0]
         cross /= np.abs(cross) + np.finfo(np.float32).tiny
         scores = squared_modulus(inverse(cross, circle.size, circle.is_complex))
-        chance = (2 - circle.is_complex) * (np.log(circle.size) + _MARGIN) / circle.size
+        chance = (2 - circle.is_complex) * (np.log(circle.size) + _MARGIN) / n_times
+        scores *= np.abs(lags) < _LONGEST * n_times
         least = np.maximum(_RIVAL * scores.max(axis=1, keepdims=True), chance + SILENCE)
         delays[:, at] = lags[np.where(scores >= least, np.abs(lags), circle.size).argmin(axis=1)]
+    delays[np.ptp(delays, axis=1) + np.abs(delays).min(axis=1) >= _LONGEST * n_times] = 0
     shared = [np.zeros(len(x), int)]
     for output in np.argsort(np.abs(delays).sum(axis=1), kind="stable"):
         near = [each for each in shared if np.abs(each - delays[output]).max() <= _TOLERANCE]

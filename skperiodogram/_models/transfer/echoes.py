@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, signal
 
 from ..._numerics.circle import Circle
 from ..._numerics.fourier import SILENCE, energy, squared_modulus
 from ..._numerics.typing import Array
 from .fit import Fit
+from .spectra import Spectra
 
 # Nats by which a lag must beat the highest that chance gives.
 _MARGIN = 5.0
@@ -48,7 +50,7 @@ def find_echoes(fit: Fit, output: int) -> Echoes | None:
         # Where the signal is above the noise, cells see echoes themselves; such bins count alike.
         weights = 1 / (moments.noise[output] + power / len(x) + SILENCE**0.25)
         drive = ((response * x).conj() * fit.residual[output]).sum(axis=0) * weights
-        scatter = sides * energy(drive) / circle.size
+        scatter = fit.inflation[output] * sides * energy(drive) / circle.size
         least = np.sqrt(sides * (np.log(taps.size) + _MARGIN) * scatter)
         drive = spectra.in_time(drive)
         if np.abs(drive).max() <= least:
@@ -64,3 +66,13 @@ def find_echoes(fit: Fit, output: int) -> Echoes | None:
     if not taps.any():
         return None
     return Echoes(1 + circle.to_freqs(taps.T).T[:, spectra.bins], variance)
+
+
+def echoed(spectra: Spectra, gain: Array) -> Array:
+    """Return the inputs in time, filtered by `gain`; a cut record does not wrap around."""
+    if not spectra.is_cut:
+        return spectra.in_time(gain[:, None] * spectra.x)
+    n_times = spectra.n_times
+    taps = fft.fftshift(spectra.in_time(gain[:, None]), axes=-1) / np.sqrt(n_times)
+    whole = signal.fftconvolve(spectra.in_time(spectra.x), taps, axes=-1)
+    return np.asarray(whole[..., n_times // 2 :][..., :n_times])

@@ -11,19 +11,20 @@ from .sums import FINEST
 
 # What one more level of power costs the smoothing, in nats.
 _LEVEL_COST = 2.0
+# A share of the power.
+_AS_WELL = 0.3
 
 
-def probing_power(x: Array) -> Array:
-    """Return each input's power per bin, (n_inputs, n_bins), as far as it vouches for a response.
+def _probing_power(x: Array) -> Array:
+    """Return each input's power per bin, by blocks, as far as it vouches for a response.
 
     Power nearby counts if it lies on both sides, as the lines of a multisine do, and for less the
-    further off it is. The ends of the axis are mirrors.
+    further off it is.
     """
-    n_bins = x.shape[-1]
     own = in_blocks(squared_modulus(x).sum(axis=1), FINEST).mean(axis=-1)
     size = own.shape[1]
     best = own
-    means = np.pad(own, ((0, 0), (size, size)), "symmetric")
+    means = np.pad(own, ((0, 0), (size, size)))
     reach = 1
     while 2 * reach <= size:
         means = (means[:, :-reach] + means[:, reach:]) / 2
@@ -31,8 +32,23 @@ def probing_power(x: Array) -> Array:
         before = means[:, size + 1 - reach :][:, :size]
         after = means[:, size:][:, :size]
         best = np.maximum(best, np.minimum(before, after) * (2 / reach) ** 2)
-    places = (np.arange(n_bins) + 0.5) / FINEST - 0.5
-    return np.exp([np.interp(places, np.arange(size), each) for each in np.log(best + FAINTEST)])
+    return best + FAINTEST
+
+
+def least_variance(x: Array, noise: Array, share: Array) -> Array:
+    """Return the variance, (n_outputs, n_inputs, n_bins), of a plain mean of ratios.
+
+    That is over the cell, in which the `noise` falls to this `share`, but over no more bins than
+    the input excites about as well as the one in question.
+    """
+    blocks = _probing_power(x)
+    counts = [FINEST * (len(each) - np.sort(each).searchsorted(_AS_WELL * each)) for each in blocks]
+    places = (np.arange(x.shape[-1]) + 0.5) / FINEST - 0.5
+    power, count = (
+        np.exp([np.interp(places, np.arange(len(row)), row) for row in np.log(each)])
+        for each in (blocks, counts)
+    )
+    return np.maximum(share[:, None], noise[:, None] / count) / power
 
 
 def _smoothed(power: Array, n_repeats: int) -> Array:
@@ -45,7 +61,7 @@ def _smoothed(power: Array, n_repeats: int) -> Array:
         special.gammaln(count) - count * np.log(n_repeats * total) - _LEVEL_COST
         for total, count in zip(sums[skipped:], counts[skipped:], strict=True)
     ]
-    _, stops = stop_probabilities(evidences, [np.ones(1)] * len(evidences))
+    _, stops = stop_probabilities(evidences)
     logs = np.zeros((1, power.shape[1]))
     for level in reversed(range(len(sums))):
         logs = spread(logs, len(sums[level]))

@@ -1,6 +1,10 @@
 """The fit of outputs to inputs that are aligned with them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
 
 from ..._numerics.fourier import FAINTEST, squared_modulus
 from ..._numerics.typing import Array
@@ -15,13 +19,34 @@ _MAX_CHECKS = 3
 _MAX_REFILLS = 20
 # Gaps have settled once a refill moves the response by this share of its variance.
 _SETTLED = 0.02
+# The inputs are whitened by their power in so many bins.
+_LEVEL_BINS = 33
+# Their loudness is a mean over so many samples.
+_MOMENT = 64
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True)
+class Fit:
     spectra: Spectra
     moments: Moments
     residual: Array
     """In shape (n_outputs, n_repeats, n_bins)."""
+
+    @cached_property
+    def inflation(self) -> Array:
+        """By how much noise that is loud just when the inputs are raises each output's variance."""
+        spectra = self.spectra
+        inputs, noise = (
+            squared_modulus(spectra.in_time(each / (np.sqrt(level) + FAINTEST))).reshape(
+                len(each), -1
+            )
+            for each, level in (
+                (spectra.x, ndimage.convolve1d(squared_modulus(spectra.x), np.ones(_LEVEL_BINS))),
+                (self.residual, self.moments.noise[:, None].clip(0)),
+            )
+        )
+        loudness = ndimage.uniform_filter1d(inputs.sum(axis=0), _MOMENT)
+        return np.maximum(noise @ loudness / (noise.mean(axis=1) * loudness.sum() + FAINTEST), 1)
 
 
 def _fit_of(spectra: Spectra, tree: Tree) -> Fit:

@@ -1,43 +1,54 @@
-"""The untapered transforms of the inputs and outputs, and what the ends of the records are like."""
+"""The untapered transforms of the inputs and outputs."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
-from ..._numerics.fourier import inverse, squared_modulus, transform
+from ..._numerics.autoregression import burg
+from ..._numerics.fourier import FAINTEST, inverse, transform
 from ..._numerics.runs import rise
 from ..._numerics.typing import Array
 
-# The ends of a record are this share of it,
-_ENDS = 1 / 32
-# and quiet below this share of the mean power.
-_QUIET = 0.05
+# A record is continued by an autoregression of at most this order, fitted to its last samples.
+_ORDER = 24
+_LAST_SAMPLES = 1024
 
 
-def is_running(x: Array) -> bool:
-    """Tell whether an input, (n_inputs, n_repeats, n_times), is on at the start or at the end.
-
-    Medians are taken, since a hit may come at once, and stands on an offset once the mean is gone.
-    """
-    count = max(int(_ENDS * x.shape[-1]), 8)
-    ends = np.stack([x[..., :count], x[..., -count:]])
-    level = np.median(np.abs(ends - np.median(ends.real, axis=-1, keepdims=True)), axis=-1) ** 2
-    steps = np.median(np.abs(np.diff(ends)), axis=-1) ** 2
-    return any(
-        (near.mean(axis=-1) > _QUIET * squared_modulus(whole).mean(axis=(1, 2))).any()
-        for near, whole in ((level, x), (steps, np.diff(x)))
+def _forecast(x: Array, count: int) -> Array:
+    """Return the next `count` samples of each row."""
+    last = x[:, -min(_LAST_SAMPLES, x.shape[1] // 2) :]
+    order = min(_ORDER, last.shape[1] // 4)
+    if not order:
+        return np.zeros((len(x), count))
+    filters = burg(last, np.full(len(x), last.shape[1]), np.full(len(x), order))[0][:, -1]
+    # A faint drive keeps the decay from subnormal numbers, which are slow.
+    drive = np.full(count, FAINTEST)
+    states = (
+        -np.convolve(taps, row[-order:])[order : 2 * order]
+        for taps, row in zip(filters, last, strict=True)
+    )
+    return np.array(
+        [
+            signal.lfilter([1], taps, drive, zi=state)[0]
+            for taps, state in zip(filters, states, strict=True)
+        ]
     )
 
 
-def faded(x: Array) -> Array:
-    """Return `x` with its ends faded, so that they leak next to nothing."""
-    count = min(max(int(_ENDS * x.shape[-1]), 8), x.shape[-1] // 2)
-    ramp = rise(np.arange(1, count + 1), count) ** 2
-    x = x.copy()
-    x[..., :count] *= ramp
-    x[..., -count:] *= ramp[::-1]
-    return x
+def _continued(x: Array) -> Array:
+    """Let `x` go on and fade out beyond both ends, around the circle.
+
+    The ends then leak nothing, and unlike under a taper, a hit at the very start is kept.
+    """
+    rows = x.reshape(-1, x.shape[-1]).copy()
+    count = x.shape[-1] // 2
+    fade = rise(np.arange(count, 0, -1), count) ** 2
+    after = _forecast(rows, count) * fade
+    before = _forecast(rows[:, ::-1], count) * fade
+    rows[:, :count] += after
+    rows[:, -count:] += before[:, ::-1]
+    return rows.reshape(x.shape)
 
 
 def _coefficients(x: Array) -> Array:
@@ -54,7 +65,7 @@ class Spectra:
     x: Array
     y: Array
     leak_free: Array
-    """The inputs again, faded if the ends cut them off."""
+    """The inputs again, without what their ends leak."""
     n_times: int
     is_complex: bool
     is_cut: bool
@@ -62,7 +73,7 @@ class Spectra:
     @classmethod
     def of(cls, x: Array, y: Array, *, is_cut: bool) -> "Spectra":
         z = _coefficients(x)
-        leak_free = _coefficients(faded(x)) if is_cut else z
+        leak_free = _coefficients(_continued(x)) if is_cut else z
         return cls(z, _coefficients(y), leak_free, x.shape[-1], np.iscomplexobj(x), is_cut)
 
     @property

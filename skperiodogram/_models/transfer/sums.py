@@ -15,6 +15,10 @@ from .spectra import Spectra
 # The width of the finest blocks, in bins.
 FINEST = 8
 _SURROUNDINGS = 128
+# A transient must leave this share of the input that it would leave of steady noise. Else it could
+# stand in for the answer to a hit near the start. A running input gets more room for chance.
+_RESERVED = 0.8
+_RESERVED_IF_CUT = 0.25
 
 
 class Sums(NamedTuple):
@@ -33,8 +37,8 @@ class Sums(NamedTuple):
     """Starts with (n_outputs,)."""
     quietness: Array
     """See `_quietness`; starts with (n_outputs,)."""
-    excitation: Array
-    """The inputs' power without leakage; starts with (n_inputs,)."""
+    reserved: Array
+    """The part of the inputs' power that no transient may take; starts with (n_inputs,)."""
 
     def at(self, cells: Array) -> "Sums":
         return Sums(*(pairs_at(each, cells) for each in self))
@@ -62,6 +66,7 @@ def sums_by_width(spectra: Spectra) -> dict[int, Sums]:
     x = spectra.x
     y = spectra.y
     power = squared_modulus(y).sum(axis=1)
+    reserved = _RESERVED_IF_CUT if spectra.is_cut else _RESERVED
     bins = (
         np.not_equal(spectra.bins, 0) * 1.0,
         x,
@@ -70,7 +75,7 @@ def sums_by_width(spectra: Spectra) -> dict[int, Sums]:
         products(x, y),
         power,
         _quietness(power / y.shape[1]) * (not spectra.is_cut),
-        squared_modulus(spectra.leak_free).sum(axis=1),
+        squared_modulus(spectra.leak_free).sum(axis=1) * reserved,
     )
     width = FINEST
     levels = {width: Sums(*(in_blocks(each, width) for each in bins))}

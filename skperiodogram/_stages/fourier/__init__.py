@@ -4,7 +4,8 @@ Records have the shape (n_signals, n_repeats, n_times). `observed` is None, or a
 outside which they are zero. Spectra are two-sided densities on an `Axis`, at a rate of 1.
 
 - Records: `records_of` groups and scales the rows of a block. `detrended` and `remove_drift` take
-  out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps.
+  out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps, and
+  `strong_tones` fits those that tower over some of the samples.
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
   `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
 - Parts of that, for models that work in time: `fit_filter`, `filtered`, `started` and
@@ -13,7 +14,7 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
 """
 
 from .coefficients import fourier_coefficients
-from .gaps import complete, valley_inflation, variance_inflation
+from .gaps import complete, strong_tones, valley_inflation, variance_inflation
 from .imputation import Gapped, impute
 from .leakage import OVERSAMPLING
 from .noise import Noise, local_level, measure_noise
@@ -47,6 +48,7 @@ __all__ = [
     "records_of",
     "remove_drift",
     "started",
+    "strong_tones",
     "valley_inflation",
     "variance_inflation",
     "whiten",

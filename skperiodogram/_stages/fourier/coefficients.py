@@ -4,6 +4,8 @@ All channels get the same taper and no filter, so the coefficients of a mixture 
 mixture of their coefficients, and a tone's power stays in its bins.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -75,7 +77,8 @@ def _leaks(power: Array, cut: Array, taper: Array, size: int, is_complex: bool) 
     harmful = (cut[..., None] * np.abs(leak) > (_HARMLESS + lag_window[..., :1]) * level).any(
         axis=1
     )
-    return ndimage.maximum_filter1d(harmful, _LEVEL_BINS, mode=mode)
+    # All the bins of a tone's main lobe need the same taper, or they would not add up to its power.
+    return ndimage.maximum_filter1d(harmful, 3 * _LEVEL_BINS, mode=mode)
 
 
 def _trends(x: Array, present: Array) -> tuple[Array, Array]:
@@ -90,8 +93,17 @@ def _trends(x: Array, present: Array) -> tuple[Array, Array]:
     return time, np.vecdot(time, x) * drifts[:, None]
 
 
-def fourier_coefficients(x: Array, present: Array, size: int, *, fade: bool = False) -> Array:
-    """Return the coefficients at ``k / size``, (n_records, n_channels, n_repeats, n_bins).
+class FourierCoefficients(NamedTuple):
+    z: Array
+    """In shape (n_records, n_channels, n_repeats, n_bins)."""
+    inflation: Array
+    """How many bins each one's taper ties into one independent value, (n_records, n_bins)."""
+
+
+def fourier_coefficients(
+    x: Array, present: Array, size: int, *, fade: bool = False
+) -> FourierCoefficients:
+    """Return the coefficients at ``k / size``.
 
     `x` has the shape (n_records, n_channels, n_repeats, n_times), and a power of about 1. Only the
     samples that are `present`, (n_records, n_repeats, n_times), count. The mean over the repeats of
@@ -116,10 +128,13 @@ def fourier_coefficients(x: Array, present: Array, size: int, *, fade: bool = Fa
     # one before it has shown the spectrum there.
     power = np.empty((*x.shape[:2], n_bins), np.float64)
     allowed = np.ones((len(x), n_bins), bool)
+    inflation = np.ones(allowed.shape)
     for rung, (share, exponent) in enumerate(reversed(tapers)):
         taper = _taper(present, share, exponent)
         for group in groups if rung else ():
             allowed &= ~_leaks(power[:, group], cut[:, group], taper, size, is_complex)
+        moments = [(taper**each).mean(axis=(2, 3)) for each in (2, 4)]
+        np.copyto(inflation, moments[1] / (moments[0] ** 2 + SILENCE), where=allowed)
         for group in groups:
             values = _transformed(x[:, group] - slopes[:, group, :, None] * time, taper, size)
             np.copyto(coefficients[:, group], values, where=allowed[:, None, None])
@@ -127,4 +142,4 @@ def fourier_coefficients(x: Array, present: Array, size: int, *, fade: bool = Fa
     coefficients[..., 0] = (
         slopes * np.sqrt(size / present.sum(axis=-1).mean(axis=-1).clip(1))[..., None]
     )
-    return coefficients
+    return FourierCoefficients(coefficients, inflation)

@@ -32,7 +32,7 @@ _BISECTIONS = 17
 _LEVEL_BINS = 512
 
 
-def _strong_tones(x: Array, times: Array) -> Regression | None:
+def strong_tones(x: Array, times: Array) -> Regression | None:
     """Fit the tones that tower over their surroundings to the samples at `times`, one by one."""
     size = fft.next_fast_len(2 * len(x))
     residual = np.zeros_like(x)
@@ -56,7 +56,7 @@ def _periodic_part(x: Array, observed: Array) -> tuple[Array, int] | None:
     times = np.flatnonzero(observed)
     # The dense fit is costly on a long record, where the filter is long enough for short gaps.
     needless = len(x) * _MAX_TONES > _TONE_BUDGET and np.diff(times).max() <= max_order(len(x))
-    if needless or len(times) < _MIN_LENGTH_FOR_TONES or (tones := _strong_tones(x, times)) is None:
+    if needless or len(times) < _MIN_LENGTH_FOR_TONES or (tones := strong_tones(x, times)) is None:
         return None
     return tones.at(np.arange(len(x))), len(tones.freqs)
 

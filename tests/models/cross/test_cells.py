@@ -27,7 +27,7 @@ def test_every_bin_lies_in_one_cell_of_a_partition(size, seed):
     rng = np.random.default_rng(seed)
     evidences = [5 * rng.standard_normal(len(each)) for each in pyramid(np.ones(size))]
     total = np.zeros(1)
-    for stop in reversed(stop_probabilities(evidences, [1.0] * len(evidences))[1]):
+    for stop in reversed(stop_probabilities(evidences)[1]):
         total = spread(total, len(stop)) + stop
     assert_allclose(total, 1)
 

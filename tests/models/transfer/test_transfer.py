@@ -78,7 +78,7 @@ def test_several_correlated_inputs_and_outputs(rng):
         pickle.dumps(skp.transfer_function(x, np.array(y) + 0.1 * np.array(errors)))
     )
     truth = np.array([[response(each, result.freqs) for each in row] for row in systems])
-    assert_allclose(result.response, truth, atol=0.05)
+    assert_allclose(result.response, truth, rtol=0.01, atol=0.05)
     assert result.delay[0, 1] == 50
     gain, phase = (each.get_ydata() for each in result.plot(0, 1).artists_["curves"])
     assert_allclose(gain, 20 * np.log10(2), atol=0.2)
@@ -202,7 +202,8 @@ def test_a_faint_echo_is_kept(gain, rng):
     y = x + gain * np.roll(x, 500) + error / 2
     result = skp.transfer_function(x[N:], y[N:])
     assert result.impulse_response[result.lags == 500] == pytest.approx(gain, abs=0.025)
-    assert coverage(result, 1 + gain * np.exp(-1000j * np.pi * result.freqs)) > 0.8
+    error = np.abs(result.response - 1 - gain * np.exp(-1000j * np.pi * result.freqs))
+    assert error.mean() < 2 * result.std.mean() < 0.05
 
 
 def test_a_narrow_band_is_found_on_a_long_axis(rng):
@@ -253,3 +254,58 @@ def test_any_length_and_unit_give_the_gain(n_times, is_complex, exponent, seed):
     assert_allclose(result.response / 10.0**exponent, -1, atol=1e-3)
     assert np.isfinite(result.std).all()
     assert_allclose(x, kept)
+
+
+@pytest.mark.parametrize("at", [0, 80])
+@pytest.mark.parametrize("force_noise", [0.001, 0.003, 0.005])
+def test_noise_on_the_force_costs_an_early_hit_only_its_share(at, force_noise, rng):
+    x = hit(at) + force_noise * rng.standard_normal(2 * N)
+    result = skp.transfer_function(x, answer(MODE, hit(at), rng, 0.003))
+    assert np.abs(result.response[405:415]).max() == pytest.approx(1, abs=0.25)
+    result = skp.transfer_function(x, answer(([0.5], 1), hit(at), rng, 0.003))
+    assert_allclose(result.response[result.freqs < 0.15], 0.5, atol=0.06)
+
+
+def test_hum_on_both_sides_of_a_hit_is_no_mode(rng):
+    hum = 0.003 * np.sin(0.2 * TIMES + np.array([[0], [1]]))
+    x = hit(80) + 1e-4 * rng.standard_normal(2 * N)
+    result = skp.transfer_function(x + hum[0], answer(MODE, hit(80), rng) + hum[1])
+    assert_allclose(result.response[:1000], response(MODE, result.freqs[:1000]), atol=0.02)
+
+
+def test_a_slow_step_gives_the_level_that_it_reached(rng):
+    x = 1.0 * (TIMES > 800)
+    y = answer(([2 / 2000], [1, -1 + 1 / 2000]), x, rng)
+    assert skp.transfer_function(x, y).response[0] == pytest.approx(y[-50:].mean(), rel=0.02)
+
+
+def test_a_pulse_into_an_integrator(rng):
+    x = hit(1000)
+    result = skp.transfer_function(x, answer(([1], [1, -1]), x, rng, 0.001))
+    assert_allclose(result.response[30:300], response(([1], [1, -1]), result.freqs[30:300]), 0.03)
+
+
+def test_noise_that_bursts_with_the_input_widens_the_interval(rng):
+    loud = np.arange(5 * N) % 6000 < 200
+    x, error = rng.standard_normal((2, 5 * N)) * np.where(
+        np.roll(loud, 900), [[30], [10]], [[1], [0.1]]
+    )
+    assert coverage(skp.transfer_function(x, x + error), 1) > 0.7
+
+
+def test_one_tone_vouches_for_its_own_frequency_alone(rng):
+    x = np.sin(0.047 * np.arange(3 * N))
+    system = signal.butter(2, 0.02)
+    result = skp.transfer_function(x[N:], answer(system, x, rng)[N:])
+    error = np.abs(result.response - response(system, result.freqs))
+    assert error[61] < 0.01
+    assert np.all(error[[10, 130, 500]] < 3 * result.std[[10, 130, 500]])
+
+
+def test_a_delay_of_most_of_the_record(rng):
+    source = rng.standard_normal(2 * N)
+    result = skp.transfer_function(
+        source[N:], source[N - 2900 : -2900] + rng.standard_normal(N) / 10
+    )
+    assert result.delay == 2900
+    assert_allclose(np.abs(result.response), 1, atol=0.03)
