@@ -40,14 +40,18 @@ def _model_has(method: str) -> Callable[[Any], bool]:
 
 
 def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, block: Block) -> Rows:
-    if features and not features.needs_curves:
+    own = None
+    if features and features.unsmoothed:
         assert isinstance(model, LogSpectrumModel)
         own = model.unsmoothed(block, grid)
-        return Rows(features.powers(own.values, grid), own.mismatches)
+        if not features.needs_curves:
+            return Rows(features.powers(own.values, grid), own.mismatches)
     estimate = model.estimate(
         block, tuning, grid, detailed=bool(features and features.needs_details)
     )
-    values = features(Curves(grid, estimate.psd, estimate.details)) if features else estimate.psd
+    values = estimate.psd
+    if features:
+        values = features(Curves(grid, values, estimate.details), own.values if own else values)
     return Rows(values, estimate.mismatches)
 
 

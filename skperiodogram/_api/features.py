@@ -39,7 +39,7 @@ class Features:
 
     @property
     def needs_details(self) -> bool:
-        return self.unsmoothed or self.slope_range is not None
+        return self.slope_range is not None
 
     def powers(self, density: Array, grid: Grid) -> Array:
         """Return the columns that are powers or densities; `density` is `unsmoothed` or not."""
@@ -53,8 +53,8 @@ class Features:
             values = values / (density @ self.total_weights)[:, None]
         return 10 * np.log10(np.maximum(values, SILENCE)) if self.db else values
 
-    def __call__(self, curves: Curves) -> Array:
-        columns = [self.powers(curves.unsmoothed() if self.unsmoothed else curves.psd, curves.grid)]
+    def __call__(self, curves: Curves, density: Array) -> Array:
+        columns = [self.powers(density, curves.grid)]
         if self.peak_bands is not None:
             columns += [band_peaks(curves, *band) for band in self.peak_bands]
         if self.slope_range is not None:

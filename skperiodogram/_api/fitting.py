@@ -26,6 +26,7 @@ from .engine import gather_statistics, warn_mismatches
 from .setup import Layout, Setup
 
 _STORED_STATISTICS = "_experience"
+_LEARNT = "mean_spectrum_", "modes_"
 
 
 class Fitting(BaseEstimator, metaclass=ABCMeta):
@@ -71,6 +72,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         super().__setstate__(state)
         if statistics is not None:
             self._learn(Statistics.from_plain(statistics))
+            self.__dict__.update({name: state[name] for name in _LEARNT if name in state})
 
     @property
     def _runner(self) -> Runner:
@@ -121,7 +123,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         self._setup = replace(self._setup, model=model)
         self._statistics = statistics
         self._evidence = evidence
-        for name in ("mean_spectrum_", "modes_"):
+        for name in _LEARNT:
             self.__dict__.pop(name, None)
         if isinstance(model, PopulationModel):
             channels = self._setup.layout.shape[:-1]
@@ -174,7 +176,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             The fitted estimator.
         """
         signals = self._start(X)
-        (statistics,) = gather_statistics(self._setup.model, signals, self._runner)
+        (statistics,) = gather_statistics(self._setup.reader, signals, self._runner)
         evidence = self._learn(statistics)
         return self._finish(evidence, self._select(evidence))
 
@@ -219,6 +221,6 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 stacklevel=2,
             )
         self._set_up(layout, model)
-        (batch,) = gather_statistics(self._setup.model, signals.padded(n_times), self._runner)
-        evidence = self._learn(self._statistics + batch)
+        (batch,) = gather_statistics(self._setup.reader, signals.padded(n_times), self._runner)
+        evidence = self._learn(self._setup.model.migrated(self._statistics) + batch)
         return self._finish(evidence, self._select(evidence))

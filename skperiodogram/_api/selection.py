@@ -193,7 +193,7 @@ class WindowSelectionCV(BasePeriodogram):
         signals = self._start(X)
         subsets = self._subsets(signals, y, groups)
         model = self._setup.model
-        statistics, *parts = gather_statistics(model, signals, self._runner, subsets)
+        statistics, *parts = gather_statistics(self._setup.reader, signals, self._runner, subsets)
         evidence = self._learn(statistics)
         folds: list[Evidence] = []
         for train, test in zip(parts[::2], parts[1::2], strict=True):

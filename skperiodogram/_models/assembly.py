@@ -19,7 +19,7 @@ from .estimate import Estimate, add_lines, blank_details
 _UNKNOWN = 25.0
 
 
-def _half_widths(lengths: Array, grid: Grid) -> Array:
+def line_half_widths(lengths: Array, grid: Grid) -> Array:
     """Return a whole number of half steps for each line, which keeps its power exact."""
     half_steps = np.rint(2 * LINE_HALF_WIDTH * grid.n_fft / lengths)
     return np.minimum(np.maximum(half_steps, 2) / (2 * grid.n_fft), 1)
@@ -30,7 +30,7 @@ def _on_grid(psd: Array, part: Decomposition, grid: Grid) -> Array:
     # A trend's power lies at 0 Hz.
     psd = grid.resampled(psd, part.grid)
     rows = np.flatnonzero(part.drift)
-    half_widths = _half_widths(np.full(len(rows), part.n_times), grid)
+    half_widths = line_half_widths(np.full(len(rows), part.n_times), grid)
     *cells, density = draw_lines(
         rows, 0.0 * rows, part.drift[rows, 0], half_widths, grid.cycles, real=not grid.is_complex
     )
@@ -72,6 +72,18 @@ def _describe(estimate: Estimate, part: Decomposition, result: Smooth, grid: Gri
         )
 
 
+def blank_estimate(n_rows: int, grid: Grid, *, detailed: bool) -> Estimate:
+    """Return that of rows without any power."""
+    estimate = Estimate(np.full((n_rows, grid.size), SILENCE))
+    if detailed:
+        estimate.details = blank_details(n_rows, grid.size) | {
+            "ratio": np.ones((n_rows, grid.size), np.float32),
+            "bin_variance": np.ones((n_rows, grid.size), np.float32),
+            "shared_variance": np.zeros((n_rows, 1), np.float32),
+        }
+    return estimate
+
+
 def assemble(
     parts: Iterable[tuple[Decomposition, Array, Smooth]],
     offsets: Array,
@@ -85,13 +97,7 @@ def assemble(
     how that was smoothed. `offsets`, (n_rows,), is the power of the means that are to be kept.
     """
     n_rows = len(offsets)
-    estimate = Estimate(np.full((n_rows, grid.size), SILENCE))
-    if detailed:
-        estimate.details = blank_details(n_rows, grid.size) | {
-            "ratio": np.ones((n_rows, grid.size), np.float32),
-            "bin_variance": np.ones((n_rows, grid.size), np.float32),
-            "shared_variance": np.zeros((n_rows, 1), np.float32),
-        }
+    estimate = blank_estimate(n_rows, grid, detailed=detailed)
     found = [Lines.offsets(np.arange(n_rows), offsets)]
     lengths = np.full(n_rows, grid.n_fft)
     n_repeats = 1
@@ -105,5 +111,5 @@ def assemble(
         n_repeats = part.n_repeats
     # The lines go on top.
     lines = Lines.concatenate(found)
-    add_lines(estimate, lines, _half_widths(lengths[lines.rows], grid), grid, n_repeats)
+    add_lines(estimate, lines, line_half_widths(lengths[lines.rows], grid), grid, n_repeats)
     return estimate

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -95,7 +95,11 @@ class Model(ABC):
         coefficients, mismatches = self.coefficients(block)
         return (Statistics(Evidence.of(coefficients.take(rows))) for rows in subsets), mismatches
 
-    def learned_from(self, statistics: Statistics) -> tuple[Self, Evidence]:
+    def migrated(self, statistics: Statistics) -> Statistics:
+        """Return stored `statistics` in today's form, so that more can be added."""
+        return statistics
+
+    def learned_from(self, statistics: Statistics) -> tuple["Model", Evidence]:
         """Return the model that has learnt from them, and what it leaves to the window."""
         return self, statistics.evidence
 

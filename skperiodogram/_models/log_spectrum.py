@@ -1,7 +1,9 @@
 """What the models share whose coefficients are those of the log spectrum."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -84,15 +86,16 @@ class LogSpectrumModel(Model):
         self, block: Block, diagnostics: Diagnostics, *, repeats: bool = False
     ) -> list[Decomposition]:
         """Decompose the rows, in groups of one length; `diagnostics` is filled in place."""
-        if (parts := memory.recall(block, diagnostics)) is None:
+
+        def analyse() -> list[Decomposition]:
             rate = self.options.line_rate
             linear = self.options.detrend == "linear"
-            parts = [
+            return [
                 decompose(records, block.numbers[records.rows[:, 0]], rate, linear=linear)
                 for records in read_records(block, self.options, diagnostics, repeats=repeats)
             ]
-            memory.keep(block, diagnostics, parts)
-        return parts
+
+        return memory.remembered(analyse, block, self.options, diagnostics)
 
     def _background(self, part: Decomposition, tuning: Tuning) -> tuple[Array, Smooth]:
         return smooth_background(
@@ -120,9 +123,17 @@ class LogSpectrumModel(Model):
         """Return the power of the means, if the user keeps them."""
         return offsets * (self.options.detrend is None)
 
+    def without_lines(self) -> Self:
+        model = copy(self)
+        model.options = replace(self.options, lines=False)
+        return model
+
     def unsmoothed(self, block: Block, grid: Grid) -> Rows:
-        """Return the rows' own power in the halves of the grid's bins, and skip all smoothing."""
-        parts = self._decompositions(block, diagnostics := Diagnostics())
+        """Return the rows' own power in the halves of the grid's bins.
+
+        Nothing is smoothed, and no line is looked for: a tone's power is in the periodogram anyway.
+        """
+        parts = self.without_lines()._decompositions(block, diagnostics := Diagnostics())
         density = unsmoothed(parts, self._kept(diagnostics.offsets), grid)
         return Rows(np.maximum(density, SILENCE, out=density), diagnostics.mismatches)
 

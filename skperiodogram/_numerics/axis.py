@@ -46,6 +46,11 @@ class Axis:
         return (np.arange(self.n_bins) + 0.5) / (2 * self.n_lags)
 
     @property
+    def edges(self) -> Array:
+        """The upper edges of the cells."""
+        return np.arange(1, self.n_bins + 1) / (2 * self.n_lags)
+
+    @property
     def coarser(self) -> "Axis":
         return Axis((self.n_lags + 1) // 2, self.is_complex)
 
@@ -167,6 +172,11 @@ class Sampler:
         # The FFT's own grid usually takes every cell in turn, and slices are quicker than indices.
         in_turn = left[-1] == len(left) - 1 and (np.diff(left) == 1).all()
         self._left: slice | Array = slice(len(left)) if in_turn else left
+
+    @classmethod
+    def from_edges(cls, axis: Axis, freqs: Array) -> "Sampler":
+        """Return that for functions which are given at the `edges` of the cells."""
+        return cls(axis, axis.folded(freqs) - 1 / (4 * axis.n_lags))
 
     def _neighbours(self, values: Array, *shifts: int) -> list[Array]:
         padded = self._axis.pad(values, 2)

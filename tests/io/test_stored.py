@@ -91,6 +91,16 @@ def test_old_learned_estimators(name):
         assert estimator.score(saved["X"]) == pytest.approx(saved["score"], rel=0.02)
 
 
+def test_an_old_learned_estimator_learns_on():
+    saved = load("learned")
+    later = copy.deepcopy(saved["estimator"]).partial_fit(saved["X"])
+    assert later._evidence.n_rows == saved["estimator"]._evidence.n_rows + 6
+    assert np.std(np.log(later.mean_spectrum_ / saved["mean_spectrum_"])) < 0.15
+    assert_allclose(
+        pickle.loads(pickle.dumps(later)).transform(saved["X"]), later.transform(saved["X"])
+    )
+
+
 def test_old_objects_keep_the_band_powers_of_their_curves(old):
     saved = old("bands")
     estimator, X = saved["estimator"], saved["X"]

@@ -53,7 +53,7 @@ def test_a_tone_and_a_trend_stay_in_their_bands(rng):
 def test_no_tuning_changes_the_features(tune, extras, rng):
     X = draw(RED, 200, 20, rng) + tone(0.3, 200, rng, 2, 20)
     model = skp.RLSPeriodogram("hann", alpha=1e3, tune=tune, bands=BANDS, **extras)
-    expected = [skp.periodogram(X).band_power(*band) for band in BANDS.values()]
+    expected = [skp.periodogram(X, lines=False).band_power(*band) for band in BANDS.values()]
     assert_allclose(model.fit_transform(X)[:, :2].T, expected)
 
 

@@ -1,59 +1,58 @@
 """The coefficients are those of the log spectrum's departure from what `fit` saw.
 
-1. `sums` adds up, for each channel, what its rows' log periodograms say.
-2. `prior` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
-3. `posterior` fits a row under that prior, with the window on what is left.
-4. `own_features` gives the row back, band by band, whatever it has of its own.
+1. `periodograms` gives each row's, tones and all, in two FFTs.
+2. `sums` adds up, for each channel, what their logs say.
+3. `prior` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
+4. `posterior` fits all rows under those priors at once, with the window on what is left.
+5. `own_detail` lets a row keep what it has of its own.
+
+No row is searched for lines, unless its details are asked for.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from ..._inference.candidates import Choice, Tuning
-from ..._inference.likelihood import Evidence
+from ..._inference.likelihood import Evidence, Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler, half_grid_size
 from ..._numerics.fourier import SILENCE
 from ..._numerics.typing import Array
-from ..._stages.decomposition import Decomposition
-from ..._stages.smoothing import Smooth, Windowing, automatic
-from ..base import Statistics
-from ..estimate import Mismatches
-from ..log_spectrum import LogSpectrumModel, smooth_background
+from ..base import Model, Statistics
+from ..estimate import Estimate, Mismatches
+from ..log_spectrum import LogSpectrumModel
 from ..options import Options
 from ..reading import Diagnostics
-from .own_features import own_share
-from .posterior import Posterior, posterior, unblurred
-from .prior import Moments, Prior
-from .sums import LOG_NOISE, Sums, logs_of
+from .details import add_offsets, blank, describe, list_lines
+from .format_3 import Format3Model, is_format_3, migrated
+from .own_detail import overrule
+from .periodograms import Periodograms, periodograms
+from .posterior import Posterior, Smoother
+from .prior import Moments, Prior, unblurring
+from .sums import Sums
+
+# Smoothers are kept for so many lengths and windows.
+_KEPT_SMOOTHERS = 8
 
 
-@dataclass(frozen=True)
-class _Released(Windowing):
-    """Each row's own window, as far as the shared one has gone over to serve the learned prior."""
-
-    trust: Array
-
-    def take(self, rows: Array) -> Windowing:
-        return replace(self, trust=self.trust[rows])
-
-    def choose(self, power: Array, *, rough: bool = False) -> tuple[Array, Array]:
-        shared, labels = super().choose(power)
-        own = automatic(self.axis).choose(power, rough=rough)[0]
-        return shared + self.trust * (own - shared), labels
+class _Fit(NamedTuple):
+    part: Periodograms
+    posterior: Posterior
+    places: tuple[Array, Array]
+    """Of the part's rows in the posterior's arrays."""
 
 
 def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Evidence) -> Evidence:
     """Return what the `known` channels leave of the `new` rows, for the window to explain.
 
-    As far as a prior is not trusted, that is their `plain` evidence: the rows are on their own.
+    As far as a prior is not trusted, that is their `plain` evidence, and each row finds its own.
     """
     pairs = [(each, rows) for each, rows in zip(known, new, strict=True) if each and rows]
     total = sum(rows.count for rows in new if rows)
@@ -62,11 +61,13 @@ def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Ev
         return plain
     power = shares @ [each.leaves(rows) for each, rows in pairs]
     power += (1 - shares.sum()) * plain.lag_power / np.maximum(plain.lag_counts, 1)
-    return Evidence.of_mean(plain.law, np.maximum(power, 0), plain.n_rows)
+    return Evidence.of_mean(plain.law, power, plain.n_rows)
 
 
 class PopulationModel(LogSpectrumModel):
     """The stationary model, with a prior for each channel of training signals of this `shape`."""
+
+    block_samples = 2**18
 
     def __init__(self, options: Options, is_complex: bool, shape: tuple[int, ...]) -> None:
         super().__init__(options, is_complex)
@@ -74,22 +75,28 @@ class PopulationModel(LogSpectrumModel):
         n_channels = math.prod(shape[:-1])
         Sums.check_size(n_channels, self.axis)
         self.priors: list[Prior | None] = [None] * n_channels
+        self._smoothers: dict[tuple[Axis, bytes], Smoother] = {}
 
     def statistics(
         self, block: Block, subsets: Sequence[Array | slice]
     ) -> tuple[list[Statistics], Mismatches]:
-        diagnostics = Diagnostics()
+        parts = list(periodograms(block, self.options, diagnostics := Diagnostics()))
         statistics = []
-        parts = self._decompositions(block, diagnostics)
-        coefficients = self._coefficients(block, parts)
         for rows in subsets:
             channels = np.full(len(block.values), -1)
             sums = Sums.zeros(len(self.priors), self.axis)
             channels[rows] = block.numbers[rows] % len(self.priors)
             for part in parts:
                 sums.add_rows(part, channels[part.rows], self.axis)
-            statistics.append(Statistics(Evidence.of(coefficients.take(rows)), vars(sums)))
+            law = Law(self.is_complex, known_noise=True)
+            noise = Evidence.of_mean(law, np.ones(self.axis.n_lags), int((channels >= 0).sum()))
+            statistics.append(Statistics(noise, vars(sums)))
         return statistics, diagnostics.mismatches
+
+    def migrated(self, statistics: Statistics) -> Statistics:
+        if statistics.sums is None or not is_format_3(statistics.sums):
+            return statistics
+        return replace(statistics, sums=vars(migrated(statistics.sums, self.axis)))
 
     def _moments(self, statistics: Statistics) -> list[Moments | None]:
         sums = Sums(**statistics.sums or {})
@@ -98,8 +105,11 @@ class PopulationModel(LogSpectrumModel):
             for at in range(len(self.priors))
         ]
 
-    def learned_from(self, statistics: Statistics) -> tuple[Self, Evidence]:
+    def learned_from(self, statistics: Statistics) -> tuple[Model, Evidence]:
+        if statistics.sums and is_format_3(statistics.sums):
+            return Format3Model(self.options, self.axis, statistics.sums), statistics.evidence
         model = copy(self)
+        model._smoothers = {}
         moments = self._moments(statistics)
         model.priors = [each.prior() if each else None for each in moments]
         return model, _left_over(moments, moments, statistics.evidence)
@@ -109,79 +119,84 @@ class PopulationModel(LogSpectrumModel):
         new = self._moments(test)
         return _left_over(known, known, train.evidence), _left_over(known, new, test.evidence)
 
-    def _posteriors(
-        self, part: Decomposition, choice: Choice
-    ) -> Iterator[tuple[Array, Prior, Posterior]]:
-        """Yield the rows of each channel that has a prior, the prior, and their fit."""
-        channels = part.numbers % len(self.priors)
-        logs = np.log(part.periodogram)
-        weights = self.weights(choice, part.axis.n_lags)
-        noise = part.broad_noise.astype(float)
-        for channel in np.unique(channels):
-            if (prior := self.priors[channel]) is not None:
-                rows = np.flatnonzero(channels == channel)
-                prior = prior.moved(self.axis, part.axis)
-                yield rows, prior, posterior(prior, part.axis, logs[rows], noise[rows], weights)
+    def _smoother(self, axis: Axis, choice: Choice) -> Smoother:
+        weights = self.weights(choice, axis.n_lags)
+        if (smoother := self._smoothers.get(key := (axis, weights.tobytes()))) is None:
+            priors = [
+                each.moved(self.axis, axis) if each else Prior.flat(axis) for each in self.priors
+            ]
+            smoother = Smoother(priors, axis, weights)
+            self._smoothers = dict([*self._smoothers.items(), (key, smoother)][-_KEPT_SMOOTHERS:])
+        return smoother
 
-    def _background(self, part: Decomposition, tuning: Tuning) -> tuple[Array, Smooth]:
+    def _fits(
+        self, block: Block, tuning: Tuning, diagnostics: Diagnostics, *, adaptive: bool
+    ) -> Iterator[_Fit]:
+        """Lay the rows out by channel, so that one matrix product serves them all, and fit them."""
         assert isinstance(tuning, Choice)
-        trust = np.array([prior.trust if prior else 0 for prior in self.priors], np.float32)
-        axis = part.axis
-        trust = trust[part.numbers % len(self.priors), None]
-        psd, alone = smooth_background(
-            part, _Released(tuning, axis, self.options.n_fft, trust), self.options
-        )
-        leverage, variance = (
-            np.broadcast_to(each, part.periodogram.shape).astype(float)
-            for each in (alone.leverage, alone.variance)
-        )
-        sampler = Sampler(axis, part.grid.freqs)
-        noise = part.broad_noise
-        for rows, prior, fit in self._posteriors(part, tuning):
-            periodogram = part.periodogram[rows]
-            own = alone.log_psd[rows].astype(float)
-            own += np.log((periodogram / np.exp(own)).mean(axis=1, keepdims=True))
-            gap = fit.log_psd - own
-            saving = (gap + periodogram * (np.exp(-fit.log_psd) - np.exp(-own))) / noise[rows]
-            share = prior.trust * (1 - own_share(axis, saving, leverage[rows] - fit.leverage))
-            # The log of an average is low by half its variance.
-            learned = np.exp(fit.log_psd + fit.leverage / 2)
-            learned = unblurred(learned, axis, np.exp(prior.log_gain), part.noise.finest[rows])
-            psd[rows] *= (sampler.keeping_power(learned) / psd[rows]) ** sampler.linear(share)
-            leverage[rows] += share * (fit.leverage - leverage[rows])
-            # The stand-alone variance has yet to be raised for the samples that were imputed.
-            doubt = (fit.variance + (1 - share) * gap**2) / part.inflation[rows]
-            variance[rows] += share * (doubt - variance[rows])
-        return psd, replace(alone, leverage=leverage, variance=variance)
+        for part in periodograms(block, self.options, diagnostics):
+            smoother = self._smoother(part.axis, tuning)
+            epochs, channels = np.divmod(part.numbers, len(self.priors))
+            distinct, epochs = np.unique(epochs, return_inverse=True)
+            logs = smoother.mean.repeat(len(distinct), axis=1)
+            logs[channels, epochs] = np.log(part.power, dtype=np.float32)
+            noise = np.ones((*logs.shape[:2], 1))
+            noise[channels, epochs] = part.noise
+            yield _Fit(
+                part, Posterior.of(smoother, logs, noise, adaptive=adaptive), (channels, epochs)
+            )
+
+    def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
+        assert isinstance(tuning, Choice)
+        estimate = blank(len(block.values), grid, tuning, detailed=detailed)
+        diagnostics = Diagnostics()
+        adaptive = self.options.adaptive
+        for part, posterior, places in self._fits(block, tuning, diagnostics, adaptive=adaptive):
+            psd = posterior.psd[places]
+            added = overrule(psd, part.power, part.bin_noise, part.axis) if adaptive else 0.0
+            estimate.psd[part.rows] = part.on_grid(psd, grid)
+            if detailed:
+                leverages = [posterior.leverage(of_noise=each)[places] for each in (False, True)]
+                leverage, kept_noise = (each + added * (1 - each) for each in leverages)
+                doubt = posterior.smoother.doubt[places[0], 0]
+                describe(estimate, part, leverage, kept_noise, doubt, grid)
+        offsets = self._kept(diagnostics.offsets)
+        if detailed:
+            list_lines(
+                estimate,
+                self._decompositions(block, Diagnostics()),
+                offsets,
+                diagnostics.starts,
+                grid,
+            )
+        add_offsets(estimate, offsets, grid)
+        return replace(estimate, mismatches=diagnostics.mismatches, set_aside=diagnostics.set_aside)
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
-        assert isinstance(tuning, Choice)
         scores = np.zeros(len(block.values))
         levels = np.full(len(block.values), np.log(SILENCE))
-        for part in self._decompositions(block, Diagnostics()):
-            logs = logs_of(part)
-            levels[part.rows] = logs.level
-            for rows, prior, fit in self._posteriors(part, tuning):
-                # A line that is lower than the noise of the logs may as well be there as not.
-                surprise = (logs.lines[rows] - prior.lines) ** 2 / (prior.line_variance + LOG_NOISE)
-                scores[part.rows[rows]] = fit.log_evidence - surprise.sum(axis=1) / 2
+        for part, posterior, places in self._fits(block, tuning, Diagnostics(), adaptive=False):
+            scores[part.rows] = posterior.log_evidence[places]
+            levels[part.rows] = np.log(part.power).mean(axis=1) + np.log(part.unit[:, 0])
         channels = block.numbers % len(self.priors)
         for channel in np.unique(channels):
-            if (known := self.priors[channel]) is not None:
-                at = channels == channel
-                deviation = known.level_variance**0.5
-                scores[at] += stats.norm.logpdf(levels[at], known.level, deviation)
+            at = channels == channel
+            if (known := self.priors[channel]) is None:
+                scores[at] = 0
+            else:
+                scores[at] += stats.norm.logpdf(levels[at], known.level, known.level_variance**0.5)
         return scores
 
     def summary(self, grid: Grid) -> tuple[Array, Array]:
         """Return each channel's typical PSD, and its modes in decibels, padded with zeros."""
-        sampler = Sampler(self.axis, grid.cycles)
+        sampler = Sampler.from_edges(self.axis, grid.cycles)
         n_modes = max((len(prior.modes) for prior in self.priors if prior), default=0)
         means = np.full((len(self.priors), grid.size), SILENCE)
         modes = np.zeros((len(self.priors), n_modes, grid.size))
         for channel, prior in enumerate(self.priors):
             if prior is not None:
                 level = np.exp(prior.level + np.euler_gamma) * grid.density_scale
-                means[channel] = level * sampler.keeping_power(np.exp(prior.mean + prior.lines))
+                shape = np.exp(prior.mean) * unblurring(prior.mean, self.axis)
+                means[channel] = level * sampler.keeping_power(shape)
                 modes[channel, : len(prior.modes)] = 10 / np.log(10) * sampler.linear(prior.modes)
         return means, modes

@@ -1,6 +1,6 @@
 """The functions of frequency that modes of variation are made of."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
@@ -31,6 +31,20 @@ class Cells:
         self._triangles = sparse.csr_array((shares, (np.tile(bins, 2), columns)))
         gram = (self._triangles.T @ self._triangles).toarray()
         self._mixing = linalg.inv(linalg.cholesky(gram))
+        self._gram = gram
+
+    @cached_property
+    def bumps(self) -> Array:
+        """Smooth bumps of every place and width, as rows over the cells; their means are zero."""
+        cells = np.arange(self.size)
+        widths = 2.0 ** np.arange(-1, np.log2(self.size) - 2)
+        heights = [
+            np.exp(-0.5 * ((cells - cells[:: max(int(each), 1), None]) / each) ** 2)
+            for each in widths
+        ]
+        bumps = np.vstack([np.zeros((0, self.size)), *heights])
+        areas = self._gram.sum(axis=1)
+        return (bumps - (bumps @ areas / areas.sum())[:, None]) @ self._gram @ self._mixing
 
     def analyse(self, values: Array) -> Array:
         """Go from rows over the bins to rows over the cells."""

@@ -1,109 +1,197 @@
-"""A row's log spectrum under its channel's prior.
+"""The rows' log spectra under their channels' priors.
 
-It is the mean, a free level, the modes, what the window keeps, and the bins that vary alone.
-Whittle's information is the same at every frequency, so one linear smoother serves all the steps
-of Fisher's scoring, and all the rows.
+Each is the mean, a free level, the modes, what the window keeps, and the bins that vary alone.
+Whittle's information is the same at every frequency, so one linear smoother serves all the rows.
+It is applied to the logs, and then to the data of a step of Fisher's scoring.
+Arrays have the shape (n_channels, n_rows, ...).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._numerics.axis import Axis
+from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.typing import Array
-from ..._stages.smoothing import working_residual
-from .prior import Prior
-from .sums import LOG_NOISE
+from .own_detail import FEW_BINS, OwnWindows, spikes
+from .prior import Prior, unblurring
+from .sums import LOG_NOISE, OUTLINE
 
-_STEPS = 3
-
-
-class _Smoother:
-    """The posterior mean of the level, the modes and the windowed rest, in white noise."""
-
-    def __init__(self, axis: Axis, modes: Array, weights: Array, noise: Array) -> None:
-        self.axis = axis
-        self.weights = weights
-        self.noise = noise
-        # The modes answer for what the window lets go. Once rotated, they do so independently.
-        coefficients = axis.analyse(modes)
-        gram = axis.sides * ((coefficients * (1 - weights)) @ coefficients.conj().T).real
-        strengths, rotation = np.linalg.eigh(gram)
-        self.strengths = np.maximum(strengths, 0)
-        self.modes = axis.synthesise(rotation.T @ coefficients * (1 - weights))  # (n_modes, n_bins)
-
-    def __call__(self, data: Array, excess_noise: float = 1.0) -> Array:
-        scores = data @ self.modes.T / (self.strengths + excess_noise * self.noise)
-        return self.axis.synthesise(self.weights * self.axis.analyse(data)) + scores @ self.modes
-
-    @property
-    def leverage(self) -> Array:
-        return self.axis.share(self.weights) + 1 / (self.strengths + self.noise) @ self.modes**2
-
-    @property
-    def log_det(self) -> Array:
-        """Of the data's covariance over the noise's, the level aside."""
-        window = -self.axis.sides * np.log1p(-self.weights[1:].clip(max=1 - 1e-16)).sum()
-        return window + np.log1p(self.strengths / self.noise).sum(axis=1)
-
-
-@dataclass(frozen=True)
-class Posterior:
-    log_psd: Array
-    """In the units of the periodogram that it came from."""
-    leverage: Array
-    variance: Array
-    log_evidence: Array
-    """The log density of each row's log periodogram, its level aside."""
+# The variance of a bin that is its row's own affair.
+_FREE = 100.0
+_FAR = 2.5
+_LIFT = 0.65
 
 
 def _lone(ratio: Array, variance: Array) -> Array:
-    """Return the most probable log gain of single bins, by Newton's method from above."""
-    gain = np.log(np.maximum(ratio, 1))
+    """Return the most probable log gain of single bins, by Newton's method."""
+    gain = np.maximum(np.log(ratio), -variance)
     for _ in range(4):
         seen = ratio * np.exp(-gain)
         gain += (variance * (seen - 1) - gain) / (variance * seen + 1)
     return gain
 
 
-def posterior(prior: Prior, axis: Axis, shape: Array, noise: Array, weights: Array) -> Posterior:
-    """Fit log periodograms, whose `noise` is a column, with the window's `weights` on the rest."""
-    smoother = _Smoother(axis, prior.modes, weights, noise)
-    data = shape - prior.mean
-    lone = np.flatnonzero(prior.lone_variance)
-    lone_variance = prior.lone_variance[lone] / noise
-    # The logs give a start that is never far off.
-    departure = smoother(data + np.euler_gamma, LOG_NOISE)
-    for _ in range(_STEPS):
+class Smoother:
+    """The posterior mean of the level, the modes and the windowed rest, in white noise."""
+
+    def __init__(self, priors: Sequence[Prior], axis: Axis, weights: Array) -> None:
+        self.axis = axis
+        self.weights = weights
+        self.mean, self.doubt, self.lone_variance, self.tones = (
+            np.array([getattr(prior, name) for prior in priors])[:, None]
+            for name in ("mean", "doubt", "lone_variance", "tones")
+        )
+        self.typical = np.exp(self.mean) * unblurring(self.mean, axis)
+        self.own_windows = OwnWindows(axis, weights, np.array([prior.trust for prior in priors]))
+        stacks = [np.vstack([prior.modes, prior.hints]) for prior in priors]
+        modes = np.zeros((len(priors), max(map(len, stacks)), axis.n_bins))
+        for padded, stack in zip(modes, stacks, strict=True):
+            padded[: len(stack)] = stack
+        # The modes answer for what the window lets go. Once rotated, they do so independently.
+        coefficients = axis.analyse(modes)
+        gram = axis.sides * ((coefficients * (1 - weights)) @ coefficients.conj().mT).real
+        strengths, rotation = np.linalg.eigh(gram)
+        self.strengths = np.maximum(strengths, 0)[:, None]
+        self.modes = rotation.mT @ coefficients * (1 - weights)  # (n_channels, n_modes, n_lags)
+        self._squared_modes = axis.synthesise(self.modes.copy()) ** 2
+        self._strengths_by_lag = (
+            axis.sides * squared_modulus(self.modes) / np.maximum(1 - weights, 1e-9)
+        ).mT
+
+    def __call__(self, coefficients: Array, noise: Array, own: Array | None = None) -> Array:
+        """Smooth; `own` is the share of the rest that the rows' own windows will keep.
+
+        The modes do not answer for that either. It is taken to leave them independent.
+        """
+        strengths = self.strengths
+        left = coefficients
+        if own is not None:
+            strengths = strengths - own @ self._strengths_by_lag
+            left = own * coefficients
+            np.subtract(coefficients, left, out=left)
+        scores = self.axis.sides * (left @ self.modes.conj().mT).real
+        believed = scores / (strengths + noise) @ self.modes
+        believed += self.weights * coefficients
+        return believed
+
+    def leverage(self, noise: Array) -> Array:
+        return self.axis.share(self.weights) + 1 / (self.strengths + noise) @ self._squared_modes
+
+    def log_det(self, noise: Array) -> Array:
+        """Of the data's covariance over the noise's, the level aside."""
+        window = -self.axis.sides * np.log1p(-self.weights[1:].clip(max=1 - 1e-16)).sum()
+        return window + np.log1p(self.strengths / noise).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    smoother: Smoother
+    noise: Array
+    data: Array
+    """The log periodograms, less the mean."""
+    departure: Array
+    """What is believed of that, but for the bins that vary alone."""
+    working: Array
+    """The data of the last step."""
+    own: Array | None
+    """The share of what the smoother left that was kept, by lag."""
+    lone: Array
+    """The flat indices of the bins that vary alone."""
+    lone_variance: Array
+
+    @classmethod
+    def of(cls, smoother: Smoother, logs: Array, noise: Array, *, adaptive: bool) -> "Posterior":
+        """Fit log periodograms. If `adaptive`, each keeps detail of its own beyond the prior's."""
+        axis = smoother.axis
+        # Matrix products stay in double precision, where a row's place hardly moves its rounding.
+        data = single(logs - smoother.mean)
+        outline = axis.blur(data, *OUTLINE)
+        variances = single(smoother.lone_variance + adaptive * smoother.tones**2)
+        variances = variances + np.float32(_FREE) * (adaptive and spikes(data - outline, axis))
+        variances = np.broadcast_to(variances, data.shape)
+        lone = np.flatnonzero(variances)
+        lone_variance = single(variances.take(lone) / noise.take(lone // axis.n_bins))
+
+        def smoothed(
+            values: Array, variance: Array, own: Array | None
+        ) -> tuple[Array, Array | None]:
+            coefficients = axis.analyse(values).astype(smoother.modes.dtype)
+            believed = smoother(coefficients, variance, own)
+            if adaptive:
+                coefficients -= believed
+                own = smoother.own_windows(coefficients, variance)
+                coefficients *= own
+                believed += coefficients
+            return axis.synthesise(single(believed)), own
+
+        # 1. The logs give a start that is never far off. Their mean is low, if it is over many.
+        working = data + np.float32(np.euler_gamma * (1 - axis.share(smoother.weights).item()))
+        freed = (data.take(lone) - outline.take(lone)) * lone_variance / (1 + lone_variance)
+        working.put(lone, working.take(lone) - freed)
+        departure, own = smoothed(working, LOG_NOISE * noise, None)
+
+        # 2. A step of scoring. Where a few bins are far above the start, it would overshoot, so it
+        # is taken from near their own mean.
         ratio = np.exp(data - departure)
-        ratio[:, lone] *= np.exp(-_lone(ratio[:, lone], lone_variance))
-        working = departure + working_residual(ratio)
-        departure = smoother(working)
-    logs = data - departure
-    gains = _lone(np.exp(logs[:, lone]), lone_variance)
-    logs[:, lone] -= gains
+        alone = ratio.take(lone)
+        ratio.put(lone, alone * np.exp(-_lone(alone, lone_variance)))
+        local = np.maximum(axis.blur(ratio, *FEW_BINS) / _FAR, 1)
+        working = departure + np.log(local) + ratio / local - 1
+        departure, own = smoothed(working, noise, own)
+        return cls(smoother, noise, data, departure, working, own, lone, lone_variance)
 
-    leverage = smoother.leverage
-    own = lone_variance * np.exp(logs[:, lone])
-    variance = leverage * noise + prior.doubt
-    variance[:, lone] += noise * lone_variance / (1 + own)
-    leverage[:, lone] += (1 - leverage[:, lone]) * own / (1 + own)
+    @cached_property
+    def _gains(self) -> Array:
+        return _lone(
+            np.exp(self.data.take(self.lone) - self.departure.take(self.lone)), self.lone_variance
+        )
 
-    # Laplace's approximation. Alike bins make the deviance scatter more, but about the same mean.
-    deviance = (np.exp(logs) - logs - 1 - np.euler_gamma).sum(axis=1)
-    penalty = np.vecdot(departure, working - departure) + (gains**2 / lone_variance).sum(axis=1)
-    log_det = smoother.log_det + np.log1p(own).sum(axis=1)
-    evidence = -(deviance + penalty / 2) / noise[:, 0] - log_det / 2
-    return Posterior(
-        shape - logs, leverage, variance, evidence - (1 + np.euler_gamma) * axis.n_bins
-    )
+    @property
+    def _lone_information(self) -> Array:
+        """Over that of their prior."""
+        logs = self.data.take(self.lone) - self.departure.take(self.lone) - self._gains
+        return self.lone_variance * np.exp(logs)
 
+    @property
+    def log_psd(self) -> Array:
+        logs = self.departure + self.smoother.mean
+        logs.put(self.lone, logs.take(self.lone) + self._gains)
+        return logs
 
-def unblurred(psd: Array, axis: Axis, gain: Array, shortening: Array) -> Array:
-    """Undo the blur of a periodogram, which a fit to many of them inherits whole.
+    @property
+    def psd(self) -> Array:
+        # A fit that follows its bins in part is too low; one that follows them wholly is not.
+        logs = single(self.leverage())
+        logs *= _LIFT * (1 - logs)
+        logs += self.departure
+        logs.put(self.lone, logs.take(self.lone) + self._gains)
+        return np.exp(logs, out=logs) * self.smoother.typical
 
-    After the whitening `gain`, its lags fall linearly to zero at the record's length, over the
-    `shortening` by ramps and gaps.
-    """
-    kept = np.maximum(1 - shortening * np.arange(axis.n_lags) / (2 * axis.n_lags), 0.5)
-    return np.maximum(axis.synthesise(axis.analyse(psd * gain) / kept) / gain, psd / 2)
+    def leverage(self, *, of_noise: bool = False) -> Array:
+        """Return the effective parameters per bin, or `of_noise`, the share of it that is kept."""
+        smoother = self.smoother
+        leverage = smoother.leverage(self.noise)
+        if (own := self.own) is not None:
+            # What is always kept is not believed to be signal, so only its noise counts.
+            own = own * np.minimum(1.5 * own, 1) if of_noise else own
+            leverage += (own @ (1 - smoother.weights) / smoother.axis.n_lags)[..., None]
+        alone = leverage.take(self.lone)
+        information = self._lone_information
+        leverage.put(self.lone, alone + (1 - alone) * information / (1 + information))
+        return leverage
+
+    @property
+    def log_evidence(self) -> Array:
+        """Laplace's approximation to the log density of each log periodogram, its level aside."""
+        logs = self.data + self.smoother.mean - self.log_psd
+        # Alike bins make the deviance scatter more, but about the same mean.
+        costs = np.exp(logs, dtype=float) - logs - 1 - np.euler_gamma
+        costs += self.departure * (self.working - self.departure) / 2
+        costs.put(self.lone, costs.take(self.lone) + self._gains**2 / self.lone_variance / 2)
+        costs /= self.noise
+        costs.put(self.lone, costs.take(self.lone) + np.log1p(self._lone_information) / 2)
+        constant = (1 + np.euler_gamma) * logs.shape[-1]
+        return -costs.sum(axis=-1) - self.smoother.log_det(self.noise) / 2 - constant

@@ -9,19 +9,33 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..._numerics.axis import Axis, Sampler
-from ..._numerics.fourier import squared_modulus
+from ..._numerics.fourier import energy, squared_modulus
+from ..._numerics.matrices import outer
 from ..._numerics.typing import Array
-from ..._stages.fourier import Noise
-from ..._stages.smoothing import automatic, cepstrum, smooth
 from .cells import cells_of
 from .sums import LOG_NOISE, OUTLINE, Sums
 
 MAX_MODES = 16
+_MAX_HINTS = 3
+# A hint needs an excess of so many standard errors, and gets this many times that variance.
+_SUGGESTIVE = 1.5
+_GENEROUS = 1.5
 # The prior is trusted from about this many rows.
 _FEW_ROWS = 8
+# The mean's peaks may be stronger or weaker in a row, by this share. They are what a blur over
+# these spans takes away.
+_DETAIL_DOUBT = 0.3
+_BROAD = (1, 1, 2, 2, 4, 4, 8, 8)
 # A bin varies alone if it stands out of this many, by this many standard deviations.
 _NEIGHBOURHOOD = 33
 _SIGMAS = 2.5
+# Half of the gap that noise has, and a tone has not.
+_STEADY = np.euler_gamma / 2
+# A detail of the mean is kept once it has this many times its noise's power.
+_CLEAR = 2.0
+# The share of a bin's power that a periodogram shows at up to three bins' distance.
+_BLUR = np.array([0.006, 0.014, 0.079, 0.802, 0.079, 0.014, 0.006])
+_LEAST_LEFT = 0.6
 
 
 @dataclass(frozen=True)
@@ -33,30 +47,38 @@ class Prior:
     level: float
     level_variance: float
     mean: Array
-    """Of the background's shape."""
+    """Of the spectrum's shape."""
     doubt: Array
     """The variance of that mean."""
-    log_gain: Array
-    """Of the typical whitening filter."""
     modes: Array
     """One standard deviation of each, in shape (n_modes, n_bins)."""
+    hints: Array
+    """Like modes, but on weaker grounds: single bumps, and the mean's own detail."""
     lone_variance: Array
-    """Of the bins that vary without their neighbours, as where some rows have a weak tone."""
-    lines: Array
-    line_variance: Array
+    """Of the bins that vary without their neighbours, as under a weak tone."""
+    tones: Array
+    """The heights of steady tones. A row may lack one, though it then scores low."""
+
+    @classmethod
+    def flat(cls, axis: Axis) -> "Prior":
+        """Return that of a channel of which nothing is known."""
+        zeros = np.zeros(axis.n_bins)
+        none = np.zeros((0, axis.n_bins))
+        return cls(0, 0, np.inf, zeros, zeros, none, none, zeros, zeros)
 
     def moved(self, axis: Axis, target: Axis) -> "Prior":
         """Return it for rows of another length."""
         if axis == target:
             return self
-        names = "doubt", "log_gain", "modes", "lone_variance", "lines", "line_variance"
+        names = "doubt", "modes", "hints", "lone_variance", "tones"
         curves: dict[str, Any] = {name: getattr(self, name) for name in names}
         curves["mean"] = np.exp(self.mean)
         # A shorter row sees the mean power of several bins.
-        while axis.n_lags >= 2 * target.n_lags:
-            curves = {k: axis.halve(v) for k, v in curves.items()}
-            axis = axis.coarser
-        curves = {k: Sampler(axis, target.centres).linear(v) for k, v in curves.items()}
+        span = 1
+        while 2 * span * target.n_lags <= axis.n_lags:
+            curves = {k: axis.blur(v, span, span) for k, v in curves.items()}
+            span *= 2
+        curves = {k: Sampler.from_edges(axis, target.edges).linear(v) for k, v in curves.items()}
         curves["mean"] = np.log(curves["mean"])
         return replace(self, **curves)
 
@@ -67,9 +89,9 @@ def _running_median(values: Array, axis: Axis) -> Array:
     return medians[reach + 1 : -reach - 1]
 
 
-def _mean_and_lone_variance(
+def mean_and_lone_variance(
     shape: Array, ratio: Array, n_rows: float, axis: Axis
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Compare, bin by bin, the log of the mean with the mean of the logs.
 
     The first is the less noisy, and is right for a steady tone too. A variance `v` between the rows
@@ -80,16 +102,36 @@ def _mean_and_lone_variance(
     deviation = _running_median(np.abs(gap), axis) / special.ndtri(0.75)
     threshold = _SIGMAS * np.maximum(deviation, np.sqrt((LOG_NOISE - 1) / n_rows))
     excess = np.maximum(gap - threshold**2 / np.maximum(gap, threshold), 0)
-    return shape + gap - excess, 2 * excess
+    # A steady tone has no such gap. Its height is returned too.
+    height = (shape - _running_median(shape, axis)) * (gap < -np.maximum(threshold, _STEADY))
+    return shape + gap - excess, 2 * excess, height.clip(0)
 
 
 def _smoothed(mean: Array, noise: float, axis: Axis) -> tuple[Array, Array]:
-    """Smooth the mean as the periodogram of so many repeats; return it and its variance."""
-    table = np.full((1, 1, axis.n_bins.bit_length() + 1), noise, np.float32)
-    even = Noise(np.array([axis.n_bins]), table, np.zeros((1, 1)))
-    data = cepstrum(axis, np.exp(mean[None]), even, max(round(1 / noise), 1), prewhiten=True)
-    result = smooth(data, automatic(axis), adaptive=True)
-    return (result.log_psd + data.log_scale)[0], result.variance[0].astype(float)
+    """Shrink the mean's details, octave by octave and where they are weak; add its variance."""
+    kept = np.zeros_like(mean)
+    leverage = np.full_like(mean, 1 / axis.n_bins)
+    for span in 2 ** np.arange(axis.n_lags.bit_length() - 1):
+        smoother = axis.blur(mean, span, span)
+        detail = mean - smoother
+        # Each blur leaves about half of the noise that it is given.
+        chance = _CLEAR * noise * (3 / 8 if span == 1 else 1 / (7 * span))
+        share = (1 - chance / (axis.blur(detail**2, span, span, 2 * span, 2 * span) + 1e-30)).clip(
+            0
+        )
+        kept += share * detail
+        leverage += share / (2 * span)
+        mean = smoother
+    return mean + kept, noise * leverage
+
+
+def unblurring(mean: Array, axis: Axis) -> Array:
+    """Return the factor that undoes a periodogram's blur, which a fit to many inherits whole."""
+    psd = np.exp(mean - mean.max(axis=-1, keepdims=True)) + 1e-300
+    blurred = sum(share * each for share, each in zip(_BLUR, axis.neighbours(psd, 3), strict=True))
+    factor = 2 - blurred / psd
+    # Beside a tone there is not the power to move, and the tone would gain what nothing loses.
+    return np.where(np.minimum.reduce(axis.neighbours(factor, 3)) > _LEAST_LEFT, factor, 1)
 
 
 def _modes(covariance: Array, degrees: float) -> tuple[Array, float]:
@@ -111,6 +153,26 @@ def _modes(covariance: Array, degrees: float) -> tuple[Array, float]:
     vectors = vectors[:count]
     vectors *= np.sign(vectors[np.arange(count), np.abs(vectors).argmax(axis=1)])[:, None]
     return vectors * np.sqrt(variances)[:, None], floor
+
+
+def _hints(covariance: Array, modes: Array, floor: float, bumps: Array, degrees: float) -> Array:
+    """Return the bumps along which the rows vary more than the `modes` and the noise explain.
+
+    A change in one band shows in that band's variance long before it gives an eigenvector.
+    """
+    found = []
+    taken = modes / np.linalg.norm(modes, axis=1, keepdims=True)
+    bumps = bumps / (np.linalg.norm(bumps, axis=1, keepdims=True) + 1e-12)
+    for _ in range(_MAX_HINTS if len(bumps) else 0):
+        rest = bumps - bumps @ taken.T @ taken
+        sizes = energy(rest)
+        excess = (np.vecdot(rest @ covariance, rest) / floor - sizes) / np.maximum(sizes, 0.5)
+        best = excess.argmax()
+        if excess[best] < _SUGGESTIVE * math.sqrt(2 / degrees):
+            break
+        found.append(bumps[best] * math.sqrt(_GENEROUS * floor * excess[best]))
+        taken = np.vstack([taken, rest[best] / math.sqrt(sizes[best])])
+    return np.reshape(found, (-1, len(covariance)))
 
 
 class Moments:
@@ -136,6 +198,11 @@ class Moments:
         mean, gap = squared_modulus(self.axis.analyse(shapes))
         scale = self.degrees / self.n_rows if other is self else 1 + 1 / other.n_rows
         scale *= self.noise
+        # Cells under the heavy taper are the noisier.
+        noise, ones = cells_of(self.axis).analyse(
+            np.array([self.means.bin_noise, np.ones(self.axis.n_bins)])
+        )
+        covariance /= outer(np.sqrt((noise / ones).clip(0.1)))
         return covariance / scale, (self.means.lag_power - mean + gap) / scale
 
     @cached_property
@@ -155,7 +222,8 @@ class Moments:
         )
         variance -= (first * second.conj()).real.sum(axis=0)
         # Whittle's likelihood sees that same variance through less noise than the logs do.
-        return 1 + (variance - 1) * LOG_NOISE
+        # A deficit says nothing: tapers leave less noise at long lags.
+        return 1 + np.maximum(variance - 1, 0) * LOG_NOISE
 
     @property
     def trust(self) -> float:
@@ -164,18 +232,21 @@ class Moments:
     def prior(self) -> Prior:
         means = self.means
         axis = self.axis
-        mean, lone_variance = _mean_and_lone_variance(means.shape, means.ratio, self.n_rows, axis)
+        mean, lone_variance, tones = mean_and_lone_variance(
+            means.shape, means.ratio, self.n_rows, axis
+        )
         mean, doubt = _smoothed(mean, 1 / self.weight / LOG_NOISE, axis)
         level_variance = max(means.level[1] - means.level[0] ** 2, 0) * self.n_rows / self.degrees
+        hints = _hints(self.scatter(self)[0], *self.modes, cells_of(axis).bumps, self.degrees)
+        detail = _DETAIL_DOUBT * (mean - axis.blur(mean, *_BROAD))
         return Prior(
             self.trust,
             means.level[0],
             level_variance + self.noise / axis.n_bins / self.n_rows,
             mean - mean.mean(),
             doubt,
-            means.log_gain,
             cells_of(axis).synthesise(self.modes[0]) * self.noise**0.5,
+            np.vstack([cells_of(axis).synthesise(hints) * self.noise**0.5, detail]),
             lone_variance,
-            means.lines[0],
-            np.maximum(means.lines[1] - means.lines[0] ** 2, 0),
+            tones,
         )

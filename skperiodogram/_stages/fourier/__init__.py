@@ -8,6 +8,7 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
   `strong_tones` fits those that tower over some of the samples.
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
   `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
+  `quick_periodogram` is for many short records.
 - Parts of that, for models that work in time: `fit_filter`, `filtered`, `started` and
   `local_level`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
@@ -20,6 +21,7 @@ from .leakage import OVERSAMPLING
 from .noise import Noise, local_level, measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
 from .prewhitening import filtered, fit_filter, started
+from .quick import quick_periodogram
 from .records import Records, records_of, with_short_gaps_imputed
 from .sampling import InverseCovariance, Sampling
 from .transform import Whitened, whiten
@@ -45,6 +47,7 @@ __all__ = [
     "measure_noise",
     "no_drift",
     "periodogram_of",
+    "quick_periodogram",
     "records_of",
     "remove_drift",
     "started",

@@ -1,0 +1,66 @@
+"""The periodograms that are learnt from and smoothed. Tones stay in them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._io.arrays import Block
+from ..._io.grid import Grid
+from ..._numerics.axis import Axis, Sampler, half_grid_size
+from ..._numerics.fourier import SILENCE
+from ..._numerics.typing import Array
+from ..._stages.fourier import quick_periodogram, variance_inflation
+from ..options import Options
+from ..reading import Diagnostics, read_records
+
+
+@dataclass(frozen=True)
+class Periodograms:
+    """Of signals of one length, which have a row each."""
+
+    rows: Array
+    """Where the signals are in their block."""
+    numbers: Array
+    """And in the user's input."""
+    n_times: int
+    axis: Axis
+    unit: Array
+    """The power that each was divided by, as a column."""
+    power: Array
+    """The two-sided density at the `edges` of the axis, like all functions of frequency here."""
+    bin_noise: Array
+    """How many bins count as one independent value, about each."""
+
+    @property
+    def noise(self) -> Array:
+        """The mean of that, as a column."""
+        return self.bin_noise.mean(axis=1, keepdims=True, dtype=float)
+
+    def on_grid(self, psd: Array, grid: Grid) -> Array:
+        """Return rows of a density on this axis at the user's frequencies, in the user's units."""
+        own = Grid(self.n_times, 1.0, grid.is_complex)
+        if self.n_times == 2 * self.axis.n_lags:
+            bins = np.rint(own.freqs * self.n_times).astype(int) - 1
+            psd = psd.take(bins if grid.is_complex else bins.clip(0), axis=1)
+        else:
+            psd = Sampler.from_edges(self.axis, own.freqs).keeping_power(psd)
+        return np.maximum(grid.resampled(psd, own) * (self.unit * grid.density_scale), SILENCE)
+
+
+def periodograms(
+    block: Block, options: Options, diagnostics: Diagnostics
+) -> Iterator[Periodograms]:
+    """Yield the rows' periodograms, in groups of one length; `diagnostics` is filled in place."""
+    for records in read_records(block, options, diagnostics, repeats=False):
+        rows = records.rows[:, 0]
+        numbers = block.numbers[rows]
+        n_times = records.x.shape[-1]
+        axis = Axis(half_grid_size(n_times), np.iscomplexobj(records.x))
+        observed = None if records.observed is None else records.observed[:, 0]
+        power, noise = quick_periodogram(
+            records.x[:, 0], observed, axis, prewhiten=options.prewhiten
+        )
+        if records.seen.min() < 1:
+            noise = noise * variance_inflation(records.seen)
+        yield Periodograms(rows, numbers, n_times, axis, records.unit, power, noise)
