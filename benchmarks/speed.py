@@ -1,6 +1,6 @@
 """Time and memory, beside SciPy, MNE and one bare FFT.
 
-python benchmarks/speed.py [peers] [awkward] [scale] [cores] [dask] [night]
+python benchmarks/speed.py [peers] [awkward] [pipeline] [scale] [cores] [dask] [night]
 """
 
 import sys
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from common import best_time, print_table, simulate
 from scipy import fft, signal
+from sklearn.base import clone
 from spectra import SPECTRA
 
 import skperiodogram as skp
@@ -53,6 +54,30 @@ def peers():
             [f"{shape[0]} x {shape[1]}", *(f"{float(f'{1e3 * each:.3g}'):g}" for each in times)]
         )
     print_table(["Shape; times in ms", *calls], rows)
+
+
+def pipeline():
+    from peers import mne_multitaper
+
+    X = eeg((120 * 32, 256))
+    X = (X / X.std() + 0.3 * np.cos(1.257 * np.arange(X.size)).reshape(X.shape)).reshape(
+        120, 32, -1
+    )
+    learned = skp.RLSPeriodogram(tune="learned").fit(X)
+    bands = skp.RLSPeriodogram(bands={"low": (0.03, 0.06), "high": (0.06, 0.2)}).fit(X)
+    calls = {
+        "Learned `transform`": learned.transform,
+        "Learned `fit_transform`": clone(learned).fit_transform,
+        "Band powers, `transform`": bands.transform,
+        "Shared `transform`": skp.RLSPeriodogram().fit(X).transform,
+        "MNE multitaper": mne_multitaper,
+        "Welch": partial(signal.welch, nperseg=128),
+    }
+    rows = [
+        [name, *(f"{1e3 * best_time(partial(call, each), 5):.1f}" for each in (X, X[:1]))]
+        for name, call in calls.items()
+    ]
+    print_table(["Times in ms", "120 epochs", "One epoch"], rows)
 
 
 def awkward():
@@ -149,6 +174,6 @@ def dask():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Iterative multi-taper")
-    runs = {run.__name__: run for run in (peers, awkward, scale, cores, dask, night)}
+    runs = {run.__name__: run for run in (peers, awkward, pipeline, scale, cores, dask, night)}
     for name in sys.argv[1:] or runs:
         runs[name]()

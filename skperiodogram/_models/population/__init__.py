@@ -32,7 +32,7 @@ from ..options import Options
 from ..reading import Diagnostics
 from .details import add_offsets, blank, describe, list_lines
 from .format_3 import Format3Model, is_format_3, migrated
-from .own_detail import overrule
+from .own_detail import absence, overrule
 from .periodograms import Periodograms, periodograms
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
@@ -158,7 +158,11 @@ class PopulationModel(LogSpectrumModel):
             if detailed:
                 leverages = [posterior.leverage(of_noise=each)[places] for each in (False, True)]
                 leverage, kept_noise = (each + added * (1 - each) for each in leverages)
-                doubt = posterior.smoother.doubt[places[0], 0]
+                doubt, mean = (
+                    each[places[0], 0]
+                    for each in (posterior.smoother.doubt, posterior.smoother.mean)
+                )
+                doubt += absence(psd, part.power, mean, part.axis)
                 describe(estimate, part, leverage, kept_noise, doubt, grid)
         offsets = self._kept(diagnostics.offsets)
         if detailed:
@@ -182,7 +186,8 @@ class PopulationModel(LogSpectrumModel):
         for channel in np.unique(channels):
             at = channels == channel
             if (known := self.priors[channel]) is None:
-                scores[at] = 0
+                # It was silent throughout the training.
+                scores[at] = np.log(SILENCE) - levels[at]
             else:
                 scores[at] += stats.norm.logpdf(levels[at], known.level, known.level_variance**0.5)
         return scores

@@ -6,6 +6,7 @@ from scipy import special
 from ..._numerics.axis import Axis, low_pass
 from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.typing import Array
+from .sums import OUTLINE
 
 # A row may pick a wider window, of this many widths. The signal falls as this power of the lag,
 # or exponentially from so many times the noise.
@@ -20,7 +21,7 @@ _ALWAYS = 0.1
 # And this much more of the first lags, which resolve a band.
 _MORE = 0.11
 _BAND_LAGS = 32
-# A bin is a spike at this many times the geometric mean around it, which chance all but never gives.
+# A bin is a spike at this many times the geometric mean around it: far beyond chance.
 _SPIKE = 30.0
 # Deviance, in nats, at which a few bins get their own power.
 _PLAIN = 9.0
@@ -80,3 +81,12 @@ def overrule(psd: Array, power: Array, bin_noise: Array, axis: Axis) -> Array:
     added = np.zeros_like(ratio)
     added[rows] = share / 2
     return added
+
+
+def absence(psd: Array, power: Array, mean: Array, axis: Axis) -> Array:
+    """Return the variance that lets an interval reach the data under a peak of the `mean`.
+
+    A few low bins are weak evidence, so a row that lacks the population's rhythm keeps some of it.
+    """
+    height = (mean - axis.blur(mean, *OUTLINE)).clip(0, 1)
+    return height * np.log(axis.blur(power / psd, *FEW_BINS).clip(max=1)) ** 2

@@ -21,7 +21,9 @@ from .sums import LOG_NOISE, OUTLINE
 
 # The variance of a bin that is its row's own affair.
 _FREE = 100.0
+# A step starts from the mean of a few bins if that is over so many times the estimate.
 _FAR = 2.5
+# The log of a fit is low by this times its leverage, while that is small.
 _LIFT = 0.65
 
 
@@ -109,7 +111,9 @@ class Posterior:
         # Matrix products stay in double precision, where a row's place hardly moves its rounding.
         data = single(logs - smoother.mean)
         outline = axis.blur(data, *OUTLINE)
-        variances = single(smoother.lone_variance + adaptive * smoother.tones**2)
+        variances = single(
+            smoother.lone_variance + adaptive * smoother.tones * (2 + smoother.tones)
+        )
         variances = variances + np.float32(_FREE) * (adaptive and spikes(data - outline, axis))
         variances = np.broadcast_to(variances, data.shape)
         lone = np.flatnonzero(variances)
@@ -167,7 +171,10 @@ class Posterior:
         logs = single(self.leverage())
         logs *= _LIFT * (1 - logs)
         logs += self.departure
-        logs.put(self.lone, logs.take(self.lone) + self._gains)
+        # A tone may vanish, but leaves no hole.
+        heights = np.broadcast_to(self.smoother.tones, logs.shape).flat[self.lone]
+        gains = np.where(heights > 0, np.maximum(self._gains, -heights), self._gains)
+        logs.put(self.lone, logs.take(self.lone) + gains)
         return np.exp(logs, out=logs) * self.smoother.typical
 
     def leverage(self, *, of_noise: bool = False) -> Array:

@@ -31,8 +31,13 @@ _NEIGHBOURHOOD = 33
 _SIGMAS = 2.5
 # Half of the gap that noise has, and a tone has not.
 _STEADY = np.euler_gamma / 2
+# A tone is this high, in nepers, and has less than this share of that two bins away, or at one
+# part in so many of its frequency.
+_LOWEST_TONE = 0.3
+_NARROW = 0.25
+_TONE_QUALITY = 20
 # A detail of the mean is kept once it has this many times its noise's power.
-_CLEAR = 2.0
+_CLEAR = 4.0
 # The share of a bin's power that a periodogram shows at up to three bins' distance.
 _BLUR = np.array([0.006, 0.014, 0.079, 0.802, 0.079, 0.014, 0.006])
 _LEAST_LEFT = 0.6
@@ -102,9 +107,21 @@ def mean_and_lone_variance(
     deviation = _running_median(np.abs(gap), axis) / special.ndtri(0.75)
     threshold = _SIGMAS * np.maximum(deviation, np.sqrt((LOG_NOISE - 1) / n_rows))
     excess = np.maximum(gap - threshold**2 / np.maximum(gap, threshold), 0)
-    # A steady tone has no such gap. Its height is returned too.
-    height = (shape - _running_median(shape, axis)) * (gap < -np.maximum(threshold, _STEADY))
-    return shape + gap - excess, 2 * excess, height.clip(0)
+    mean = shape + gap - excess
+    # A steady tone has no such gap, and one that comes and goes is narrower than any rhythm.
+    height = (mean - _running_median(mean, axis)).clip(0)
+    cycles = np.minimum(axis.edges, 1 - axis.edges)
+    reach = (
+        np.rint(2 * axis.n_lags * cycles / _TONE_QUALITY).clip(2, _NEIGHBOURHOOD // 4).astype(int)
+    )
+    bins = np.arange(axis.n_bins)
+    is_narrow = (
+        height.take([bins - reach, bins + reach], mode="clip").mean(axis=0) < _NARROW * height
+    )
+    is_tone = (gap < -np.maximum(threshold, _STEADY)) | is_narrow & (
+        height > _LOWEST_TONE + 2 * threshold
+    )
+    return mean, 2 * excess, height * np.any(axis.neighbours(is_tone, 3), axis=0)
 
 
 def _smoothed(mean: Array, noise: float, axis: Axis) -> tuple[Array, Array]:

@@ -348,3 +348,24 @@ def test_the_plot_shows_the_attributes(model):
     assert_allclose([mean.get_ydata(), mode.get_ydata()], [model.mean_spectrum_, model.modes_[0]])
     with pytest.raises(ValueError, match="channel must be below 1"):
         skp.plotting.plot_population(model, 1)
+
+
+@pytest.mark.parametrize(("amplitude", "share"), [(0.5, 1), (3, 1), (0.5, 0.5)])
+def test_a_tone_of_the_training_set_is_not_invented(amplitude, share, rng):
+    X = rng.standard_normal((400, N))
+    X[: int(100 * share)] += tone(60 / N, N, rng, amplitude, int(100 * share))
+    result = learned().fit(X[:100]).spectrum(X[100:])
+    assert_allclose(np.median(result.psd[:, 55:66], axis=0), 2, rtol=0.45)
+
+
+def test_the_interval_reaches_a_rhythm_that_is_gone(model, rng):
+    low, _ = model.spectrum(draw(RED, N, 100, rng)).interval()
+    assert np.mean(low[:, 26] < 2 * RED(F[26:27])) > 0.85
+
+
+def test_a_channel_that_was_dead_scores_low_once_it_lives(train):
+    X = np.stack([train, 0 * train], axis=1)
+    with pytest.warns(UserWarning, match="constant"):
+        model = learned().fit(X)
+    healthy, revived = model.score_samples(np.stack([train, train], axis=1)).T
+    assert revived.max() < healthy.min()
