@@ -24,6 +24,7 @@ from ..estimate import Estimate
 from ..log_spectrum import LogSpectrumModel
 from ..options import Options
 from .loudness import Loudness
+from .peaks import with_plain_peaks
 from .samples import chance_scatter, merged, without_drift
 
 _MAX_ROUNDS = 24
@@ -50,6 +51,9 @@ _BANDS = 16
 # The variance of a log spectrum of which nothing is known: intervals of 25 dB either way.
 _UNKNOWN = 9.0
 _LEAST_INFORMATION = 0.01
+# Beyond half the samples' usual rate, the spectrum starts this low.
+_BEYOND = 1e-3
+_ENOUGH_DRAWS = 5
 
 
 def _decomposition(
@@ -105,7 +109,9 @@ def _analyse(
     # White scatter of unit variance has this density: dense samples put some beyond the band.
     flat = min(sampling.n_times / len(y), 1)
     width = max(_AVERAGED // n_draws, axis.n_bins // 256) | 1
-    psd = np.ones(axis.n_bins)
+    # Power beyond half the usual rate must be asked for by the data, or aliases would share it.
+    step = max(min(np.median(np.diff(times)), np.diff(times).mean()), 1)
+    psd = step * np.where(axis.centres * step < 0.5, 1, _BEYOND)
     scatter = _FIRST_SCATTER
     freqs = np.zeros(0)
 
@@ -135,11 +141,17 @@ def _analyse(
         weighted -= along @ np.linalg.solve(trends.T @ along, trends.T @ weighted)
         sums = sampling.sums(weighted) / (weights.gain * np.sqrt(psd))
         power = squared_modulus(sums)
-        response = blurred(power[1:].mean(axis=0))
         # The share of a draw's transform that comes from its own frequency.
-        own = ndimage.uniform_filter1d((sums[1:] * white.conj()).real.mean(axis=0), width)
+        own = (sums[1:] * white.conj()).real.mean(axis=0)
+        response = power[1:].mean(axis=0)
+        # A sharp peak is passed better than the bins beside it, and there a few draws show that.
+        is_clear = 2 * own**2 > response * squared_modulus(white).mean(axis=0)
+        response = np.where(is_clear & (n_draws >= _ENOUGH_DRAWS), response, blurred(response))
+        own = ndimage.uniform_filter1d(own, width)
         information = np.clip(
-            own.clip(0) ** 2 / response / squared_modulus(white).mean(), _LEAST_INFORMATION, 1
+            own.clip(0) ** 2 / blurred(response) / squared_modulus(white).mean(),
+            _LEAST_INFORMATION,
+            1,
         )
 
         # 3. Their ratio corrects the scatter and the spectrum.
@@ -151,12 +163,15 @@ def _analyse(
         scatter = max(scatter, _LEAST_SCATTER * new.mean(), chance_scatter(fit.residual, errors))
         steps = np.log((new + scatter * flat) / (psd + scatter * flat))
         change = np.sqrt(np.mean(steps**2))
+        drawn_from = psd
         psd = new
         if change < _TOLERANCE and index > _SEARCHES[-2]:
             break
     # The scatter is white, and well known even where it hides the rest.
     doubt = 1 + (1 / information - 1) * (psd / (psd + scatter * flat)) ** 2
-    return replace(part, periodogram=part.periodogram + scatter * flat), fit, p_values, doubt
+    columns -= trends @ np.linalg.lstsq(trends, columns)[0]
+    periodogram = with_plain_peaks(part.periodogram[0], drawn_from, sampling, columns)
+    return replace(part, periodogram=periodogram[None] + scatter * flat), fit, p_values, doubt
 
 
 class UnevenModel(LogSpectrumModel):

@@ -20,6 +20,8 @@ _LOWEST_BIN = 3
 _BUDGET = 2**21
 _MOST = 48
 _STEPS = 3
+# In bins. Closer tones mimic one that swells, with huge opposite amplitudes.
+_APART = 0.75
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,10 @@ def find_uneven_tones(
         sums = np.einsum("nk,nk->k", weights(waves.real), waves.real) + np.einsum(
             "nk,nk->k", weights(waves.imag), waves.imag
         )
-        return _p_values(sampling, power, fit.freqs, fit.heights * sums)
+        p_values = _p_values(sampling, power, fit.freqs, fit.heights * sums)
+        # The later of two tones that have run together is no tone.
+        is_close = np.abs(fit.freqs[:, None] - fit.freqs) * times[-1] < _APART
+        return np.where(np.tril(is_close, -1).any(axis=1), 1, p_values)
 
     fit = _fit(y, times, trends, weights, known)
     if rate is None:

@@ -168,3 +168,19 @@ def test_clusters_of_exposures_keep_their_power(t, rng):
     y = rng.standard_normal(N).repeat(3) + 0.01 * rng.standard_normal(3 * N)
     result = skp.periodogram(y, time=(t[:, None] + [0, 0.002, 0.004]).ravel())
     assert result.band_power(0, 9) == pytest.approx(1, rel=0.25)
+
+
+@pytest.mark.parametrize("options", [{}, {"fs": 4}, {"sigma": 0.1}])
+@pytest.mark.parametrize("regularity", [3, 100])
+def test_rhythms_that_wander_keep_their_band_powers(options, regularity, rng):
+    for _ in range(4):
+        t = np.cumsum(rng.gamma(regularity, 1 / regularity, 400))
+        phases = 2 * np.pi * np.outer([0.09, 0.23], t) + 0.15 * rng.standard_normal(
+            (2, 400)
+        ).cumsum(1)
+        result = skp.periodogram(
+            np.sin(phases).sum(0) + 0.2 * rng.standard_normal(400), time=t, **options
+        )
+        assert_allclose(
+            [result.band_power(0.04, 0.15), result.band_power(0.15, 0.3)], 0.5, rtol=0.33
+        )
