@@ -65,7 +65,8 @@ def _joint_filter(sums: Array, counts: Counts, cycles: Array, is_complex: bool) 
     costs = np.log(total) / 2 * (1 + is_complex) * size**2 * (lags + 1 / 2)
     order = (total / counts.inflation * errors + costs).argmin()
     stop = (order + 1) * size
-    taps = linalg.inv(factor[:stop, :stop])[-size:].reshape(size, -1, size)[:, ::-1]
+    inverse = linalg.solve_triangular(factor[:stop, :stop], np.eye(stop), lower=True)
+    taps = inverse[-size:].reshape(size, -1, size)[:, ::-1]
     return Pilot(np.tensordot(waves[: order + 1].conj(), taps, (0, 1)), costs[order], 2 * order + 1)
 
 

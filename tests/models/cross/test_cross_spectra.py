@@ -357,3 +357,10 @@ def test_short_runs_and_short_records_are_told_apart(rng):
     X[0, ::4] = np.nan
     with pytest.raises(ValueError, match="runs of about 3"):
         skp.cross_spectrum(X)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_channel_that_is_only_a_ramp_disturbs_nothing(rng):
+    x, error = rng.standard_normal((2, 2000))
+    cross = skp.cross_spectrum([np.arange(2000), x, x + error])
+    assert cross.coherence[1, 2, 10:].mean() == pytest.approx(0.5, abs=0.07)
