@@ -42,12 +42,13 @@ tune : {"shared", "per_signal", "learned"}, default="shared"
     Use the window learnt by ``fit`` for all signals, or let each signal choose its own. With
     ``"learned"``, in the stationary model, ``fit`` also learns each channel's mean log spectrum and
     the ways in which its rows vary, and the window governs what those leave. Use it for many short
-    epochs. A signal that is unlike them keeps its own features.
+    epochs, on which it is also far quicker. A signal that is unlike them keeps its own features.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps.
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
-    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
+    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them,
+    and no lines are looked for.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
 db : bool, default=False

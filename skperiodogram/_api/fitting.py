@@ -184,7 +184,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         """Add a batch of signals: the result is that of ``fit`` on all those seen so far.
 
         Parameters set since the last batch take effect, except for ``model`` and its options, with
-        which the earlier batches were read.
+        which the earlier batches were read. After a change from ``tune="learned"``, only the later
+        batches inform the window.
 
         Parameters
         ----------
@@ -222,5 +223,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             )
         self._set_up(layout, model)
         (batch,) = gather_statistics(self._setup.reader, signals.padded(n_times), self._runner)
-        evidence = self._learn(self._setup.model.migrated(self._statistics) + batch)
+        # What a learned model kept says nothing about another's window.
+        is_comparable = (self._statistics.sums is None) == (batch.sums is None)
+        earlier = self._setup.model.migrated(self._statistics)
+        evidence = self._learn(earlier + batch if is_comparable else batch)
         return self._finish(evidence, self._select(evidence))

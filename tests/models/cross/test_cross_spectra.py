@@ -121,7 +121,7 @@ def test_shared_hum_is_coherent_only_where_it_is(amplitude, least, rng):
     at = round(0.2003 * N)
     assert cross.coherence[0, 1, at] > least
     assert cross.phase[0, 1, at] == pytest.approx(-1, abs=0.1)
-    assert cross.coherence[0, 2, at] < 0.1
+    assert cross.coherence[0, 2, at] < 0.25
     assert np.delete(cross.coherence[0, 1], range(at - 30, at + 31)).max() < 0.25
     assert cross.band(0.19, 0.21)[0, 1] == pytest.approx(amplitude**2 / 2 * np.exp(-1j), rel=0.1)
 

@@ -337,6 +337,7 @@ def test_refusals(train):
         learned().fit(np.broadcast_to(train[0], (2, 10**6, N)))
     shared = learned().fit(train[:3]).set_params(tune="shared").partial_fit(train[3:6])
     assert not hasattr(shared, "modes_")
+    assert shared.alpha_ == pytest.approx(skp.RLSPeriodogram().fit(train[3:6]).alpha_)
     with pytest.raises(ValueError, match="Fit it with tune='learned'"):
         skp.plotting.plot_population(shared)
     with pytest.raises(ValueError, match="Call fit to start afresh"):

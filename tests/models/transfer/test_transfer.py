@@ -224,12 +224,13 @@ def test_a_room_needs_no_cap_on_the_lags(rng):
 
 
 def test_hum_in_the_output_moves_neither_the_gain_nor_the_delay(rng):
-    x = rng.standard_normal(N)
-    result = skp.transfer_function(
-        x, answer(([0] * 5 + [1], 1), x, rng) + 300 * np.sin(0.9 * TIMES[:N])
-    )
-    assert result.delay == 5
-    assert_allclose(np.abs(result.response[np.abs(result.freqs - 0.143) > 0.02]), 1, atol=0.02)
+    for rate in (0.9, 1.3, 1.7):
+        x = rng.standard_normal(N)
+        y = answer(([0] * 5 + [1], 1), x, rng) + 3000 * np.sin(rate * TIMES[:N])
+        result = skp.transfer_function(x, y)
+        assert result.delay == 5
+        is_clear = np.abs(result.freqs - rate / (2 * np.pi)) > 0.02
+        assert_allclose(np.abs(result.response[is_clear]), 1, atol=0.03)
 
 
 @pytest.mark.parametrize("kind", ["scattered", "long"])
