@@ -121,7 +121,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
-        """Do ``fit`` and ``transform``, but analyse the signals only once.
+        """Do ``fit`` and ``transform``, but search the signals for lines only once.
 
         Parameters
         ----------

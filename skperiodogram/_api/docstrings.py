@@ -48,7 +48,7 @@ fmin, fmax : float, optional
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
     they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them,
-    and no lines are looked for.
+    and neither has ``lines``.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
 db : bool, default=False

@@ -42,8 +42,6 @@ class Decomposition:
     """The power of trends that were kept apart."""
     periodogram: Array
     """Of what is left, at the centres of the axis."""
-    gain: Array
-    """Of the whitening filter that it was taken through."""
     pedestal: Array
     """The part of it that gaps may have spread from other frequencies."""
     noise: Noise
@@ -119,7 +117,6 @@ def decompose(
         lines,
         drift_power(drift, n_times, observed),
         periodogram,
-        white.gain,
         white.pedestal if observed is None else white.pedestal / white.gain,
         noise,
         records.seen,

@@ -17,9 +17,7 @@ from ..assembly import blank_estimate, line_half_widths
 from ..estimate import Estimate, add_lines
 from ..unsmoothed import unsmoothed
 from .periodograms import Periodograms
-
-# Under a line, the background is the periodogram without it, blurred over these spans.
-_BESIDE = (1, 1, 2, 4, 8)
+from .sums import OUTLINE
 
 
 def blank(n_rows: int, grid: Grid, choice: Choice, *, detailed: bool) -> Estimate:
@@ -65,7 +63,8 @@ def list_lines(
         *cells, _ = draw_lines(
             lines.rows, lines.freqs, lines.power, widths, grid.cycles, real=not grid.is_complex
         )
-        share = (sampler.linear(part.axis.blur(part.periodogram, *_BESIDE)) * scale)[*cells]
+        # Under a line, the background is the outline of the periodogram without it.
+        share = (sampler.linear(part.axis.blur(part.periodogram, *OUTLINE)) * scale)[*cells]
         details["background_share"][rows[cells[0]], cells[1]] = share.clip(np.exp(-DEPTH), 1)
         lines = lines.scaled(part.unit[lines.rows, 0])
         phases = lines.phases - 2 * np.pi * lines.freqs * starts[rows[lines.rows]]

@@ -108,7 +108,6 @@ class Posterior:
     def of(cls, smoother: Smoother, logs: Array, noise: Array, *, adaptive: bool) -> "Posterior":
         """Fit log periodograms. If `adaptive`, each keeps detail of its own beyond the prior's."""
         axis = smoother.axis
-        # Matrix products stay in double precision, where a row's place hardly moves its rounding.
         data = single(logs - smoother.mean)
         outline = axis.blur(data, *OUTLINE)
         variances = single(
@@ -122,6 +121,7 @@ class Posterior:
         def smoothed(
             values: Array, variance: Array, own: Array | None
         ) -> tuple[Array, Array | None]:
+            # Products stay in double precision, where a row's place hardly moves its rounding.
             coefficients = axis.analyse(values).astype(smoother.modes.dtype)
             believed = smoother(coefficients, variance, own)
             if adaptive:

@@ -50,9 +50,10 @@ def _summary(fit: Fit, y: Records) -> Responses:
     return Responses(moments.response, variance, coherence)
 
 
-def _with_echoes(y: Records, fit: Fit, *, is_cut: bool) -> Iterator[tuple[int, Responses]]:
+def _with_echoes(y: Records, fit: Fit) -> Iterator[tuple[int, Responses]]:
     """Fit each output that has echoes again, to inputs that have been given the same."""
     for output in range(len(y.values)):
+        alone = y.take(slice(output, output + 1))
         own = fit
         at = output
         gain = np.ones(1)
@@ -62,13 +63,12 @@ def _with_echoes(y: Records, fit: Fit, *, is_cut: bool) -> Iterator[tuple[int, R
                 break
             gain = gain * echoes.gain
             variance = variance + echoes.variance
-            own = fitted(echoed(fit.spectra, gain), y.take(np.array([output])), is_cut=is_cut)
+            own = fitted(echoed(fit.spectra, gain), alone, is_cut=fit.spectra.is_cut)
             at = 0
         if own is not fit:
-            direct = _summary(own, y.take(np.array([output])))
-            variance = variance * squared_modulus(
-                direct.response
-            ) + direct.variance * squared_modulus(gain)
+            direct = _summary(own, alone)
+            variance = variance * squared_modulus(direct.response)
+            variance += direct.variance * squared_modulus(gain)
             yield output, Responses(direct.response * gain, variance, direct.coherence)
 
 
@@ -113,7 +113,7 @@ def fit_responses(x: Records, y: Records, cycles: Array) -> tuple[Responses, Arr
         found = _summary(fit, own)
 
         # 3. Echoes.
-        for output, better in _with_echoes(own, fit, is_cut=is_cut):
+        for output, better in _with_echoes(own, fit):
             for whole, part in zip(found, better, strict=True):
                 whole[output] = part[0]
 

@@ -45,11 +45,11 @@ def find_echoes(fit: Fit, output: int) -> Echoes | None:
     taps = np.zeros((len(spectra.x), circle.size), complex if circle.is_complex else float)
     variance = np.zeros((len(taps), 1))
     for at, x in enumerate(spectra.x):
-        response = moments.response[output, at]
-        power = squared_modulus(response * x).sum(axis=0)
+        part = moments.response[output, at] * x
+        power = squared_modulus(part).sum(axis=0)
         # Where the signal is above the noise, cells see echoes themselves; such bins count alike.
         weights = 1 / (moments.noise[output] + power / len(x) + SILENCE**0.25)
-        drive = ((response * x).conj() * fit.residual[output]).sum(axis=0) * weights
+        drive = (part.conj() * fit.residual[output]).sum(axis=0) * weights
         scatter = fit.inflation[output] * sides * energy(drive) / circle.size
         least = np.sqrt(sides * (np.log(taps.size) + _MARGIN) * scatter)
         drive = spectra.in_time(drive)

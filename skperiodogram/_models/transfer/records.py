@@ -21,7 +21,7 @@ class Records(NamedTuple):
     values: Array
     observed: Array
 
-    def take(self, channels: Array) -> "Records":
+    def take(self, channels: Array | slice) -> "Records":
         return Records(self.values[channels], self.observed[channels])
 
 

@@ -58,6 +58,11 @@ def _coefficients(x: Array) -> Array:
     return fft.fftshift(z, axes=-1) if np.iscomplexobj(x) else z
 
 
+def inverse_of_rising(z: Array, n_times: int, is_complex: bool) -> Array:
+    """Return the inverse transform of values that are in the order of rising frequency."""
+    return inverse(fft.ifftshift(z, axes=-1) if is_complex else z, n_times, is_complex)
+
+
 @dataclass(frozen=True)
 class Spectra:
     """Arrays have the shape (n_channels, n_repeats, n_bins), by rising frequency."""
@@ -81,5 +86,4 @@ class Spectra:
         return np.arange(self.x.shape[-1]) - self.is_complex * (self.n_times // 2)
 
     def in_time(self, z: Array) -> Array:
-        z = fft.ifftshift(z, axes=-1) if self.is_complex else z
-        return inverse(z, self.n_times, self.is_complex) * np.sqrt(self.n_times)
+        return inverse_of_rising(z, self.n_times, self.is_complex) * np.sqrt(self.n_times)

@@ -74,7 +74,7 @@ def sums_by_width(spectra: Spectra) -> dict[int, Sums]:
         products(x, x),
         products(x, y),
         power,
-        _quietness(power / y.shape[1]) * (not spectra.is_cut),
+        np.zeros_like(power) if spectra.is_cut else _quietness(power / y.shape[1]),
         squared_modulus(spectra.leak_free).sum(axis=1) * reserved,
     )
     width = FINEST

@@ -1,11 +1,12 @@
 """From frequency responses to impulse responses."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from ..._numerics.fourier import SILENCE, inverse, squared_modulus
+from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.typing import Array
 from . import Responses
+from .spectra import inverse_of_rising
 
 # The lags that are left out hold no more than this share of the energy, nor of the error's.
 _LOST_ENERGY = 1e-4
@@ -14,17 +15,11 @@ _LOST_ERROR = 0.1
 _KNOWN = 9.0
 
 
-def _taps(response: Array, n_times: int, is_complex: bool) -> Array:
-    return inverse(
-        fft.ifftshift(response, axes=-1) if is_complex else response, n_times, is_complex
-    )
-
-
 def impulse_responses(
     fit: Responses, delays: Array, n_times: int, is_complex: bool
 ) -> tuple[Array, Array, Array]:
     """Return the lags at which any response has not died out, the taps, and the strongest lags."""
-    taps = _taps(fit.response, n_times, is_complex)
+    taps = inverse_of_rising(fit.response, n_times, is_complex)
     power = squared_modulus(taps)
     spare = np.minimum(
         _LOST_ENERGY * power.sum(axis=-1), _LOST_ERROR * np.median(fit.variance, axis=-1)
@@ -41,5 +36,5 @@ def impulse_responses(
     lags = first + np.flatnonzero(kept) if kept.any() else np.zeros(1, int)
     # A hum in the output leaves a spike of no significance, and so a ringing at all lags.
     known = fit.response * (squared_modulus(fit.response) > _KNOWN * fit.variance)
-    strength = np.abs(_taps(known, n_times, is_complex)[..., lags % n_times])
+    strength = np.abs(inverse_of_rising(known, n_times, is_complex)[..., lags % n_times])
     return lags, taps[..., lags % n_times], lags[strength.argmax(axis=-1)] * known.any(axis=-1)

@@ -83,7 +83,6 @@ def _decomposition(
         Lines.none(),
         0 * one,
         periodogram[None],
-        one,
         0 * one,
         noise,
         one,
