@@ -13,7 +13,7 @@ This is the multiresolution criterion of Davies and Kovac.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -39,6 +39,8 @@ _SMALL_TILE = 3
 _CLIFF = 3.0
 # Keeps the sums over a hopeless fit finite in single precision.
 _LARGEST_LOG = 25.0
+# Corrections below this many nepers, 0.2 dB, are not worth another round.
+_SETTLED = 0.05
 
 Counts = Callable[[Array, Level], Array]
 """Given some rows and a level: the number of independent exponential values in each tile."""
@@ -71,6 +73,18 @@ class _Objection(NamedTuple):
     ratio: Array
     n_values: Array
     log_odds: Array
+
+
+class _Correction(NamedTuple):
+    """Of some tiles of one level, which are `at` these places in an array of this `shape`."""
+
+    level: Level
+    shape: tuple[int, ...]
+    at: tuple[Array, ...]
+    log_odds: Array
+    ratio: Array
+    n_values: Array
+    factor: Array
 
 
 def tempered(ratio: Array, count: Array | float) -> Array:
@@ -171,17 +185,14 @@ def _larger(first: Array, second: Array) -> Array:
     return np.where(np.abs(first) > np.abs(second), first, second)
 
 
-def _give_way(
-    pyramid: Pyramid, objections: dict[Level, _Objection], objects: Array, psd: Array, ratios: Array
-) -> Overruled:
-    """Follow the tiles that object. In rows where none `objects`, lean to the suggestive ones.
+def _corrections(
+    pyramid: Pyramid, objections: dict[Level, _Objection], psd: Array, ratios: Array
+) -> Iterator[_Correction]:
+    """Yield, level by level, what the tiles with the best claims ask for.
 
     `psd` is the estimate, and `ratios` the periodogram over it, cell by cell.
     """
     winners = _strongest(pyramid, objections)
-    changes = {}
-    leverages = {}
-    variances = {}
     for (level, power), (_, estimate) in zip(
         pyramid.means(psd * ratios), pyramid.means(psd), strict=True
     ):
@@ -190,18 +201,35 @@ def _give_way(
         at = np.nonzero(log_odds > -_SUGGESTIVE)
         ratio = objections[level].ratio[at]
         count = np.broadcast_to(objections[level].n_values, log_odds.shape)[at]
-        is_last = ~objects[at[0]]
-        leaning = (count > _FEW_VALUES) * special.expit(log_odds[at])
-        share = np.where(is_last & (log_odds[at] < 0), leaning, log_odds[at] >= 0)
         # What is missing on a peak's skirts must not raise its top past the tile's power.
         allowed = tempered(power[at] / estimate[at], count)
-        factor = 1 + share * (allowed.clip(np.minimum(ratio, 1), np.maximum(ratio, 1)) - 1)
-        changes[level] = np.zeros_like(log_odds)
+        factor = allowed.clip(np.minimum(ratio, 1), np.maximum(ratio, 1))
+        yield _Correction(level, log_odds.shape, at, log_odds[at], ratio, count, factor)
+
+
+def _unsettled(corrections: list[_Correction], n_rows: int) -> Array:
+    """Tell in which rows a tile objects, and can also be given way to."""
+    unsettled = np.zeros(n_rows, bool)
+    for each in corrections:
+        moves = np.abs(np.log(each.factor)) > _SETTLED
+        unsettled[each.at[0][(each.log_odds > 0) & moves]] = True
+    return unsettled
+
+
+def _give_way(pyramid: Pyramid, corrections: list[_Correction], unsettled: Array) -> Overruled:
+    """Follow the tiles that object. In settled rows, lean to the suggestive ones too."""
+    changes = {}
+    leverages = {}
+    variances = {}
+    for level, shape, at, log_odds, ratio, count, whole_factor in corrections:
+        is_last = ~unsettled[at[0]]
+        leaning = (count > _FEW_VALUES) * special.expit(log_odds)
+        share = np.where(is_last & (log_odds < 0), leaning, log_odds >= 0)
+        factor = 1 + share * (whole_factor - 1)
+        changes[level], leverages[level], variances[level] = np.zeros((3, *shape), np.float32)
         changes[level][at] = np.log(factor)
-        leverages[level] = np.zeros_like(log_odds)
         leverages[level][at] = share / level.area
         # Two deviations reach the data.
-        variances[level] = np.zeros_like(log_odds)
         variances[level][at] = np.maximum(share / count, is_last * np.log(ratio / factor) ** 2 / 4)
     return Overruled(
         pyramid.interpolated(changes, _larger),
@@ -234,13 +262,13 @@ def overrule(
         objections = _objections(pyramid, logs, ratios, partial(counts, rows), margins)
         if not objections:
             break
-        tops = [each.log_odds.max(axis=cells) for each in objections.values()]
-        objects = (np.max(tops, axis=0) > 0) & (rounds_left > 0)
         psd = np.exp(np.maximum(logs - logs.max(axis=cells, keepdims=True), -DEPTH))
-        step = _give_way(pyramid, objections, objects, psd, ratios)
+        corrections = list(_corrections(pyramid, objections, psd, ratios))
+        unsettled = _unsettled(corrections, len(rows)) & (rounds_left > 0)
+        step = _give_way(pyramid, corrections, unsettled)
         result.change[rows] += step.change
         result.leverage[rows] = np.maximum(result.leverage[rows], step.leverage)
         result.variance[rows] = np.maximum(result.variance[rows], step.variance)
-        if not (rows := rows[objects]).size:
+        if not (rows := rows[unsettled]).size:
             break
     return result
