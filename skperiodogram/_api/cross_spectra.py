@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, gen_batches
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._io.arrays import Block
 from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import Labelled, read_rows
-from .._io.slots import DRIFT
 from .._io.stored import current, stamped
 from .._models.cross import band_covariances
 from .._models.estimate import Mismatches, dead_rows
-from .._numerics.checks import check_option, check_positive, warn
+from .._numerics.checks import check_option, check_positive, check_switch, warn
 from .._numerics.fourier import SILENCE, squared_modulus
 from .._numerics.matrices import diagonal, unit_diagonal
-from .._numerics.typing import Array
+from .._numerics.typing import Array, Errors
+from .docstrings import shared_docs
 from .engine import warn_mismatches
 from .features import check_bands
+from .screening import without_artefacts
 
 # Samples that are transformed at once.
 _BATCH = 2**18
@@ -33,6 +33,7 @@ _MAX_CHANNELS = 1024
 _LOADING = 1e-10
 
 
+@shared_docs
 class CrossSpectra(TransformerMixin, BaseEstimator):
     """Band coherences, or band covariance matrices, of each epoch's channels.
 
@@ -47,8 +48,11 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
     output : {"coherence", "matrices"}, default="coherence"
         The squared coherence of each pair, from their covariance in each band; or, for pyRiemann,
         a positive definite matrix for each epoch, with those covariances as blocks on its diagonal.
-    n_jobs : int, optional
-        Number of processes that share the epochs.
+    %(jobs)s
+    robust : bool, default=False
+        Treat spikes, bursts, blinks and dropouts as missing samples.
+    errors : {"raise", "nan"}, default="raise"
+        What to do with an epoch that cannot be analysed: stop, or give NaN for it.
 
     Attributes
     ----------
@@ -77,11 +81,17 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         output: Literal["coherence", "matrices"] = "coherence",
         *,
         n_jobs: int | None = None,
+        progress: bool = False,
+        robust: bool = False,
+        errors: Errors = "raise",
     ) -> None:
         self.fs = fs
         self.bands = bands
         self.output = output
         self.n_jobs = n_jobs
+        self.progress = progress
+        self.robust = robust
+        self.errors = errors
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -93,10 +103,11 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         return stamped(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(current(state, "transformer"))
+        newer = {"progress": False, "robust": False, "errors": "raise"}
+        super().__setstate__(newer | current(state, "transformer"))
 
     def _read(self, X: Any) -> tuple[Labelled, int]:
-        data = read_rows(X, "raise", np.inf, 2)
+        data = read_rows(X, self.errors, np.inf, 2)
         if len(leading := data.signals.leading) != 2 or leading[1] < 2:
             raise ValueError(
                 "Expected the shape (n_epochs, n_channels, n_times), with two or more channels; "
@@ -121,7 +132,10 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         """
         data, n_channels = self._read(X)
         check_option("output", self.output, ("coherence", "matrices"))
+        check_switch("robust", self.robust)
         fs = data.fs if self.fs is None else check_positive("fs", self.fs)
+        if data.rate_differs(fs):
+            warn(f"fs={fs:g} is used, but X's own rate is {data.rate:g}. Check fs.")
         bands = {"all": (-fs, fs)} if self.bands is None else self.bands
         check_bands(bands)
         grid = Grid(data.signals.n_times, fs, data.signals.is_complex)
@@ -159,12 +173,13 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
                 f"X has {n_channels} features, but CrossSpectra is expecting {self.n_features_in_} "
                 "features as input. Pass the channels that it was fitted on."
             )
-        if data.rate and abs(data.rate / self.fs_ - 1) > DRIFT:
+        if data.rate_differs(self.fs_):
             warn(f"X's rate is {data.rate:g}, but it is taken as {self.fs_:g}. Check fs.")
         if data.labels.names and self._names and data.labels.names != self._names:
             warn(f"X's channels are {data.labels.names}, but were {self._names} in fit.")
         signals = data.signals.loaded()
-        runner = Runner(1, self.n_jobs)
+        if check_switch("robust", self.robust):
+            signals = without_artefacts(signals, repeats=False)
         step = max(_BATCH // (n_channels * max(signals.n_times, n_channels)), 1)
         dead = Mismatches()
 
@@ -173,15 +188,17 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
             dead.update(dead_rows(block))
             return block
 
-        features = Parallel(runner.n_jobs)(
-            delayed(self._features)(block(each)) for each in gen_batches(signals.leading[0], step)
-        )
+        batches = list(gen_batches(signals.leading[0], step))
+        runner = Runner(1, self.n_jobs, self.progress)
+        features = list(runner.each(self._features, zip(map(block, batches)), len(batches)))
         warn_mismatches(dead, signals.n_rows)
         return np.concatenate(features)
 
     def _features(self, block: Block) -> Array:
         size = self.n_features_in_
-        blocks = band_covariances(block, size, self.fs_, list(self._bands.values()))
+        blocks = band_covariances(
+            block, size, self.fs_, list(self._bands.values()), tolerant=self.errors == "nan"
+        )
         # A dead channel has no power of its own to be loaded with.
         powers = diagonal(blocks)
         least = np.where(powers > 0, powers, np.inf).min(axis=-1, keepdims=True)

@@ -18,21 +18,29 @@ def _describe(option: Field[Any]) -> str:
 
 
 _MODEL, *_OTHERS = map(_describe, fields(Options))
+_JOBS = """\
+n_jobs : int, optional
+    Number of processes that share the work, as in scikit-learn.
+progress : bool, default=False
+    Show a progress bar; needs tqdm."""
 _SECTIONS = {
     "model": _MODEL.rstrip(),
-    "options": "".join(_OTHERS)
-    + """\
-n_jobs : int, optional
-    Number of processes that share the signals, as in scikit-learn.
-progress : bool, default=False
-    Show a progress bar; needs tqdm.""",
+    "options": "".join(_OTHERS) + _JOBS,
+    "jobs": _JOBS,
+    "range": """\
+fmin, fmax : float, optional
+    The range of frequencies to return. The values in it are those of the whole spectrum.""",
+    "robust": """\
+robust : bool, default=False
+    Treat spikes, bursts, blinks and dropouts as missing samples, and leave out bad repeats.""",
     "times": """\
 time : array-like or str, optional
     The sample times, as numbers or dates, or the name of the column or dimension that holds them.
     Only :func:`periodogram` takes times that are not even, but for rounding, jitter and gaps.
-unit : {"Hz", "1/minute", "1/hour", "1/day", "1/week", "1/month", "1/year"}, optional
-    The unit of `fs` and of the frequencies. Dates and known rates are converted to it, and times
-    that are bare numbers are taken to be in its inverse.""",
+unit : str, optional
+    The unit of `fs` and of the frequencies: "Hz", "kHz", "mHz", "µHz", or from "1/minute" to
+    "1/year". Dates and known rates are converted to it, and times that are bare numbers are taken
+    to be in its inverse.""",
     "errors": """\
 errors : {"raise", "nan"}, default="raise"
     What to do with a signal that cannot be analysed, such as one that is all NaN: stop, or give NaN

@@ -8,12 +8,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from .._io.grid import check_band
-from .._io.observations import in_days, read_observations
+from .._io.observations import Observations, read_observations
 from .._io.stored import current, stamped
+from .._io.time.units import check_rate
 from .._models.periodic import DEFAULT_WINDOWS, search
 from .._models.periodic.noise import Samples
 from .._models.periodic.scan import OVERSAMPLING
-from .._numerics.checks import check_positive, warn
+from .._numerics.checks import check_positive, is_number, warn
 from .._numerics.typing import Array
 from .._results.period import Period
 from ..windows import WindowPrior, _as_prior
@@ -40,12 +41,18 @@ def _default_range(times: Array) -> tuple[float, float]:
     return float(shortest), float(times[-1])
 
 
-def _checked_range(period_range: Any, times: Array) -> tuple[float, float]:
+def _checked_range(period_range: Any, data: Observations) -> tuple[float, float]:
+    times = data.times
     if period_range is None:
         return _default_range(times)
     if not hasattr(period_range, "__len__") or len(period_range) != 2:
         raise ValueError(f"period_range must be (shortest, longest); got {period_range!r}.")
-    low, high = (check_positive("Each end of period_range", in_days(each)) for each in period_range)
+    low, high = (
+        check_positive("Each end of period_range", data.chronology.duration(each))
+        for each in period_range
+    )
+    if any(map(is_number, period_range)):
+        data.chronology.warn_if_unclear("period_range")
     check_band(low, high, "period_range")
     if (trials := max(OVERSAMPLING * times[-1], 8 / (1 / low - 1 / high)) / low) > MAX_TRIALS:
         raise ValueError(
@@ -64,6 +71,7 @@ def find_period(
     *,
     groups: Any = None,
     window: str | WindowPrior = "auto",
+    unit: str | None = None,
 ) -> Period:
     """Find the period of samples at any times, with no grid or number of terms to choose.
 
@@ -106,7 +114,8 @@ def find_period(
     >>> round(skp.find_period(t, y).period, 3)
     0.73
     """
-    data = read_observations(t, y, sigma, groups)
+    check_rate(None, unit)
+    data = read_observations(t, y, sigma, groups, unit)
     n_groups = data.groups.max() + 1
     n_times = len(np.unique(data.times))
     if n_times < _FEWEST or len(data.y) < _FEWEST + n_groups - 1 or n_groups > _MOST_GROUPS:
@@ -118,7 +127,7 @@ def find_period(
     members = 1.0 * (data.groups == np.arange(n_groups)[:, None])
     if not (scale := max(np.ptp(data.y[each > 0]) for each in members)):
         raise ValueError("y is constant, so it has no period. Check the column.")
-    shortest, longest = _checked_range(period_range, data.times)
+    shortest, longest = _checked_range(period_range, data)
     priors = (
         DEFAULT_WINDOWS if isinstance(window, str) and window == "auto" else [_as_prior(window)]
     )

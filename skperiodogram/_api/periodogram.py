@@ -72,8 +72,7 @@ def periodogram(
         Let each signal choose its window, or choose one for all. ``"learned"`` takes the first of
         the other axes as epochs, learns what their spectra are like, and asks each only how it
         differs; see :class:`RLSPeriodogram`.
-    fmin, fmax : float, optional
-        The range of frequencies to return. The values in it are those of the whole spectrum.
+    %(range)s
     %(times)s
     %(errors)s
     sigma : float or array-like, optional
@@ -127,7 +126,7 @@ def periodogram(
     runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
     grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
-    grid = grid.at(None, signals).between(fmin, fmax)
+    grid = grid.at(None, signals).between(fmin, fmax, data.labels.unit)
     tuning: Tuning = candidates
     if candidates.alphas is not None and len(candidates.windows) == 1:
         (prior,) = candidates.windows

@@ -10,7 +10,8 @@ import numpy as np
 from .._inference.candidates import Candidates
 from .._io.grid import Grid
 from .._io.labels import Labelled
-from .._io.slots import DRIFT
+from .._io.time.slots import DRIFT
+from .._io.time.units import SAME_RATE
 from .._models import tuned_model
 from .._models.base import Model
 from .._models.log_spectrum import LogSpectrumModel
@@ -32,6 +33,8 @@ class Layout:
     """These three are what the input itself said."""
     unit: str = "Hz"
     channel_names: list[Any] | None = None
+    is_exact: bool = False
+    """Whether that rate was stated, not measured from stamps that jitter."""
 
     @classmethod
     def of(cls, data: Labelled) -> "Layout":
@@ -40,7 +43,7 @@ class Layout:
         shape = (*signals.leading[1:], signals.n_times)
         names = labels.names
         form = shape, signals.is_complex, signals.ragged, signals.separate
-        return cls(*form, data.rate, labels.unit, names if len(shape) == 2 else None)
+        return cls(*form, data.rate, labels.unit, names if len(shape) == 2 else None, data.is_exact)
 
     def check(self, data: Labelled, fs: float, estimator_name: str) -> None:
         """Refuse signals that are unlike the training ones, or warn if only their labels are."""
@@ -48,7 +51,7 @@ class Layout:
         new = Layout.of(data)
         shape = new.shape
         names = new.channel_names
-        if new.rate and all(abs(new.rate / rate - 1) > DRIFT for rate in (fs, self.rate or fs)):
+        if all(map(data.rate_differs, (fs, self.rate or fs))):
             warn(f"X's rate is {new.rate:g}, but it is taken as {fs:g}, as in fit. Resample it.")
         if names and self.channel_names and names != self.channel_names:
             warn(f"X's channels are {names}, but were {self.channel_names} in fit. Reorder them.")
@@ -85,7 +88,7 @@ def _frequencies(
             return grid, make_features(grid, options.model, params)
     grid = Grid(options.n_fft, fs, layout.is_complex)
     features = make_features(grid, options.model, params)
-    if rate and abs(rate / fs - 1) > DRIFT:
+    if rate and abs(rate / fs - 1) > (SAME_RATE if layout.is_exact else DRIFT):
         warn(f"fs={fs:g} is used, but X's own rate is {rate:g} ({layout.unit}). Check fs.")
     return grid, features
 

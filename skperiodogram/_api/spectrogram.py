@@ -1,15 +1,18 @@
 """The function for spectra that change with time."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from .._io.blocks import Runner
 from .._io.labels import read_labelled
 from .._models.time_frequency import MIN_FRAME, estimate_images
-from .._numerics.checks import check_count, check_option, check_switch
+from .._numerics.checks import check_count, check_option, check_switch, warn
 from .._numerics.typing import Errors
-from .._results.spectrogram import Spectrogram
+from .._results.spectrogram import Spectrogram, cells_around
 from .docstrings import shared_docs
+from .screening import without_artefacts
 
 
 @shared_docs
@@ -24,6 +27,11 @@ def spectrogram(
     unit: str | None = None,
     errors: Errors = "raise",
     average: bool = False,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    robust: bool = False,
+    n_jobs: int | None = None,
+    progress: bool = False,
 ) -> Spectrogram:
     """Estimate a spectrum that changes with time, with nothing to tune.
 
@@ -47,6 +55,11 @@ def spectrogram(
     %(errors)s
     average : bool, default=False
         Take the first of the other axes as trials, and return the image of their mean power.
+    %(range)s
+    robust : bool, default=False
+        Treat spikes, bursts, blinks and dropouts as missing samples, and leave out bad trials. An
+        event that is far louder than the rest of its record goes too.
+    %(jobs)s
 
     Returns
     -------
@@ -81,18 +94,29 @@ def spectrogram(
     average = check_switch("average", average) and bool(signals.leading)
     shape = signals.leading[average:]
     labels = data.labels.averaged(len(signals.leading)) if average else data.labels
-    images = estimate_images(signals, data.fs, frame_length, detrend, average=average)
-    frame_length = images.grid.n_fft
+    runner = Runner(1, n_jobs, progress)
+    if check_switch("robust", robust):
+        signals = without_artefacts(signals, repeats=average)
+    if data.starts_differ and not average:
+        warn("The signals start at different times. Each one's frames count from its own start.")
+    images = estimate_images(signals, data.fs, frame_length, detrend, runner, average=average)
+    grid = images.grid.between(fmin, fmax, labels.unit)
+    frame_length = grid.n_fft
     hop = frame_length // 2
     widths = np.array([hop / data.fs, data.fs / frame_length]) / np.minimum(images.shares, 1)
     time_resolution, frequency_resolution = widths.T.reshape(2, *shape)
     centres = np.arange(0, signals.n_times, hop) + (hop - 1) / 2
     psd, variance, periodograms = (
         each.mT.reshape(*shape, -1, len(centres))
-        for each in (images.psd, images.variance, images.periodograms)
+        for each in (
+            images.psd[..., grid.kept],
+            images.variance[..., grid.kept],
+            images.periodograms[..., cells_around(grid)],
+        )
     )
+    timeline = None if data.starts_differ else data.timeline
     return Spectrogram(
-        images.grid.freqs,
+        grid.freqs,
         centres / data.fs,
         psd,
         frame_length,
@@ -103,5 +127,6 @@ def spectrogram(
         labels.names,
         periodograms,
         images.slow.reshape(*shape, -1),
-        None if data.timeline is None else data.timeline.at(centres, data.fs, labels.unit),
+        None if timeline is None else timeline.at(centres, data.fs, labels.unit),
+        asdict(grid),
     )

@@ -43,6 +43,12 @@ class Block:
     failed: Array = field(default_factory=lambda: np.zeros(0, int))
     """The rows that cannot be analysed, and were replaced by zeros."""
 
+    def with_nan(self) -> Array:
+        """Return a copy in which missing samples, and the rows that failed, are NaN."""
+        values = np.where(True if self.observed is None else self.observed, self.values, np.nan)
+        values[self.failed] = np.nan
+        return values
+
     def constant(self) -> Array:
         """Tell which rows have one value throughout."""
         first = self.values[np.arange(len(self.values)), self.spans()[0]]

@@ -1,11 +1,11 @@
 """Work on blocks of rows: in turn, on several cores, or lazily on a Dask array."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from itertools import islice
+from itertools import islice, starmap
 from numbers import Integral
 from operator import add
 from typing import Any, TypeVar
@@ -82,25 +82,48 @@ class Runner:
         results: Iterator[Result] = (work(*block) for block in blocks)
         if n_workers > 1:
             results = self._in_parallel(work, blocks, len(slices), n_workers)
-        with ExitStack() as stack:
-            if self.progress:
-                tqdm = import_optional("tqdm.auto", "progress=True").tqdm
-                bar = stack.enter_context(tqdm(total=signals.n_rows, unit="signal"))
+        with self._bar(signals.n_rows, "signal") as advance:
             for result, rows in zip(results, slices, strict=True):
-                if self.progress:
-                    bar.update(rows.stop - rows.start)
+                advance(rows.stop - rows.start)
                 yield rows, result
+
+    @contextmanager
+    def _bar(self, total: int, unit: str) -> Iterator[Callable[[int], Any]]:
+        """Yield the function that moves the progress bar, if there is one."""
+        if not self.progress:
+            yield lambda count: None
+            return
+        with import_optional("tqdm.auto", "progress=True").tqdm(total=total, unit=unit) as bar:
+            yield bar.update
+
+    def each(
+        self, work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], count: int
+    ) -> Iterator[Result]:
+        """Yield ``work(*task)`` for each of so many `tasks`, in order."""
+        n_workers = min(effective_n_jobs(self.n_jobs), count)
+        results: Iterator[Result] = starmap(work, tasks)
+        if n_workers > 1:
+            results = self._in_waves(work, iter(tasks), n_workers)
+        with self._bar(count, "part") as advance:
+            for result in results:
+                advance(1)
+                yield result
+
+    def _in_waves(
+        self, work: Callable[..., Result], tasks: Iterator[tuple[Any, ...]], n_workers: int
+    ) -> Iterator[Result]:
+        """Waves bound the memory: not every joblib backend can stream results."""
+        with Parallel(self.n_jobs, max_nbytes=None, batch_size=1) as parallel:
+            while wave := list(islice(tasks, _WAVE * n_workers)):
+                yield from parallel(delayed(work)(*task) for task in wave)
 
     def _in_parallel(
         self, work: Work[Result], blocks: Iterator[tuple[Block, slice]], count: int, n_workers: int
     ) -> Iterator[Result]:
-        """Work in waves, which bound the memory: not every joblib backend can stream results."""
         step = min(max(_TASK_SAMPLES // self.block_samples, 1), count // n_workers)
-        with Parallel(self.n_jobs, max_nbytes=None, batch_size=1) as parallel:
-            for wave in gen_batches(math.ceil(count / step), _WAVE * n_workers):
-                tasks = (list(islice(blocks, step)) for _ in range(wave.start, wave.stop))
-                for results in parallel(delayed(_work_through)(work, task) for task in tasks):
-                    yield from results
+        tasks = ((work, list(islice(blocks, step))) for _ in range(math.ceil(count / step)))
+        for results in self._in_waves(_work_through, tasks, n_workers):
+            yield from results
 
     def sum(self, work: Work[Result], signals: Signals) -> Result:
         """Add up the results of all blocks. On a Dask array, rows count from each chunk's first."""

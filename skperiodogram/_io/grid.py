@@ -11,6 +11,7 @@ from scipy import fft, sparse
 from .._numerics.checks import is_number
 from .._numerics.typing import Array
 from .arrays import Signals
+from .time.units import in_unit
 
 # A request may exceed these only in proportion to its input.
 MAX_FREQUENCIES = 2**24
@@ -67,12 +68,24 @@ class Grid:
     def whole(self) -> "Grid":
         return replace(self, columns=None) if self.columns else self
 
-    def between(self, fmin: float | None, fmax: float | None) -> "Grid":
+    @property
+    def kept(self) -> slice:
+        """Which of the FFT's bins these frequencies are."""
+        return slice(*self.columns or (None,))
+
+    def clipped(self, low: float, high: float) -> tuple[float, float]:
+        """Return the part of a band that lies in the range that is kept."""
+        if self.columns is None:
+            return low, high
+        self.band_weights(low, high)
+        return max(low, self.edges[0]), min(high, self.edges[-1])
+
+    def between(self, fmin: Any, fmax: Any, unit: str | None = None) -> "Grid":
         """Return the part of the FFT's grid in this range, both ends included."""
         if fmin is None and fmax is None:
             return self
-        low = -np.inf if fmin is None else fmin
-        high = np.inf if fmax is None else fmax
+        low = -np.inf if fmin is None else in_unit(fmin, unit)
+        high = np.inf if fmax is None else in_unit(fmax, unit)
         check_band(low, high, "fmin and fmax")
         freqs = self.freqs
         rounding = 1e-9 * self.fs / self.n_fft

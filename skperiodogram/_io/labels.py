@@ -9,14 +9,23 @@ import numpy as np
 from .._numerics.checks import check_option, warn
 from .._numerics.typing import Array
 from .arrays import Signals, as_signals
-from .containers import contents_of, is_epochs, items_of
-from .contents import Contents
-from .placing import off_grid, on_grid, suits_uneven
-from .slots import DRIFT
-from .stamps import Clock, UnusableTimes, are_dates
-from .tables import is_table
-from .timeline import Timeline
-from .units import PERIODS, check_rate
+from .containers import contents_of, members_of
+from .containers.contents import Contents
+from .containers.tables import is_table
+from .time.alignment import Timed, aligned
+from .time.clock import Clock, UnusableTimes
+from .time.placing import (
+    off_grid,
+    on_grid,
+    own_clock,
+    shortened,
+    spread,
+    suits_mean_rate,
+    suits_uneven,
+)
+from .time.slots import DRIFT
+from .time.timeline import Timeline
+from .time.units import PERIODS, SAME_RATE, check_rate
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,6 @@ class Labelled:
     rate: float | None
     """In the unit of the labels; None if neither the user nor the input gave any."""
     labels: Labels
-    start: Any = None
-    """The first sample's stamp, if there was one."""
     times: Array | None = None
     """Of samples that are on no grid: ascending from 0, in the inverse of the labels' unit."""
     order: Array | None = None
@@ -57,9 +64,24 @@ class Labelled:
     timeline: Timeline | None = None
     """Of samples that are on a grid, if the input has a clock of its own."""
 
+    shared_timeline: Timeline | None = None
+    """The same, on the clock that the input shares with other recordings."""
+    is_exact: bool = True
+    """Whether the rate was stated, not measured from stamps that jitter."""
+    own_rate: float | None = None
+    """Of samples that are left on no grid: that of the one which they would fit."""
+    starts_differ: bool = False
+    """Whether these are a list's members, and the timelines only those of the first."""
+    units: list[Any] | None = None
+    """The astropy unit of all the signals, or that of each."""
+
     @property
     def fs(self) -> float:
         return self.rate or 1.0
+
+    def rate_differs(self, fs: float) -> bool:
+        """Tell whether the input has a rate that cannot be taken as `fs`."""
+        return bool(self.rate and abs(self.rate / fs - 1) > (SAME_RATE if self.is_exact else DRIFT))
 
 
 def _rate(
@@ -70,29 +92,74 @@ def _rate(
         return fs or (clock and clock.rate) or None, unit or "Hz"
     unit = unit or clock.unit
     rate = clock.rate * (PERIODS[unit] / PERIODS[clock.unit])
-    if fs is None or clock.is_nominal or abs(fs / rate - 1) <= DRIFT:
+    if fs is None or clock.is_nominal:
         return fs or rate, unit
-    if abs(fs / clock.rate - 1) <= DRIFT:
-        return fs * rate / clock.rate, unit
+    # `fs` may also be in the input's own unit.
+    if abs(fs / rate - 1) > DRIFT >= abs(fs / clock.rate - 1):
+        fs *= rate / clock.rate
     conflict = f"fs={fs:g} conflicts with the input, which gives {rate:g} ({unit})."
-    if strict:
+    if strict and abs(fs / rate - 1) > DRIFT:
         raise ValueError(f"{conflict} Leave fs out, or pass the values alone, from to_numpy().")
-    warn(f"{conflict} fs is used; leave it out to use the input's.")
+    # Months are not all as long, nor are years.
+    if abs(fs / rate - 1) > (
+        SAME_RATE if clock.is_exact and clock.calendar_slot is None else DRIFT
+    ):
+        warn(f"{conflict} fs is used; leave it out to use the input's.")
     return fs, unit
 
 
-def _timeline(
-    contents: Contents, clock: Clock | None, n_times: int, hertz: float
-) -> Timeline | None:
-    if contents.stamps is not None and clock is not None and clock.stamps is not None:
-        return Timeline(clock.positions, clock.stamps, contents.stamps.seconds, clock.rate is None)
-    if (start := contents.start) is None:
-        return None
-    span = n_times / hertz
-    end = start + (
-        np.timedelta64(round(span * 1e6), "us") if isinstance(start, np.datetime64) else span
+def _is_only_a_grid(clock: Clock | None, fs: float | None, unit: str | None) -> bool:
+    """Tell whether `fs` is no rate of these jittering times, as the usual 4 Hz for heart beats."""
+    if fs is None or clock is None or clock.rate is None or clock.is_exact:
+        return False
+    rate = clock.rate * PERIODS[unit or "Hz"] if clock.unit else clock.rate
+    is_rate = min(abs(fs / rate - 1), abs(fs / clock.rate - 1)) <= DRIFT
+    return not is_rate and suits_mean_rate(rate, fs)
+
+
+def _off_grid(
+    contents: Contents, signals: Signals, fs: float | None, unit: str | None, labels: Labels
+) -> Labelled:
+    """Leave the samples at their own times; a grid that those would fit still gives the rate."""
+    stamps = contents.stamps
+    n_given = signals.n_times
+    clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
+    if stamps is None:
+        fs, unit = _rate(clock, fs, unit, strict=False)
+    elif stamps.values.shape == (n_given,) and stamps.are_times:
+        clock = own_clock(stamps)
+    own_rate, unit = _rate(clock, None, unit if fs is None else unit or "Hz", strict=False)
+    signals, times, order = off_grid(signals, stamps, fs, unit)
+    if clock is not None and clock.calendar_slot is not None and own_rate:
+        times = clock.positions / own_rate
+    elif contents.slots is not None:
+        times = contents.slots / (fs or 1)
+    elif own_rate and stamps and fs and stamps.role != "times":
+        # `fs` may have rescaled such times.
+        own_rate *= stamps[order].elapsed(unit)[-1] / times[-1]
+    return Labelled(
+        replace(signals, is_uneven=True),
+        fs,
+        replace(labels, unit=unit),
+        times,
+        order,
+        n_given,
+        own_rate=fs if stamps is None else own_rate,
+        units=contents.units,
     )
-    return Timeline(np.array([0, n_times]), np.array([start, end]), 1.0)
+
+
+def _with_stated_rate(contents: Contents, signals: Signals, read: Labelled) -> Labelled:
+    """Add the gaps and the timelines of a container that states its rate and its start."""
+    assert contents.rate is not None
+    columns = slots = np.array([0, max(signals.n_times - 1, 1)])
+    if contents.slots is not None:
+        slots = contents.slots
+        columns = shortened(slots)
+        signals = spread(signals, columns)
+    starts = contents.start, contents.start if contents.origin is None else contents.origin
+    own, shared = (Timeline.of_rate(each, contents.rate, columns, slots) for each in starts)
+    return replace(read, signals=signals, timeline=own, shared_timeline=shared)
 
 
 def _read_one(
@@ -111,47 +178,74 @@ def _read_one(
     if contents.axis is not None and axis != contents.axis % n_axes:
         warn(f"axis={axis} is not the input's time axis, so its rate and names were ignored.")
         contents = Contents(contents.values)
-    clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
     dims = contents.dims and contents.dims[:axis] + contents.dims[axis + 1 :]
-    stamps = contents.stamps
     labels = Labels(axis, unit or "Hz", contents.names, dims, contents.coords)
-    if stamps is not None and uneven != "always":
-        try:
-            or_uneven = uneven == "if needed" and suits_uneven(signals, stamps)
-            signals, clock = on_grid(signals, stamps, fs, unit, longest, or_uneven=or_uneven)
-        except UnusableTimes:
-            uneven = "always"
     if uneven == "always":
-        fs = _rate(clock, fs, unit, strict=False)[0]
-        n_given = signals.n_times
-        signals, times, order = off_grid(signals, stamps, fs, unit)
-        return Labelled(replace(signals, is_uneven=True), fs, labels, None, times, order, n_given)
-    strict = stamps is not None and stamps.role == "times" and are_dates(stamps.values)
-    rate, unit = _rate(clock, fs, unit, strict=strict)
-    start = stamps.values[0] if clock and stamps else None
-    timeline = _timeline(contents, clock, signals.n_times, (rate or 1) / PERIODS[unit])
-    return Labelled(signals, rate, replace(labels, unit=unit), start, timeline=timeline)
+        return _off_grid(contents, signals, fs, unit, labels)
+    if (stamps := contents.stamps) is None:
+        clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
+        rate, unit = _rate(clock, fs, unit, strict=False)
+        read = Labelled(signals, rate, replace(labels, unit=unit))
+        return _with_stated_rate(contents, signals, read) if clock else read
+    or_uneven = uneven == "if needed" and suits_uneven(signals, stamps)
+    try:
+        placed, clock, timeline = on_grid(signals, stamps, fs, unit, longest, or_uneven=or_uneven)
+    except UnusableTimes:
+        return _off_grid(contents, signals, fs, unit, labels)
+    if or_uneven and _is_only_a_grid(clock, fs, unit):
+        return _off_grid(contents, signals, fs, unit, labels)
+    rate, unit = _rate(clock, fs, unit, strict=stamps.role == "times" and stamps.are_dates)
+    return Labelled(
+        placed,
+        rate,
+        replace(labels, unit=unit),
+        timeline=timeline,
+        shared_timeline=timeline,
+        is_exact=clock is None or clock.is_exact,
+    )
 
 
-def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: float) -> Labelled:
-    """Read a list of labelled objects, which may differ in length."""
+def _timed(read: Labelled) -> Timed:
+    return Timed(read.signals, read.rate, read.shared_timeline)
+
+
+def _read_members(
+    members: list[Contents],
+    fs: float | None,
+    unit: str | None,
+    longest: float,
+    *,
+    align: bool = False,
+) -> Labelled:
+    """Read a list of labelled objects, which may differ in length; `align` if they are channels."""
     parts = []
-    for item in items:
-        contents = contents_of(item, None, None)
+    for contents in members:
         # Lists were always taken, whatever their members' times.
         if contents.stamps is not None and contents.stamps.role == "times":
             contents = replace(contents, stamps=replace(contents.stamps, role="guess"))
         parts.append(_read_one(contents, fs, None, unit, longest, 1))
     first = parts[0]
-    rates = sorted({part.fs for part in parts})
-    if rates[-1] > (1 + 1e-3) * rates[0]:
+    rows = [part.signals.source for part in parts]
+    if align and len(parts) > 1 and not any(part.signals.leading for part in parts):
+        together = aligned([_timed(each) for each in parts], first.labels.unit)
+        rows = [each.source for each in together.signals]
+        first = replace(parts[together.reference], shared_timeline=together.timeline)
+        if lag := np.ptp(together.lags):
+            warn(
+                f"The channels' samples lie up to {lag:.2f} of a step apart, which stays in their "
+                "phases as a delay. Interpolate them to the same times."
+            )
+    elif any(replace(part, rate=part.fs).rate_differs(first.fs) for part in parts):
+        rates = sorted(part.fs for part in parts)
         warn(
             f"The signals' rates differ, from {rates[0]:g} to {rates[-1]:g}, but all were taken as "
             f"{first.fs:g}: the others' frequencies are wrong. Resample, or analyse each alone."
         )
-    rows = [part.signals.source for part in parts]
     # scikit-learn splits epochs into lists of single ones.
-    if all(map(is_epochs, items)) and all(len(row) == 1 for row in rows):
+    if all(
+        each.dims == ["epoch", "channel", "time"] and each.rate and len(each.values) == 1
+        for each in members
+    ):
         rows = [row[0] for row in rows]
     signals = as_signals(rows)
     names = first.labels.names
@@ -159,7 +253,8 @@ def _read_items(items: list[Any], fs: float | None, unit: str | None, longest: f
         named = all(part.labels.names for part in parts)
         names = [part.labels.names[0] for part in parts if part.labels.names] if named else None
     labels = Labels(len(signals.leading), first.labels.unit, names)
-    return Labelled(signals, first.rate, labels, timeline=first.timeline)
+    starts = {str(each.timeline and each.timeline.stamps.values[0]) for each in parts}
+    return replace(first, signals=signals, labels=labels, starts_differ=len(starts) > 1)
 
 
 def _warn_if_transposed(shape: tuple[int, ...], most_channels: int, advice: str) -> None:
@@ -180,21 +275,25 @@ def read_labelled(
     errors: str = "raise",
     longest: float = np.inf,
     uneven: str = "never",
+    align: bool = False,
 ) -> Labelled:
     """Read the input of a function; in a table, time runs down the rows.
 
     `longest` is the most samples that the caller can take. It takes `uneven` times "never",
-    "if needed" or "always".
+    "if needed" or "always". With `align`, single signals in a list are cut to their overlap.
     """
     fs = check_rate(fs, unit)
     check_option("errors", errors, ("raise", "nan"))
-    if (
-        time is None
-        and uneven != "always"
-        and axis in (None, -1)
-        and (items := items_of(data)) is not None
-    ):
-        read = _read_items(items, fs, unit, longest)
+    if time is None and (members := members_of(data)) is not None:
+        read = _read_members(members, fs, unit, longest, align=align)
+        n_axes = len(read.signals.leading) + 1
+        if axis is not None and axis not in (-1, n_axes - 1):
+            if read.rate != fs:
+                warn(f"axis={axis} is not the signals' last axis, so their rate was ignored.")
+            read = _read_one(contents_of(data, axis, None), fs, axis, unit, longest, 2, uneven)
+        elif uneven == "always":
+            contents = Contents(read.signals.source, units=members[0].units)
+            read = _off_grid(contents, read.signals, read.rate, read.labels.unit, read.labels)
     else:
         contents = contents_of(data, axis, time)
         if axis is None and contents.axis is None and time is not None:
@@ -209,8 +308,8 @@ def read_labelled(
 def read_rows(data: Any, errors: str, longest: float, min_times: int) -> Labelled:
     """Read the input of an estimator; in a table, each row is a signal."""
     check_option("errors", errors, ("raise", "nan"))
-    if (items := items_of(data)) is not None:
-        read = _read_items(items, None, None, longest)
+    if (members := members_of(data)) is not None:
+        read = _read_members(members, None, None, longest)
     elif is_table(data):
         read = _read_table_rows(data, min_times)
     else:
@@ -233,30 +332,39 @@ def _read_table_rows(data: Any, min_times: int) -> Labelled:
     if (stamps := contents_of(data, 1, None).stamps) is None:
         return Labelled(signals, None, Labels())
     stamps = replace(stamps, role="guess") if stamps.role == "times" else stamps
-    placed, clock = on_grid(signals, stamps, None, None, np.inf)
+    placed, clock, _ = on_grid(signals, stamps, None, None, np.inf)
     if placed.n_times > signals.n_times:
         warn("The columns' times have gaps, which were ignored. Add those columns, full of NaN.")
     rate, unit = _rate(clock, None, None, strict=False)
-    return Labelled(signals, rate, Labels(unit=unit))
+    return Labelled(signals, rate, Labels(unit=unit), is_exact=clock is None or clock.is_exact)
 
 
-def read_pair(x: Any, y: Any, fs: float | None, unit: str | None) -> tuple[Labelled, Labelled]:
-    """Read two inputs that must share their times; both get the rate that either has."""
-    first, second = (read_labelled(each, fs, None, unit=unit) for each in (x, y))
-    if first.signals.n_times != second.signals.n_times:
-        raise ValueError(
-            f"x and y must cover the same times; got {first.signals.n_times} and "
-            f"{second.signals.n_times} samples. Cut them to match, or pad with NaN."
-        )
+def read_pair(
+    x: Any, y: Any, fs: float | None, *, time: Any, unit: str | None, errors: str
+) -> tuple[Labelled, Labelled, float]:
+    """Read two inputs, and cut them to the times that they share; both get the rate of either.
+
+    Also returns the share of a step by which the samples of `y` are still later than those of `x`.
+    """
+    parts = [
+        read_labelled(each, fs, None, time=time, unit=unit, errors=errors, align=True)
+        for each in (x, y)
+    ]
+    first, second = parts
     if first.rate and second.rate and abs(first.rate / second.rate - 1) > DRIFT:
         raise ValueError(
             f"x and y have the rates {first.rate:g} and {second.rate:g}. Resample one."
         )
-    if first.start is not None and second.start is not None and first.start != second.start:
-        warn(
-            f"x starts at {first.start} and y at {second.start}, but they were taken as "
-            "simultaneous. Align them."
+    together = aligned(
+        [_timed(each) for each in parts], (first if first.rate else second).labels.unit
+    )
+    inputs, outputs = together.signals
+    if inputs.n_times != outputs.n_times:
+        raise ValueError(
+            f"x and y must cover the same times; got {inputs.n_times} and {outputs.n_times} "
+            "samples. Cut them to match, or pad with NaN."
         )
-    timed = first if first.rate else second
+    timed = parts[together.reference]
     labels = Labels(unit=timed.labels.unit)
-    return Labelled(first.signals, timed.rate, labels), Labelled(second.signals, timed.rate, labels)
+    lag = float(together.lags[1] - together.lags[0])
+    return Labelled(inputs, timed.rate, labels), Labelled(outputs, timed.rate, labels), lag

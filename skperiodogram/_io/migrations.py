@@ -4,6 +4,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 _PUBLIC_OBJECTS = {
     "_periodogram": ["periodogram"],
     "_rls": ["RLSPeriodogram"],
@@ -91,6 +93,13 @@ def from_version_3(state: dict[str, Any], kind: str) -> dict[str, Any]:
     """Return the state that format 4 would have stored."""
     if kind == "cross-spectrum":
         return dict(state, _own=None)
+    if kind == "period":
+        # Zoned dates were read by the wall clock if all were over 20 hours apart.
+        by_wall_clock = bool(np.diff(state["_samples"][0]).min() > 20 / 24)
+        chronology = {"origin": state.pop("_origin"), "by_wall_clock": by_wall_clock}
+        return dict(state, _chronology=chronology, _gains=None, _wander=None, unit=None)
+    if kind == "regressor":
+        return dict(state, unit=None)
     if kind == "transfer function":
         return dict(state, coherence=None)
     if kind == "spectrogram":

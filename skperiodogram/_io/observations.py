@@ -1,6 +1,5 @@
 """Single observations: a time, a value, and perhaps an error and a group, in any order."""
 
-import datetime
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +8,7 @@ import numpy as np
 from .._numerics.typing import Array
 from .arrays import as_signals
 from .containers import contents_of
-from .stamps import are_dates, as_stamps
-from .units import DAY
+from .time.chronology import Chronology, read_times
 
 
 def _numbers(values: Any, name: str) -> Array:
@@ -22,42 +20,11 @@ def _numbers(values: Any, name: str) -> Array:
     return np.ma.filled(np.ma.asanyarray(source) * 1.0, np.nan).view(np.ndarray)
 
 
-def as_times(t: Any) -> Array:
-    """Return dates, or numbers: in days for astropy's times and quantities."""
-    if hasattr(t, "jd2"):
-        return np.asarray(t.jd)
-    stamps, seconds = as_stamps(t)
-    if stamps.ndim != 1 or stamps.dtype.kind not in "mMiuf":
-        raise ValueError(
-            "The times must be one series of numbers or dates; got "
-            f"{stamps.dtype}, {stamps.shape}. Parse the dates, or pick a column."
-        )
-    return stamps if are_dates(stamps) else stamps * (1.0 if seconds is None else seconds / DAY)
-
-
-def since(times: Array, origin: Any) -> Array:
-    """Return the time from `origin`: in days if they are dates."""
-    if are_dates(times) != are_dates(np.asarray(origin)):
-        raise ValueError("The times must be dates if those of the fit were, and numbers if not.")
-    return (
-        (times - origin) / np.timedelta64(1, "D")
-        if are_dates(times)
-        else (times - origin).astype(float)
-    )
-
-
-def in_days(duration: Any) -> Any:
-    """Convert a duration to days, and leave a number as it is."""
-    if isinstance(duration, datetime.timedelta | np.timedelta64):
-        return np.timedelta64(duration) / np.timedelta64(1, "D")
-    return duration.to_value("d") if hasattr(duration, "to_value") else duration
-
-
 @dataclass(frozen=True)
 class Observations:
     """Those that are complete, sorted by time."""
 
-    origin: Any
+    chronology: Chronology
     times: Array
     y: Array
     sigma: Array | None
@@ -69,8 +36,9 @@ class Observations:
     n_given: int
 
 
-def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
-    times = as_times(t)
+def read_observations(t: Any, y: Any, sigma: Any, groups: Any, unit: str | None) -> Observations:
+    stamps = read_times(t, unit)
+    times = stamps.values
     values = _numbers(y, "y")
     errors = (
         None
@@ -99,10 +67,10 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any) -> Observations:
             labels, numbers = np.unique(np.asarray(groups)[order], return_inverse=True)
         except TypeError:
             raise ValueError("groups has missing or mixed labels. Give every row one.") from None
-    origin = times[order[0]]
+    chronology = Chronology.of(stamps, order[0], unit)
     return Observations(
-        origin,
-        since(times[order], origin),
+        chronology,
+        chronology.since(stamps[order]),
         values[order],
         None if errors is None else errors[order],
         labels,

@@ -48,16 +48,22 @@ def _mismatches(x: Array, *, robust: bool) -> Mismatches:
     return DECAY.times(decays.sum()) + SPIKES.times(0 if robust else (spiky(x) & ~decays).sum())
 
 
-def _without_artefacts(
-    block: Block, diagnostics: Diagnostics, *, repeats: bool
-) -> tuple[Array, Block]:
-    """Return the rows that keep any samples, and those rows with their artefacts as gaps."""
+def artefacts_in(block: Block, *, repeats: bool) -> Array:
+    """Flag the artefacts' samples; the rows are signals, or `repeats` of one."""
     flagged = np.zeros(block.values.shape, bool)
     spans = block.spans()
     for records in records_of(block, spans, linear=False, repeats=repeats):
         rows = records.rows[..., None]
         times = spans[0][rows] + np.arange(records.x.shape[-1])
         flagged[rows, times] = find_artefacts(records.x, records.observed)
+    return flagged
+
+
+def _without_artefacts(
+    block: Block, diagnostics: Diagnostics, *, repeats: bool
+) -> tuple[Array, Block]:
+    """Return the rows that keep any samples, and those rows with their artefacts as gaps."""
+    flagged = artefacts_in(block, repeats=repeats)
     rows, edges = np.nonzero(np.diff(flagged, prepend=False, append=False))
     stretches = np.column_stack([rows[::2] + len(diagnostics.offsets), edges[::2], edges[1::2]])
     diagnostics.set_aside = np.vstack([diagnostics.set_aside, stretches])

@@ -100,7 +100,11 @@ class CrossSpectrum:
                 "a duplicate, so partial coherence is undefined. Drop one of them."
             )
         matrices = np.moveaxis(self._coherency, -1, -3)
-        inverse = np.linalg.inv(matrices + 1e-14 * np.eye(matrices.shape[-1]))
+        identity = np.eye(matrices.shape[-1])
+        # A channel that failed explains nothing of the others.
+        failed = np.isnan(matrices)
+        inverse = np.linalg.inv(np.where(failed, identity, matrices) + 1e-14 * identity)
+        inverse[failed] = np.nan
         sizes = np.einsum("...ii->...i", inverse).real
         partial = squared_modulus(inverse) / sizes[..., None] / sizes[..., None, :]
         return np.moveaxis(partial.clip(0, 1), -3, -1)
@@ -163,8 +167,9 @@ class CrossSpectrum:
         # Results stored by version 0.3 hold only the curve.
         if check_switch("smooth", smooth) or self._own is None:
             return self.csd @ self._grid.band_weights(low, high)
-        grid = replace(self._grid, n_fft=self._own["n_times"])
-        return band_covariance(self._own["z"], self._own["sizes"], grid, low, high)
+        grid = replace(self._grid.whole, n_fft=self._own["n_times"])
+        band = self._grid.clipped(low, high)
+        return band_covariance(self._own["z"], self._own["sizes"], grid, *band)
 
     def _index(self, channel: Any) -> int:
         names = self.names or []

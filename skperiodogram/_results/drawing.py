@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._io.units import time_name
+from .._io.time.units import time_name
 from .._numerics.checks import import_optional
 from .._numerics.typing import Array
 
@@ -62,7 +62,7 @@ def plain_text(text: Any) -> str:
 
 
 def _density_unit(unit: str) -> str:
-    return "units²/Hz" if unit == "Hz" else f"units² · {time_name(unit)}"
+    return f"units²/{unit}" if unit.endswith("Hz") else f"units² · {time_name(unit)}"
 
 
 def _stretch_starts(freqs: Array) -> Array:
@@ -227,7 +227,7 @@ def draw_spectrogram(
     image = ax.pcolormesh(times, result.freqs, decibels, **style)
     label = f"PSD (dB re 1 {_density_unit(result.unit)})"
     ax.figure.colorbar(image, ax=ax, label="Change from the baseline (dB)" if is_change else label)
-    seconds = time_name(result.unit) + "s" * (result.unit != "Hz")
+    seconds = time_name(result.unit) + "s" * result.unit.startswith("1/")
     ax.set_xlabel("Time" if times.dtype.kind == "M" else f"Time ({seconds})")
     ax.set_ylabel(f"Frequency ({result.unit})")
     return Display(ax.figure, ax, {"image": [image]})

@@ -1,13 +1,15 @@
 """The result of a search for a period."""
 
 from copy import deepcopy
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._io.observations import Observations, as_times, since
+from .._io.observations import Observations
 from .._io.stored import current, stamped
+from .._io.time.chronology import Chronology, read_times
 from .._models.periodic import Found
 from .._models.periodic.harmonics import signal_of
 from .._numerics.typing import Array
@@ -67,7 +69,7 @@ class Period:
         self.residuals = np.full(data.n_given, np.nan)
         self.residuals[data.order] = found.residuals * scale
         self.outliers = np.sort(data.order[found.is_outlier])
-        self._origin = np.asarray(data.origin)
+        self._chronology = asdict(data.chronology)
         self._curve = np.array(found.curve)
         self._coefficients = found.coefficients * scale
         self._mean = float(levels[data.groups].mean())
@@ -104,7 +106,8 @@ class Period:
         ndarray
             One value for each time.
         """
-        shape = self._shape(since(as_times(t), self._origin))
+        chronology = Chronology(**self._chronology)
+        shape = self._shape(chronology.since(read_times(t, chronology.unit)))
         if groups is None:
             return shape + self._mean
         known = self.offsets if isinstance(self.offsets, dict) else {}

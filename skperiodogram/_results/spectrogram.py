@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def cells_around(grid: Grid) -> slice:
+    """Return which of the cells between the FFT's frequencies reach into the range that is kept."""
+    start, stop = grid.columns or (0, grid.size)
+    return slice(max(start - 1, 0), stop)
+
+
 @dataclass(eq=False, repr=False)
 class Spectrogram:
     """A spectrum that changes with time. It unpacks as ``freqs, times, psd``.
@@ -53,6 +59,7 @@ class Spectrogram:
     _periodograms: Array | None = field(default=None, repr=False)
     _slow: Array | float = field(default=0.0, repr=False)
     _input_times: Array | None = field(default=None, repr=False)
+    _grid: dict[str, Any] | None = field(default=None, repr=False)
 
     @property
     def input_times(self) -> Array:
@@ -81,18 +88,25 @@ class Spectrogram:
         ndarray of shape (..., n_times)
             In squared signal units.
         """
-        step = float(self.freqs[1] - self.freqs[0])
-        grid = Grid(self.frame_length, step * self.frame_length, bool(self.freqs[0] < 0))
+        if self._grid is None:
+            fs = float(self.freqs[1] - self.freqs[0]) * self.frame_length
+            grid = Grid(self.frame_length, fs, bool(self.freqs[0] < 0))
+        else:
+            grid = Grid(**self._grid)
+        step = grid.fs / self.frame_length
         if check_switch("smooth", smooth) or self._periodograms is None:
             return grid.band_weights(low, high) @ self.psd
-        edges = self.freqs[0] + step * np.arange(self._periodograms.shape[-2] + 1)
-        power = replace(grid, bands=edges).band_weights(low, high) @ self._periodograms
+        first = grid.whole.freqs[cells_around(grid).start]
+        cells = replace(
+            grid.whole, bands=first + step * np.arange(self._periodograms.shape[-2] + 1)
+        )
+        power = cells.band_weights(*grid.clipped(low, high)) @ self._periodograms
         if high - low < step * (1 - 1e-9):
             warn(
                 f"The band ({low:g}, {high:g}) is narrower than the {step:g} {self.unit} between "
                 "frequencies, so it holds much of its neighbours' power. Raise frame_length."
             )
-        return power + self._slow * (low <= 0)
+        return power + self._slow * (max(low, grid.edges[0]) <= 0)
 
     def _baseline(self, baseline: Any) -> Array:
         """Return the mean PSD, as a column, of the frames that are centred in this stretch."""

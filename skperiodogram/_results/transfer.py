@@ -74,8 +74,8 @@ class TransferFunction:
             check_count("An index", at, 0) >= size for at, size in zip(index, shape, strict=True)
         ):
             raise ValueError(f"The index must point into the shape {shape}; got {index}.")
-        is_real = int(self.freqs[0] == 0)
-        response, std = (each[index][is_real:] for each in (self.response, self.std))
+        first = int(self.freqs[0] == 0)
+        response, std = (each[index][first:] for each in (self.response, self.std))
         radius = std * np.sqrt(-np.log1p(-check_probability("level", level)))
         size = np.abs(response) + 1e-300
         gain = [
@@ -89,15 +89,15 @@ class TransferFunction:
             "Gain (dB)": gain,
             "Phase (degrees)": [np.degrees(phase + side * margin) for side in (0, -1, 1)],
         }
-        display = draw_stacked(self.freqs[is_real:], self.unit, panels, "estimate", ax)
-        for each in display.ax_ if is_real else ():
+        display = draw_stacked(self.freqs[first:], self.unit, panels, "estimate", ax)
+        for each in display.ax_ if self.freqs[0] >= 0 else ():
             each.set_xscale("log")
         # Where the input has no power, the interval would dwarf the curve.
         known = gain[0][radius < size] if (radius < size).any() else gain[0]
         display.ax_[0].set_ylim(known.min() - _SPARE_DECIBELS, known.max() + _SPARE_DECIBELS)
         if self.coherence is not None:
-            coherence = self.coherence[index[: self.coherence.ndim - 1]][is_real:]
-            draw_share(display, self.freqs[is_real:], coherence, "Coherence")
+            coherence = self.coherence[index[: self.coherence.ndim - 1]][first:]
+            draw_share(display, self.freqs[first:], coherence, "Coherence")
         return display
 
     def __getstate__(self) -> dict[str, Any]:

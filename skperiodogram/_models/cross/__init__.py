@@ -14,12 +14,13 @@ from ..._stages.fourier import fourier_coefficients
 from .delays import advanced, find_delays
 from .periodogram import cell_sums, counts_of
 from .pilots import pilots
-from .records import Channels, band_covariance, band_covariances
+from .records import Channels, NoOverlap, band_covariance, band_covariances
 from .scoring import smoothed
 from .sizes import stride_and_grid
 
 __all__ = [
     "Channels",
+    "NoOverlap",
     "SpectralMatrix",
     "band_covariance",
     "band_covariances",
@@ -49,6 +50,12 @@ class SpectralMatrix:
     """Of the coherency's Fisher transform, (1, 1, n_freqs)."""
     is_full_rank: bool
 
+    @classmethod
+    def unknown(cls, n_channels: int, n_freqs: int) -> "SpectralMatrix":
+        psd = np.full((n_channels, n_freqs), np.nan)
+        variance = np.zeros((1, 1, n_freqs), np.float32)
+        return cls(psd, psd * psd[:, None] + 0j, variance, True)
+
 
 def has_overlap(shared: Array, n_channels: int) -> bool:
     needed = max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)
@@ -59,12 +66,12 @@ def _check_overlap(shared: Array, n_channels: int) -> None:
     if n_channels > 1 and not has_overlap(shared, n_channels):
         needed = max(_MIN_SAMPLES, _SAMPLES_PER_CHANNEL * n_channels)
         if shared.sum() < needed:
-            raise ValueError(
+            raise NoOverlap(
                 f"The {n_channels} channels have {shared.sum()} samples at the same times, and "
                 f"need {needed}. Use a longer record or fewer channels, or pool epochs with "
                 "average=True."
             )
-        raise ValueError(
+        raise NoOverlap(
             f"The {n_channels} channels have samples at the same times only in runs of about "
             f"{typical_run(shared).max():.0f}, and need runs of {_SHORTEST_RUN}. Interpolate short "
             "gaps, or drop the channels with many."

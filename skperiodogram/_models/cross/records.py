@@ -15,6 +15,10 @@ _FEWEST_SHARED = 8
 _VALUES_AT_ONCE = 2**22
 
 
+class NoOverlap(ValueError):
+    """The channels have too few samples at the same times."""
+
+
 @dataclass(frozen=True)
 class Channels:
     """Records of several channels, without their means and of unit power."""
@@ -67,23 +71,30 @@ def band_covariance(z: Array, sizes: Array, grid: Grid, low: float, high: float)
 
 
 def band_covariances(
-    block: Block, n_channels: int, fs: float, bands: Sequence[tuple[float, float]]
+    block: Block,
+    n_channels: int,
+    fs: float,
+    bands: Sequence[tuple[float, float]],
+    *,
+    tolerant: bool,
 ) -> Array:
     """Return each epoch's covariances, (n_epochs, n_bands, n_channels, n_channels).
 
-    Each is cut to its own length first, so that it does not depend on the others.
+    Each is cut to its own length first, so that it does not depend on the others. If `tolerant`,
+    one that cannot be analysed gets NaN.
     """
     channels = Channels.of(block, len(block.values) // n_channels, n_channels)
     shared = channels.shared[:, 0]
-    if (lacking := shared.sum(axis=1) < _FEWEST_SHARED).any():
-        raise ValueError(
+    if (lacking := shared.sum(axis=1) < _FEWEST_SHARED).any() and not tolerant:
+        raise NoOverlap(
             f"The channels of epoch {block.numbers[0] // n_channels + lacking.argmax()} have fewer "
             f"than {_FEWEST_SHARED} samples at the same times. Drop it, or channels with many gaps."
         )
     spans = np.column_stack(Block(shared, shared).spans())
-    result = np.empty((len(spans), len(bands), n_channels, n_channels), complex)
-    for start, stop in np.unique(spans, axis=0):
-        epochs = (spans == (start, stop)).all(axis=1)
+    lacking[block.failed // n_channels] = True
+    result = np.full((len(spans), len(bands), n_channels, n_channels), np.nan, complex)
+    for start, stop in np.unique(spans[~lacking], axis=0):
+        epochs = (spans == (start, stop)).all(axis=1) & ~lacking
         sizes = channels.sizes[epochs]
         x, observed = (each[epochs, ..., start:stop] for each in (channels.x, channels.observed))
         z = Channels(x, observed, sizes).coefficients()

@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from ..._io.arrays import Signals
+from ..._io.blocks import Runner
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler
 from ..._numerics.checks import warn
@@ -71,15 +72,27 @@ def _batches(read: Callable[[int], _Record], rows: Array, size: int) -> Iterator
             yield np.array(live)
 
 
-def _fill(result: TimeFrequency, rows: slice, signals: list[Frames]) -> None:
-    """Smooth the frames of these rows, and put them on the user's frequencies."""
-    grid = result.grid
+def _blank(grid: Grid, n_signals: int, n_frames: int) -> TimeFrequency:
+    shape = n_signals, n_frames
+    return TimeFrequency(
+        grid,
+        np.empty((*shape, grid.size)),
+        np.empty((*shape, grid.size), np.float32),
+        np.empty((*shape, grid.size - (not grid.is_complex))),
+        np.empty(shape),
+        np.empty((n_signals, 2)),
+    )
+
+
+def _smoothed(grid: Grid, signals: list[Frames]) -> TimeFrequency:
+    """Smooth the frames of these signals, and put them on the user's frequencies."""
+    result = _blank(grid, len(signals), len(signals[0].power))
     axis = Axis(grid.n_fft // 2, grid.is_complex)
     sampler = Sampler(axis, grid.cycles)
     images = smooth_frames(axis, grid, signals)
-    result.shares[rows] = images.shares
+    result.shares[:] = images.shares
     for row, frames, psd, variance in zip(
-        range(rows.start, rows.stop), signals, images.psd, images.variance, strict=True
+        range(len(signals)), signals, images.psd, images.variance, strict=True
     ):
         if (seen := frames.seen.mean()) < 1:
             # Gaps are imputed from the mean spectrum: anything the signal ever did is plausible.
@@ -96,10 +109,17 @@ def _fill(result: TimeFrequency, rows: slice, signals: list[Frames]) -> None:
         result.slow[row] = frames.slow * frames.unit
         steady = Axis(len(psd), False).blur(result.slow[row], 1, 1, 2)
         result.psd[row, :, 0] += steady / grid.integral_weights[0]
+    return result
 
 
 def estimate_images(
-    signals: Signals, fs: float, frame_length: int | None, detrend: str, *, average: bool
+    signals: Signals,
+    fs: float,
+    frame_length: int | None,
+    detrend: str,
+    runner: Runner,
+    *,
+    average: bool,
 ) -> TimeFrequency:
     """Return the image of each row, or with `average` that of the trials along the first axis."""
     # One signal stays in memory; several are read twice, so that memory does not grow with them.
@@ -120,20 +140,21 @@ def estimate_images(
 
     grid = Grid(frame_length, fs, signals.is_complex)
     count = len(trials) if average else signals.n_rows
-    shape = count, math.ceil(2 * signals.n_times / frame_length)
-    result = TimeFrequency(
-        grid,
-        np.empty((*shape, grid.size)),
-        np.empty((*shape, grid.size), np.float32),
-        np.empty((*shape, grid.size - (not grid.is_complex))),
-        np.empty(shape),
-        np.empty((count, 2)),
+    batches = list(gen_batches(count, size))
+    tasks = (
+        (
+            grid,
+            [
+                pooled(map(frames, trials[at])) if average else frames(at)
+                for at in range(count)[rows]
+            ],
+        )
+        for rows in batches
     )
-    for rows in gen_batches(count, size):
-        if average:
-            _fill(result, rows, [pooled(map(frames, each)) for each in trials[rows]])
-        else:
-            _fill(result, rows, [frames(row) for row in range(count)[rows]])
+    result = _blank(grid, count, math.ceil(2 * signals.n_times / frame_length))
+    for part, rows in zip(runner.each(_smoothed, tasks, len(batches)), batches, strict=True):
+        for whole, values in zip(result[1:], part[1:], strict=True):
+            whole[rows] = values
     if dead:
         warn(f"{len(dead)} of {signals.n_rows} signals {CONSTANT.advice}")
     return result

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate
 
+from ..._io.blocks import Runner
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .delays import find_delays
@@ -89,7 +90,22 @@ def _on_grid(found: Responses, own: Array, cycles: Array) -> Responses:
     return Responses(response, variance + squared_modulus(2 * (response - rougher)), coherence)
 
 
-def fit_responses(x: Records, y: Records, cycles: Array) -> tuple[Responses, Array]:
+def _fit_together(x: Records, y: Records, delay: Array, cycles: Array, is_cut: bool) -> Responses:
+    """Fit outputs that have the same `delay` from each input."""
+    inputs, own = aligned(x, y, delay, is_cut=is_cut)
+    fit = fitted(inputs.values, own, is_cut=is_cut)
+    found = _summary(fit, own)
+    for output, better in _with_echoes(own, fit):
+        for whole, part in zip(found, better, strict=True):
+            whole[output] = part[0]
+    # Back to the record's frequencies and delays.
+    found = _on_grid(found, fit.spectra.bins / fit.spectra.n_times, cycles)
+    if delay.any():
+        found.response[:] *= np.exp(-2j * np.pi * np.outer(delay, cycles))
+    return found
+
+
+def fit_responses(x: Records, y: Records, cycles: Array, runner: Runner) -> tuple[Responses, Array]:
     """Return the responses at the record's own frequencies, `cycles`, and their rough delays.
 
     The signals are used up. They have a power of about 1, and zeros in their gaps.
@@ -106,21 +122,10 @@ def fit_responses(x: Records, y: Records, cycles: Array) -> tuple[Responses, Arr
     delays = find_delays(x.values, y.values, is_cut=is_cut)
     shape = len(y.values), len(x.values), len(cycles)
     result = Responses(np.empty(shape, complex), np.empty(shape), np.empty(shape[::2]))
-    for delay in np.unique(delays, axis=0):
-        outputs = np.flatnonzero((delays == delay).all(axis=1))
-        inputs, own = aligned(x, y.take(outputs), delay, is_cut=is_cut)
-        fit = fitted(inputs.values, own, is_cut=is_cut)
-        found = _summary(fit, own)
-
-        # 3. Echoes.
-        for output, better in _with_echoes(own, fit):
-            for whole, part in zip(found, better, strict=True):
-                whole[output] = part[0]
-
-        # 4. Back to the record's frequencies and delays.
-        found = _on_grid(found, fit.spectra.bins / fit.spectra.n_times, cycles)
-        if delay.any():
-            found.response[:] *= np.exp(-2j * np.pi * np.outer(delay, cycles))
+    distinct = np.unique(delays, axis=0)
+    groups = [np.flatnonzero((delays == delay).all(axis=1)) for delay in distinct]
+    tasks = ((x, y.take(outputs), delays[outputs[0]], cycles, is_cut) for outputs in groups)
+    for found, outputs in zip(runner.each(_fit_together, tasks, len(groups)), groups, strict=True):
         for whole, part in zip(result, found, strict=True):
             whole[outputs] = part
     if static_gains is not None:

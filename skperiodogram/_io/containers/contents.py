@@ -6,22 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.checks import warn
-from .._numerics.typing import Array
-from .units import unit_in_name
+from ..._numerics.checks import warn
+from ..._numerics.typing import Array
+from ..time.stamps import Stamps
+from ..time.units import unit_in_name
 
 _TIME_NAMES = "time", "times", "t", "timestamp", "seconds"
 _DATE_LIKE = r"\d+[/.-]\d+[/.-]\d+|\d{4}-[01]\d$"
-
-
-@dataclass(frozen=True)
-class Stamps:
-    values: Array
-    seconds: float | None = None
-    """The unit of numbers, if it is known."""
-    role: str = "times"
-    """"times" must fit a grid; a "guess" gets a warning if it does not; an "index" may also be
-    just labels."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +32,12 @@ class Contents:
     """For each coordinate, its dimensions and its values."""
     start: Any = None
     """Where there is a rate: the time of the first sample, in seconds or as a date."""
+    slots: Array | None = None
+    """Where there is a rate: each sample's place on its grid, if some places have none."""
+    origin: Any = None
+    """What `start` is on a clock that other recordings share, if that is another."""
+    units: list[Any] | None = None
+    """The astropy unit of all the values, or that of each column."""
 
 
 def is_from(data: Any, package: str, *kinds: str) -> bool:
@@ -52,13 +49,6 @@ def is_from(data: Any, package: str, *kinds: str) -> bool:
 
 def looks_like_time(name: Any) -> bool:
     return str(name).lower() in _TIME_NAMES or unit_in_name(name) is not None
-
-
-def unmasked(values: Any) -> Any:
-    """Turn astropy's masks into NumPy's."""
-    if is_from(values, "astropy", "Masked"):
-        return np.ma.array(np.asarray(values.unmasked), mask=np.asarray(values.mask))
-    return values
 
 
 def missing_name(time: Any, kind: str, names: Any) -> ValueError:

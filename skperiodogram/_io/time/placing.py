@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._numerics.checks import warn
-from .._numerics.typing import Array
-from .arrays import FEWEST_UNEVEN, Signals, gap_problems, is_dask, with_nan
-from .contents import Stamps
-from .stamps import Clock, UnusableTimes, count_gaps, elapsed, read_clock
+from ..._numerics.checks import warn
+from ..._numerics.typing import Array
+from ..arrays import FEWEST_UNEVEN, Signals, gap_problems, is_dask, with_nan
+from .clock import Clock, UnusableTimes, count_gaps, read_clock
+from .stamps import Stamps
+from .timeline import Timeline
 
 # Gaps are shortened if they would make the record more than this many times as long,
 _MOST_GROWTH = 16
@@ -20,7 +21,7 @@ _SAFE_RUN = 2.5
 _SUITABLE = 1 / 16, 4
 
 
-def _shortened(positions: Array) -> Array:
+def shortened(positions: Array) -> Array:
     """Bring stretches that lie very far apart closer, so that memory follows the samples."""
     steps = np.diff(positions)
     most = max(_MOST_GROWTH * len(positions), _HARMLESS_LENGTH)
@@ -30,7 +31,7 @@ def _shortened(positions: Array) -> Array:
     return np.r_[0, np.cumsum(np.minimum(steps, longest))]
 
 
-def _spread(signals: Signals, positions: Array) -> Signals:
+def spread(signals: Signals, positions: Array) -> Signals:
     """Put each sample in its slot, and NaN in the others."""
     if positions[-1] < len(positions):
         return signals
@@ -80,13 +81,9 @@ def _are_ordered(stamps: Stamps) -> bool:
     )
 
 
-def are_counts(stamps: Stamps) -> bool:
-    return stamps.role == "index" and stamps.values.dtype.kind in "iu"
-
-
 def check_stamps(stamps: Stamps, n_times: int) -> None:
     values = stamps.values
-    if values.shape != (n_times,) or values.dtype.kind not in "mMiuf":
+    if values.shape != (n_times,) or not stamps.are_times:
         raise ValueError(
             f"time must hold one number or date for each of the {n_times} samples; got shape "
             f"{values.shape} and dtype {values.dtype}. Check axis, or parse the dates."
@@ -101,22 +98,18 @@ def on_grid(
     longest: float,
     *,
     or_uneven: bool = False,
-) -> tuple[Signals, Clock | None]:
+) -> tuple[Signals, Clock | None, Timeline | None]:
     """Put each sample in its slot. With `or_uneven`, raise `UnusableTimes` if that fails."""
     check_stamps(stamps, signals.n_times)
     if not _are_ordered(stamps) or len(order := _order(stamps.values)) < 2:
-        return signals, None
-    values = stamps.values[order]
+        return signals, None, None
+    stamps = stamps[order]
     ordered = signals
     if not np.array_equal(order, np.arange(signals.n_times)):
         ordered = replace(signals, source=signals.source[..., order], n_times=len(order))
     try:
-        clock = (
-            count_gaps(values)
-            if are_counts(stamps)
-            else read_clock(values, stamps.seconds, fs, unit)
-        )
-        positions = _shortened(clock.positions)
+        clock = count_gaps(stamps.values) if stamps.are_counts else read_clock(stamps, fs, unit)
+        positions = shortened(clock.positions)
         if positions[-1] >= len(positions):
             _check_gaps(
                 ordered,
@@ -130,13 +123,14 @@ def on_grid(
         if stamps.role == "times":
             raise ValueError(str(error)) from None
         warn(f"The input's times or index were ignored, and its samples taken as even. {error}")
-        return signals, None
-    return _spread(ordered, positions), replace(clock, positions=positions, stamps=values)
+        return signals, None, None
+    timeline = Timeline(positions, clock.positions, stamps, clock.calendar_slot)
+    return spread(ordered, positions), clock, timeline
 
 
 def suits_uneven(signals: Signals, stamps: Stamps) -> bool:
     """Tell whether these samples could be analysed off any grid."""
-    if signals.is_complex or are_counts(stamps) or stamps.values.dtype.kind not in "mMiuf":
+    if signals.is_complex or stamps.are_counts or not stamps.are_times:
         return False
     known = np.isfinite(stamps.values)
     if stamps.role != "times" and isinstance(signals.source, np.ndarray):
@@ -155,16 +149,33 @@ def off_grid(
     if stamps is None or not _are_ordered(stamps):
         return signals, order / (fs or 1), order
     check_stamps(stamps, signals.n_times)
-    if are_counts(stamps):
+    if stamps.are_counts:
         return signals, count_gaps(stamps.values).positions / (fs or 1), order
     order = _order(stamps.values)
-    times = elapsed(stamps.values[order], stamps.seconds, unit or "Hz")
+    times = stamps[order].elapsed(unit or "Hz")
     if fs and stamps.role != "times":
         stretch = (len(times) - 1) / times[-1] / fs
-        # An index may be in any unit, so `fs` is its mean rate.
-        if stamps.role == "index":
-            times *= stretch
-        elif not _SUITABLE[0] < stretch < _SUITABLE[1]:
-            warn(f"fs={fs:g} is far from the times' mean rate, {fs * stretch:g}, and replaces it.")
+        if not suits_mean_rate(fs * stretch, fs):
+            # An index may well be in another unit.
+            if stamps.role != "index":
+                warn(
+                    f"fs={fs:g} is far from the times' mean rate, {fs * stretch:g}, and "
+                    "replaces it."
+                )
             times *= stretch
     return replace(signals, source=signals.source[..., order], n_times=len(order)), times, order
+
+
+def own_clock(stamps: Stamps) -> Clock | None:
+    """Return the grid that the stamps fit by themselves, if there is one."""
+    if stamps.are_counts or not _are_ordered(stamps) or len(order := _order(stamps.values)) < 2:
+        return None
+    try:
+        return read_clock(stamps[order], None, None)
+    except UnusableTimes:
+        return None
+
+
+def suits_mean_rate(rate: float, fs: float) -> bool:
+    """Tell whether `fs` may be meant as a grid for uneven times of this mean `rate`."""
+    return _SUITABLE[0] < rate / fs < _SUITABLE[1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from .._numerics.typing import Array
+from ..._numerics.typing import Array
 
 # Root mean square, in steps, by which times may miss a grid that nobody has vouched for.
 _JITTER = 0.15

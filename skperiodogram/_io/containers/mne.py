@@ -1,0 +1,57 @@
+"""MNE's recordings, epochs and averages."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.checks import warn
+from .contents import Contents, is_from
+
+
+def is_mne(data: Any) -> bool:
+    return is_from(data, "mne", "BaseRaw", "BaseEpochs", "Evoked")
+
+
+def is_epochs(data: Any) -> bool:
+    return is_from(data, "mne", "BaseEpochs")
+
+
+def _warn_of_triggers(data: Any) -> None:
+    kinds = data.get_channel_types()
+    triggers = [name for name, kind in zip(data.ch_names, kinds, strict=True) if kind == "stim"]
+    if 0 < len(triggers) < len(kinds):
+        warn(
+            f"Channels {triggers} hold triggers (type 'stim'), but are analysed as signals, and "
+            "may give a classifier its labels. Drop them with pick('data') or drop_channels."
+        )
+
+
+def read_mne(data: Any) -> Contents:
+    names = list(data.ch_names)
+    dims = ["channel", "time"]
+    if bad := data.info["bads"]:
+        warn(f"Channels {bad} are marked as bad, but are analysed. Drop them with drop_channels.")
+    _warn_of_triggers(data)
+    origin = None
+    if is_from(data, "mne", "BaseRaw"):
+        origin = data.first_time
+        if (date := data.info["meas_date"]) is not None:
+            origin = np.datetime64(date.replace(tzinfo=None)) + np.timedelta64(
+                round(origin * 1e9), "ns"
+            )
+        values = data.get_data(reject_by_annotation="NaN", verbose=False)
+        # Where recordings were joined, one missing sample keeps the jump out of the spectrum.
+        for note in data.annotations:
+            if not note["duration"] and note["description"].upper().startswith(("BAD", "EDGE")):
+                at = round((note["onset"] - data.first_time) * data.info["sfreq"])
+                values[:, at : at + 1] = np.nan
+    elif is_from(data, "mne", "BaseEpochs"):
+        # Reading epochs from their file drops the rejected ones, which must not touch the caller's.
+        values = (data if data.preload else data.copy()).get_data(copy=False, verbose=False)
+        dims = ["epoch", *dims]
+    else:
+        values = data.data
+    coords = {"channel": (["channel"], np.array(names))}
+    return Contents(
+        values, -1, None, data.info["sfreq"], names, dims, coords, data.times[0], origin=origin
+    )

@@ -1,0 +1,137 @@
+"""Time stamps of any library, as NumPy's instants, durations or numbers."""
+
+import datetime
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.typing import Array
+from .units import PERIODS, seconds_in
+
+
+@dataclass(frozen=True)
+class Stamps:
+    values: Array
+    """A date is an instant: in UTC, if it had a time zone."""
+    seconds: float | None = None
+    """The unit of numbers, if it is known."""
+    role: str = "times"
+    """"times" must fit a grid; a "guess" gets a warning if it does not; an "index" may also be
+    just labels."""
+    wall: Array | None = None
+    """What the wall clock showed, if the dates had a time zone."""
+    zone: str | None = None
+    """That zone's name, if it has one."""
+    origin: Any = None
+    """The astropy `Time` from which the numbers count, if they came from one."""
+
+    def __getitem__(self, which: Array) -> "Stamps":
+        wall = None if self.wall is None else self.wall[which]
+        return replace(self, values=self.values[which], wall=wall)
+
+    @property
+    def are_dates(self) -> bool:
+        """Whether they are dates or durations, and so bring their own unit."""
+        return self.values.dtype.kind in "mM"
+
+    @property
+    def are_times(self) -> bool:
+        """Whether they are anything that can count time."""
+        return self.values.dtype.kind in "mMiuf"
+
+    @property
+    def are_counts(self) -> bool:
+        return self.role == "index" and self.values.dtype.kind in "iu"
+
+    @property
+    def keep_local_time(self) -> bool:
+        """Whether all are at one time of day, and so count days even where summer time starts."""
+        if self.wall is None:
+            return False
+        wall = self.wall[np.isfinite(self.wall)]
+        return len(np.unique(wall - wall.astype("M8[D]"))) == 1
+
+    def elapsed(self, unit: str) -> Array:
+        """Return the time since the first stamp: in the inverse of `unit`, or as bare numbers."""
+        values = self.values
+        if self.are_dates:
+            return ticks(values) / np.timedelta64(1, "s") / PERIODS[unit]
+        return (values - values[0]) * (
+            1.0 if self.seconds is None else self.seconds / PERIODS[unit]
+        )
+
+
+def ticks(dates: Array) -> Array:
+    """Return the time since the first in whole ticks, since a float would lose nanoseconds."""
+    return (dates - dates[0]).astype("m8[ns]" if dates.dtype.name.endswith("[ns]") else "m8[us]")
+
+
+def _zone_name(zone: Any) -> str | None:
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
+
+
+def _iso_date(text: str) -> datetime.datetime:
+    return datetime.datetime.fromisoformat(f"{text}-01" if len(text) == len("2000-01") else text)
+
+
+def _from_zoned(dates: Array, zone: Any) -> Stamps:
+    known = [each if each is not None and each == each else None for each in dates]
+    instants = [each and each.astimezone(datetime.UTC).replace(tzinfo=None) for each in known]
+    wall = [each and each.replace(tzinfo=None) for each in known]
+    return Stamps(
+        np.array(instants, "M8[us]"), wall=np.array(wall, "M8[us]"), zone=_zone_name(zone)
+    )
+
+
+def _from_objects(stamps: Array) -> Stamps:
+    first = next((each for each in stamps if each is not None), None)
+    # Text is parsed if it holds ISO dates, as a CSV file has them; no other form is sure.
+    if isinstance(first, str) and re.match(r"\d{4}-\d\d", first):
+        with suppress(TypeError, ValueError, AttributeError):
+            return _from_objects(np.array([_iso_date(each) for each in stamps]))
+    if isinstance(first, datetime.timedelta):
+        return Stamps(stamps.astype("m8[us]"))
+    if isinstance(first, datetime.datetime) and first.tzinfo:
+        return _from_zoned(stamps, first.tzinfo)
+    if isinstance(first, datetime.date):
+        return Stamps(stamps.astype("M8[us]"))
+    if isinstance(first, datetime.time):
+        return Stamps(np.array([f"1970-01-01T{each:%H:%M:%S.%f}" for each in stamps], "M8[us]"))
+    if hasattr(first, "calendar"):
+        # Climate models have calendars of their own, in which only months and days are sure.
+        months = np.array([12 * (each.year - 1970) + each.month - 1 for each in stamps])
+        if len(stamps) > 2 and (np.diff(months) > 0).all():
+            return Stamps(months.astype("M8[M]"))
+        origin = stamps[0].replace(year=2000, month=1, day=1, hour=0, minute=0, second=0)
+        return Stamps((stamps - origin).astype("m8[us]"))
+    if all(isinstance(each, Real) for each in stamps):
+        return Stamps(np.array(stamps.tolist()))
+    return Stamps(stamps)
+
+
+def as_stamps(times: Any, unit: Any = None) -> Stamps:
+    """Read times of any kind. `unit` is what their container says of bare numbers."""
+    if hasattr(times, "jd2"):
+        if hasattr(times, "sec"):
+            return Stamps(np.asarray(times.sec), 1.0)
+        # astropy's subtraction allows for time scales and leap seconds.
+        origin = times.ravel()[0]
+        return Stamps(np.asarray((times - origin).sec), 1.0, origin=origin)
+    dates = getattr(times, "dt", times)
+    dtype = getattr(times, "dtype", "")
+    if str(dtype).startswith("period"):
+        times = dates.to_timestamp()
+    elif getattr(dates, "tz", None) is not None and hasattr(dates, "tz_convert"):
+        instants = np.asarray(dates.tz_convert(None))
+        return Stamps(instants, wall=np.asarray(dates.tz_localize(None)), zone=_zone_name(dates.tz))
+    elif zone := getattr(dtype, "time_zone", None):
+        return Stamps(np.asarray(times), wall=np.asarray(dates.replace_time_zone(None)), zone=zone)
+    array = np.asarray(times)
+    stamps = _from_objects(array) if array.dtype.kind in "OU" and array.ndim == 1 else Stamps(array)
+    if stamps.are_dates:
+        return stamps
+    return replace(stamps, seconds=seconds_in(getattr(times, "unit", "")) or seconds_in(unit))
