@@ -21,6 +21,7 @@ from .._models.base import Model
 from .._models.estimate import Rows
 from .._models.log_spectrum import LogSpectrumModel
 from .._models.memory import remembering
+from .._models.population import PopulationModel
 from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.spectrum import Spectrum
@@ -51,7 +52,10 @@ def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, bl
     )
     values = estimate.psd
     if features:
-        values = features(Curves(grid, values, estimate.details), own.values if own else values)
+        # A learned curve's peak is drawn towards the population's, which no average undoes.
+        own_peaks = features.unsmoothed and isinstance(model, PopulationModel)
+        curves = Curves(grid, values, estimate.details)
+        values = features(curves, own.values if own else values, own_peaks=own_peaks)
     return Rows(values, estimate.mismatches)
 
 

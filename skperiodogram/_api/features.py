@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from .._io.grid import Grid, check_band
 from .._numerics.checks import check_switch
@@ -13,6 +14,15 @@ from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.peaks import band_peaks
 from .._results.slopes import fit_slopes
+
+# Before its peak is looked for, a periodogram is blurred by this share of the band, or of a bin.
+_BLUR_IN_BAND = 0.08
+_LEAST_BLUR = 0.7
+
+
+def _blurred(halves: Array, grid: Grid, low: float, high: float) -> Curves:
+    width = max(_BLUR_IN_BAND * np.count_nonzero(grid.band_weights(low, high)), _LEAST_BLUR)
+    return Curves(grid, ndimage.gaussian_filter1d(halves[:, ::2] + halves[:, 1::2], width), {})
 
 
 @dataclass(frozen=True)
@@ -53,10 +63,14 @@ class Features:
             values = values / (density @ self.total_weights)[:, None]
         return 10 * np.log10(np.maximum(values, SILENCE)) if self.db else values
 
-    def __call__(self, curves: Curves, density: Array) -> Array:
+    def __call__(self, curves: Curves, density: Array, *, own_peaks: bool = False) -> Array:
+        """With `own_peaks`, those are found in the unsmoothed `density`, not in the `curves`."""
         columns = [self.powers(density, curves.grid)]
         if self.peak_bands is not None:
-            columns += [band_peaks(curves, *band) for band in self.peak_bands]
+            columns += [
+                band_peaks(_blurred(density, curves.grid, *band) if own_peaks else curves, *band)
+                for band in self.peak_bands
+            ]
         if self.slope_range is not None:
             columns.append(fit_slopes(curves, *self.slope_range)[0])
         return np.column_stack(columns) if len(columns) > 1 else columns[0]

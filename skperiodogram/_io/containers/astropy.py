@@ -26,7 +26,7 @@ def factor(name: str, unit: Any, target: Any) -> float:
         return 1.0
     if not unit.is_equivalent(target):
         warn(
-            f"{name} is in {unit}, which does not convert to the values' {target}. Its numbers were "
+            f"{name} is in {unit}, which does not convert to {target}. Its numbers were "
             "used as they are."
         )
         return 1.0

@@ -174,8 +174,8 @@ def aligned(parts: Sequence[Timed], unit: str) -> Aligned:
         each.ratio != 1 for each in maps
     ):
         warn(
-            f"The signals' rates differ ({', '.join(sorted(rates, key=float))} {unit}, or their clocks "
-            "drift), so they were resampled to the lowest. The band's top tenth is unreliable."
+            f"The signals' rates differ ({', '.join(sorted(rates, key=float))} {unit}, or their "
+            "clocks drift), so all were resampled to the lowest. The top 10 % is unreliable."
         )
     offsets, ratios = np.array(maps, float).T
     whole = np.rint(offsets).astype(np.int64)

@@ -4,7 +4,7 @@
 2. `sums` adds up, for each channel, what their logs say.
 3. `prior` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
 4. `posterior` fits all rows under those priors at once, with the window on what is left.
-5. `own_detail` lets a row keep what it has of its own.
+5. `own_detail` lets a row keep what it has of its own, and `fidelity` holds it to its data.
 
 No row is searched for lines, unless its details are asked for.
 """
@@ -31,12 +31,13 @@ from ..log_spectrum import LogSpectrumModel
 from ..options import Options
 from ..reading import Diagnostics
 from .details import add_offsets, blank, describe, list_lines
+from .fidelity import overrule, reach
 from .format_3 import Format3Model, is_format_3, migrated
-from .own_detail import absence, overrule
 from .periodograms import Periodograms, periodograms
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
 from .sums import Sums
+from .traits import surprise
 
 # Smoothers are kept for so many lengths and windows.
 _KEPT_SMOOTHERS = 8
@@ -75,6 +76,7 @@ class PopulationModel(LogSpectrumModel):
         n_channels = math.prod(shape[:-1])
         Sums.check_size(n_channels, self.axis)
         self.priors: list[Prior | None] = [None] * n_channels
+        self._traits = np.zeros((n_channels, 3, self.axis.n_bins + 1))
         self._smoothers: dict[tuple[Axis, bytes], Smoother] = {}
 
     def statistics(
@@ -110,6 +112,7 @@ class PopulationModel(LogSpectrumModel):
             return Format3Model(self.options, self.axis, statistics.sums), statistics.evidence
         model = copy(self)
         model._smoothers = {}
+        model._traits = Sums(**statistics.sums or {}).traits
         moments = self._moments(statistics)
         model.priors = [each.prior() if each else None for each in moments]
         return model, _left_over(moments, moments, statistics.evidence)
@@ -153,7 +156,11 @@ class PopulationModel(LogSpectrumModel):
         adaptive = self.options.adaptive
         for part, posterior, places in self._fits(block, tuning, diagnostics, adaptive=adaptive):
             psd = posterior.psd[places]
-            added = overrule(psd, part.power, part.bin_noise, part.axis) if adaptive else 0.0
+            added: Array | float = 0.0
+            if adaptive:
+                departure = posterior.departure[places]
+                marked = posterior.smoother.rhythms[places[0]]
+                added = overrule(psd, part.power, departure, part.bin_noise, marked, part.axis)
             estimate.psd[part.rows] = part.on_grid(psd, grid)
             if detailed:
                 leverages = [posterior.leverage(of_noise=each)[places] for each in (False, True)]
@@ -162,7 +169,7 @@ class PopulationModel(LogSpectrumModel):
                     each[places[0], 0]
                     for each in (posterior.smoother.doubt, posterior.smoother.mean)
                 )
-                doubt += absence(psd, part.power, mean, part.axis)
+                doubt += reach(psd, part.power, part.bin_noise, mean, part.axis)
                 describe(estimate, part, leverage, kept_noise, doubt, grid)
         offsets = self._kept(diagnostics.offsets)
         if detailed:
@@ -173,7 +180,8 @@ class PopulationModel(LogSpectrumModel):
                 diagnostics.starts,
                 grid,
             )
-        add_offsets(estimate, offsets, grid)
+        if detailed or offsets.any():
+            add_offsets(estimate, offsets, grid)
         return replace(estimate, mismatches=diagnostics.mismatches, set_aside=diagnostics.set_aside)
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
@@ -181,6 +189,7 @@ class PopulationModel(LogSpectrumModel):
         levels = np.full(len(block.values), np.log(SILENCE))
         for part, posterior, places in self._fits(block, tuning, Diagnostics(), adaptive=False):
             scores[part.rows] = posterior.log_evidence[places]
+            scores[part.rows] -= surprise(part, places[0], self._traits, self.axis)
             levels[part.rows] = np.log(part.power).mean(axis=1) + np.log(part.unit[:, 0])
         channels = block.numbers % len(self.priors)
         for channel in np.unique(channels):

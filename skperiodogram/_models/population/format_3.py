@@ -42,6 +42,7 @@ def is_format_3(sums: dict[str, Array]) -> bool:
 
 def _as_sums(old: dict[str, Array]) -> Sums:
     old = {**old, "bin_noise": old["weight"][:, None] * np.ones_like(old["shape"])}
+    old["traits"] = np.zeros((len(old["shape"]), 3, old["shape"].shape[1] + 1))
     return Sums(**{field.name: old[field.name] for field in fields(Sums)})
 
 

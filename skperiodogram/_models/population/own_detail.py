@@ -1,12 +1,10 @@
 """What a row keeps of its own, beyond what the learned prior expects of it."""
 
 import numpy as np
-from scipy import special
 
 from ..._numerics.axis import Axis, low_pass
-from ..._numerics.fourier import single, squared_modulus
+from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
-from .sums import OUTLINE
 
 # A row may pick a wider window, of this many widths. The signal falls as this power of the lag,
 # or exponentially from so many times the noise.
@@ -23,11 +21,8 @@ _MORE = 0.11
 _BAND_LAGS = 32
 # A bin is a spike at this many times the geometric mean around it: far beyond chance.
 _SPIKE = 30.0
-# Deviance, in nats, at which a few bins get their own power.
-_PLAIN = 9.0
-# A blur over these spans is a mean of so many values.
+# A blur over these spans is a mean of a few bins.
 FEW_BINS = (1, 1, 2, 2)
-_VALUES_IN_FEW = 5.8
 
 
 class OwnWindows:
@@ -63,30 +58,3 @@ def spikes(excess: Array, axis: Axis) -> Array:
     for span in (1, 2, 1):
         found = found[..., span:] | found[..., :-span]
     return found & (excess > 0)
-
-
-def overrule(psd: Array, power: Array, bin_noise: Array, axis: Axis) -> Array:
-    """Raise `psd`, in place, to a narrow peak that the periodogram shows plainly.
-
-    Returns the leverage that this added in each bin.
-    """
-    ratio = single(power / psd)
-    few = axis.blur(ratio, *FEW_BINS)
-    # Only these could come anywhere near.
-    rows = np.flatnonzero(few.max(axis=1) > 1 + _PLAIN / _VALUES_IN_FEW)
-    few = few[rows].clip(1)
-    deviance = np.maximum(_VALUES_IN_FEW / bin_noise[rows], 1) * (few - 1 - np.log(few))
-    share = np.maximum.reduce(axis.neighbours(special.expit(2 * (deviance - _PLAIN)), 1))
-    psd[rows] *= 1 + share * (axis.blur(ratio[rows], 1, 1) - 1)
-    added = np.zeros_like(ratio)
-    added[rows] = share / 2
-    return added
-
-
-def absence(psd: Array, power: Array, mean: Array, axis: Axis) -> Array:
-    """Return the variance that lets an interval reach the data under a peak of the `mean`.
-
-    A few low bins are weak evidence, so a row that lacks the population's rhythm keeps some of it.
-    """
-    height = (mean - axis.blur(mean, *OUTLINE)).clip(0, 1)
-    return height * np.log(axis.blur(power / psd, *FEW_BINS).clip(max=1)) ** 2

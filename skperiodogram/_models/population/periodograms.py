@@ -8,11 +8,15 @@ import numpy as np
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler, half_grid_size
-from ..._numerics.fourier import SILENCE
+from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.typing import Array
 from ..._stages.fourier import quick_periodogram, variance_inflation
 from ..options import Options
 from ..reading import Diagnostics, read_records
+
+_STRETCHES = 16
+# A stretch with less than this share of the usual power might as well have none.
+_FROZEN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,27 @@ class Periodograms:
     """The two-sided density at the `edges` of the axis, like all functions of frequency here."""
     bin_noise: Array
     """How many bins count as one independent value, about each."""
+    samples: Array
+    """Of unit power, and zero in the gaps."""
 
     @property
     def noise(self) -> Array:
         """The mean of that, as a column."""
         return self.bin_noise.mean(axis=1, keepdims=True, dtype=float)
+
+    @property
+    def unsteadiness(self) -> Array:
+        """The log of the variance of log loudness from stretch to stretch; gaps do not count."""
+        steps = squared_modulus(np.diff(self.samples))
+        present = (self.samples[:, 1:] != 0) & (self.samples[:, :-1] != 0)
+        starts = np.unique(np.arange(_STRETCHES) * steps.shape[1] // _STRETCHES)
+        sums, counts = (
+            np.add.reduceat(each, starts, axis=1) for each in (steps * present, present * 1.0)
+        )
+        logs = np.log(sums / counts.clip(1) + _FROZEN * sums.mean(axis=1, keepdims=True) + SILENCE)
+        shares = counts / counts.sum(axis=1, keepdims=True).clip(1)
+        logs -= np.vecdot(shares, logs)[:, None]
+        return np.log(np.vecdot(shares, logs**2) + _FROZEN)
 
     def on_grid(self, psd: Array, grid: Grid) -> Array:
         """Return rows of a density on this axis at the user's frequencies, in the user's units."""
@@ -52,7 +72,7 @@ def periodograms(
     block: Block, options: Options, diagnostics: Diagnostics
 ) -> Iterator[Periodograms]:
     """Yield the rows' periodograms, in groups of one length; `diagnostics` is filled in place."""
-    for records in read_records(block, options, diagnostics, repeats=False):
+    for records in read_records(block, options, diagnostics, repeats=False, bridged=True):
         rows = records.rows[:, 0]
         numbers = block.numbers[rows]
         n_times = records.x.shape[-1]
@@ -63,4 +83,6 @@ def periodograms(
         )
         if records.seen.min() < 1:
             noise = noise * variance_inflation(records.seen)
-        yield Periodograms(rows, numbers, n_times, axis, records.unit, power, noise)
+        yield Periodograms(
+            rows, numbers, n_times, axis, records.unit, power, noise, records.x[:, 0]
+        )

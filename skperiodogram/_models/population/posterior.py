@@ -15,6 +15,7 @@ import numpy as np
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.typing import Array
+from .fidelity import rhythms
 from .own_detail import FEW_BINS, OwnWindows, spikes
 from .prior import Prior, unblurring
 from .sums import LOG_NOISE, OUTLINE
@@ -47,6 +48,7 @@ class Smoother:
             for name in ("mean", "doubt", "lone_variance", "tones")
         )
         self.typical = np.exp(self.mean) * unblurring(self.mean, axis)
+        self.rhythms = rhythms(self.mean[:, 0], axis)
         self.own_windows = OwnWindows(axis, weights, np.array([prior.trust for prior in priors]))
         stacks = [np.vstack([prior.modes, prior.hints]) for prior in priors]
         modes = np.zeros((len(priors), max(map(len, stacks)), axis.n_bins))
@@ -80,7 +82,9 @@ class Smoother:
         return believed
 
     def leverage(self, noise: Array) -> Array:
-        return self.axis.share(self.weights) + 1 / (self.strengths + noise) @ self._squared_modes
+        leverage = 1 / (self.strengths + noise) @ self._squared_modes
+        leverage += self.axis.share(self.weights)
+        return leverage
 
     def log_det(self, noise: Array) -> Array:
         """Of the data's covariance over the noise's, the level aside."""
@@ -113,10 +117,11 @@ class Posterior:
         variances = single(
             smoother.lone_variance + adaptive * smoother.tones * (2 + smoother.tones)
         )
-        variances = variances + np.float32(_FREE) * (adaptive and spikes(data - outline, axis))
-        variances = np.broadcast_to(variances, data.shape)
-        lone = np.flatnonzero(variances)
-        lone_variance = single(variances.take(lone) / noise.take(lone // axis.n_bins))
+        is_spike = spikes(data - outline, axis) if adaptive else np.zeros(data.shape, bool)
+        lone = np.flatnonzero(is_spike | (variances > 0))
+        rows, bins = np.divmod(lone, axis.n_bins)
+        lone_variance = variances[rows // data.shape[1], 0, bins] + _FREE * is_spike.take(lone)
+        lone_variance = single(lone_variance / noise.take(rows))
 
         def smoothed(
             values: Array, variance: Array, own: Array | None
@@ -142,8 +147,11 @@ class Posterior:
         ratio = np.exp(data - departure)
         alone = ratio.take(lone)
         ratio.put(lone, alone * np.exp(-_lone(alone, lone_variance)))
-        local = np.maximum(axis.blur(ratio, *FEW_BINS) / _FAR, 1)
-        working = departure + np.log(local) + ratio / local - 1
+        local = axis.blur(ratio, *FEW_BINS)
+        working = departure + ratio - 1
+        far = np.flatnonzero(local > _FAR)
+        start = local.take(far) / _FAR
+        working.put(far, departure.take(far) + np.log(start) + ratio.take(far) / start - 1)
         departure, own = smoothed(working, noise, own)
         return cls(smoother, noise, data, departure, working, own, lone, lone_variance)
 

@@ -25,7 +25,7 @@ _FEW_ROWS = 8
 # The mean's peaks may be stronger or weaker in a row, by this share. They are what a blur over
 # these spans takes away.
 _DETAIL_DOUBT = 0.3
-_BROAD = (1, 1, 2, 2, 4, 4, 8, 8)
+BROAD = (1, 1, 2, 2, 4, 4, 8, 8)
 # A bin varies alone if it stands out of this many, by this many standard deviations.
 _NEIGHBOURHOOD = 33
 _SIGMAS = 2.5
@@ -255,7 +255,7 @@ class Moments:
         mean, doubt = _smoothed(mean, 1 / self.weight / LOG_NOISE, axis)
         level_variance = max(means.level[1] - means.level[0] ** 2, 0) * self.n_rows / self.degrees
         hints = _hints(self.scatter(self)[0], *self.modes, cells_of(axis).bumps, self.degrees)
-        detail = _DETAIL_DOUBT * (mean - axis.blur(mean, *_BROAD))
+        detail = _DETAIL_DOUBT * (mean - axis.blur(mean, *BROAD))
         return Prior(
             self.trust,
             means.level[0],

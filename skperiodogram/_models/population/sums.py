@@ -13,11 +13,10 @@ from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .cells import cells_of
 from .periodograms import Periodograms
+from .traits import LOG_NOISE, traits_of
 
 # A row's outline is a blur over these spans, which no single bin has much say in.
 OUTLINE = (1, 1, 2, 4, 8)
-# The logarithm of an exponential variable has this variance.
-LOG_NOISE = np.pi**2 / 6
 # Half a gigabyte.
 _MOST_PRODUCTS = 2**26
 
@@ -40,6 +39,8 @@ class Sums:
     """Of the shape's squared coefficients."""
     products: Array
     """Of the shape in pairs of cells."""
+    traits: Array
+    """The counts, sums and sums of squares of the `traits`, unweighted."""
 
     @staticmethod
     def check_size(n_channels: int, axis: Axis) -> None:
@@ -54,7 +55,7 @@ class Sums:
     def zeros(cls, n_channels: int, axis: Axis) -> "Sums":
         bins = axis.n_bins
         cells = cells_of(axis).size
-        shapes = (), (), (), (2,), *[(bins,)] * 3, (axis.n_lags,), (cells, cells)
+        shapes = (), (), (), (2,), *[(bins,)] * 3, (axis.n_lags,), (cells, cells), (3, bins + 1)
         return cls(*(np.zeros((n_channels, *shape)) for shape in shapes))
 
     def add_rows(self, part: Periodograms, channels: Array, axis: Axis) -> None:
@@ -75,6 +76,7 @@ class Sums:
             noise *= axis.n_lags / part.axis.n_lags
         power = squared_modulus(axis.analyse(shape))
         cells = cells_of(axis).analyse(shape)
+        known, traits = traits_of(part, axis)
         for channel in np.unique(channels[channels >= 0]):
             rows = np.flatnonzero(channels == channel)
             weights = 1 / noise[rows]
@@ -87,3 +89,5 @@ class Sums:
             self.bin_noise[channel] += weights @ bin_noise[rows]
             self.lag_power[channel] += weights @ power[rows]
             self.products[channel] += (cells[rows].T * weights) @ cells[rows]
+            own = traits[rows]
+            self.traits[channel] += known * len(rows), own.sum(axis=0), (own * own).sum(axis=0)

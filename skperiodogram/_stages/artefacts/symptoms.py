@@ -40,10 +40,12 @@ def decaying(x: Array) -> Array:
 
 def spiky(x: Array) -> Array:
     """Tell in which rows of `x`, (..., n_times), a few samples hold over half of the power."""
-    power = squared_modulus(x)
     n_times = x.shape[-1]
     few = math.ceil(_FEW * n_times)
-    total = power.sum(axis=-1)
-    found = (2 * few * power.max(axis=-1) > total) & (n_times >= _MIN_LENGTH)
-    found[found] = 2 * np.partition(power[found], -few)[:, -few:].sum(axis=1) > total[found]
+    total = energy(x)
+    sizes = np.abs(x) if np.iscomplexobj(x) else x
+    peak = np.maximum(sizes.max(axis=-1), -sizes.min(axis=-1))
+    found = (2 * few * peak**2 > total) & (n_times >= _MIN_LENGTH)
+    loudest = np.partition(squared_modulus(x[found]), -few)[:, -few:]
+    found[found] = 2 * loudest.sum(axis=1) > total[found]
     return found

@@ -76,7 +76,7 @@ def complete(signals: list[Gapped]) -> list[Array]:
     return filled
 
 
-def _with_short_gaps(observed: Array) -> Array:
+def _with_short_gaps(observed: Array, even_few: bool) -> Array:
     """Tell which samples of one signal are observed, or lie in gaps that are short and many.
 
     Whitening steps over a gap at the cost of a filter's length, which is cheap if they are few.
@@ -84,7 +84,7 @@ def _with_short_gaps(observed: Array) -> Array:
     order = max(max_order(len(observed)), 1)
     few = count_runs(~observed) <= max(_FEW_GAPS, _CHEAP * len(observed) / order)
     if few and observed.sum() >= _MIN_LENGTH_FOR_TONES:
-        return observed
+        return run_lengths(~observed) <= _SHORT_GAP * even_few
     # A longer gap is hard to bridge, and is only imputed if the runs are too short to do without.
     present = (lengths := run_lengths(~observed)) <= _SHORT_GAP
     if typical_run(present) < 2 * order and observed.mean() >= _LEAST_SEEN:
@@ -92,15 +92,15 @@ def _with_short_gaps(observed: Array) -> Array:
     return present
 
 
-def fill_short_gaps(x: Array, observed: Array) -> Array:
-    """Impute, in place, the gaps of `x`, (..., n_times), that are short and many.
+def fill_short_gaps(x: Array, observed: Array, *, even_few: bool = False) -> Array:
+    """Impute, in place, the gaps of `x`, (..., n_times), that are short and many, or `even_few`.
 
     Returns the mask of the samples that are then present.
     """
     present = np.empty_like(observed)
     runs = []
     for index in np.ndindex(x.shape[:-1]):
-        present[index] = _with_short_gaps(observed[index])
+        present[index] = _with_short_gaps(observed[index], even_few)
         for (run,) in ndimage.find_objects(ndimage.label(present[index])[0]):
             if x[index][run].any() and not observed[index][run].all():
                 runs.append(Gapped(x[index][run], observed[index][run]))

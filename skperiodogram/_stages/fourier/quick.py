@@ -78,7 +78,8 @@ def quick_periodogram(
     limit = prewhiten * max(1 - 2 * np.pi / n_times, 0)
     pole = single(np.vecdot(x[:, :-1], x[:, 1:])[:, None] * (limit / n_times))
     white = np.empty_like(x)
-    np.subtract(x[:, 1:], pole * x[:, :-1], out=white[:, 1:])
+    np.multiply(x[:, :-1], -pole, out=white[:, 1:])
+    white[:, 1:] += x[:, 1:]
     # The first sample has no past, so it is taken to be like the second.
     white[:, 0] = white[:, 1] if limit else x[:, 0]
     white = single(white)

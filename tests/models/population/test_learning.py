@@ -370,3 +370,48 @@ def test_a_channel_that_was_dead_scores_low_once_it_lives(train):
         model = learned().fit(X)
     healthy, revived = model.score_samples(np.stack([train, train], axis=1)).T
     assert revived.max() < healthy.min()
+
+
+def test_a_rhythm_that_moved_is_not_reported_where_it_was(rng):
+    def rhythm(centre):
+        return lambda f: 1 + 15 * bump(f, centre, 0.003)
+
+    bands = {"alpha": (0.07, 0.13)}
+    model = learned(bands=bands, band_peaks=True).fit(draw(rhythm(0.1), 1024, 150, rng))
+    slower = draw(rhythm(0.09), 1024, 60, rng)
+    assert np.median(model.transform(slower)[:, 1]) == pytest.approx(0.09, abs=0.001)
+    assert np.median(model.predict(slower, [0.1])) < 2 * 2.5
+    slightly = draw(rhythm(0.0975), 1024, 200, rng)
+    assert np.median(model.transform(slightly)[:, 1]) == pytest.approx(0.0975, abs=0.0006)
+
+
+@pytest.mark.parametrize(("height", "width", "seen"), [(9, 0.003, 0), (30, 0.008, 5)])
+def test_a_new_or_rare_resonance_keeps_its_height(height, width, seen, rng):
+    X = draw(lambda f: 1 + height * bump(f, 0.24, width), 500, 200 + seen, rng)
+    model = learned().fit(np.vstack([rng.standard_normal((150, 500)), X[200:]]))
+    result = model.spectrum(X[:200])
+    low, high = (each[:, 120] / 2 / (1 + height) for each in result.interval())
+    assert np.median(result.psd[:, 120]) / 2 / (1 + height) > 0.5
+    assert np.mean((low < 1) & (high > 1)) > 0.6
+
+
+def hummed(amplitude, rng):
+    phases = 2 * np.pi * (0.2012 * np.arange(250) + rng.random((100, 1)))
+    return rng.standard_normal((100, 250)) + amplitude * np.cos(phases)
+
+
+def test_one_missing_sample_does_not_spread_a_tone(rng):
+    model, X = learned().fit(hummed(300, rng)), hummed(300, rng)[:10]
+    holed = np.where(np.arange(250) == 125, np.nan, X)
+    assert np.median(model.predict(holed) / model.predict(X), axis=0).max() < 1.5
+
+
+@pytest.mark.parametrize("fault", ["a line doubles", "a spike", "a frozen stretch"])
+def test_the_score_flags_what_an_engineer_would(fault, rng):
+    model = learned().fit(hummed(5, rng))
+    X = hummed(10 if fault == "a line doubles" else 5, rng)
+    X[:, 3] += 40 * (fault == "a spike")
+    if fault == "a frozen stretch":
+        X[:, -20:] = X[:, [-20]]
+    usual = np.quantile(model.score_samples(hummed(5, rng)), 0.05)
+    assert np.mean(model.score_samples(X) < usual) > 0.9
