@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
@@ -11,7 +12,7 @@ from .._io.grid import check_band
 from .._io.observations import Observations, read_observations
 from .._io.stored import current, stamped
 from .._io.time.units import check_rate
-from .._models.periodic import DEFAULT_WINDOWS, search
+from .._models.periodic import DEFAULT_WINDOWS, Found, search
 from .._models.periodic.noise import Samples
 from .._models.periodic.scan import OVERSAMPLING
 from .._numerics.checks import check_positive, is_number, warn
@@ -29,16 +30,20 @@ _FASTEST = 1000
 # Times that miss a grid by less than this share of a step cannot tell its aliases apart.
 _EXACT = 0.01
 _MOST_GROUPS = 64
+_NEARLY_ALL = 0.99
+
+
+def _shortest_period(times: Array) -> float:
+    """Return two steps if the times lie on a grid, whose aliases cannot be told apart; else 0."""
+    gaps = np.diff(np.unique(times))
+    step = times[-1] / np.rint(gaps / gaps.min()).sum()
+    return 2 * step if np.abs(times / step - np.rint(times / step)).max() < _EXACT else 0.0
 
 
 def _default_range(times: Array) -> tuple[float, float]:
     trials = min(max(_USUAL_TRIALS, _TRIALS_PER_SAMPLE * len(times)), MAX_TRIALS)
     shortest = times[-1] / min((trials - 1) / OVERSAMPLING, _FASTEST * len(times))
-    gaps = np.diff(np.unique(times))
-    step = times[-1] / np.rint(gaps / gaps.min()).sum()
-    if np.abs(times / step - np.rint(times / step)).max() < _EXACT:
-        shortest = max(shortest, 2 * step)
-    return float(shortest), float(times[-1])
+    return float(max(shortest, _shortest_period(times))), float(times[-1])
 
 
 def _checked_range(period_range: Any, data: Observations) -> tuple[float, float]:
@@ -63,6 +68,19 @@ def _checked_range(period_range: Any, data: Observations) -> tuple[float, float]
     return low, high
 
 
+def _warn_if_beyond(result: Period, found: Found) -> None:
+    powers = (found.coefficients.reshape(-1, 2 * len(found.sidebands)) ** 2).sum(axis=1)
+    main = 1 + powers.argmax()
+    is_harmonic = main > 1 and powers[main - 1 :: main].sum() > _NEARLY_ALL * powers.sum()
+    if is_harmonic and result.period / main < result.period_range[0]:
+        warn(
+            f"Nearly all of the fit repeats every {result.period / main:g}, below period_range, so "
+            f"{result.period:g} may be only a multiple of the period. Widen the range."
+        )
+    elif np.isclose(result.period, result.period_range, rtol=1e-12, atol=0).any():
+        warn(f"The best period, {result.period:g}, is at an end of period_range. Widen the range.")
+
+
 def find_period(
     t: Any,
     y: Any,
@@ -75,8 +93,9 @@ def find_period(
 ) -> Period:
     """Find the period of samples at any times, with no grid or number of terms to choose.
 
-    The signal may have any shape: its harmonics have a window as their prior. Periods are weighed
-    by marginal likelihood against their aliases, halves and doubles, and against red noise.
+    The signal may have any shape: its harmonics have a window as their prior. Its amplitude and
+    phase may wander. Periods are weighed by marginal likelihood against their aliases, halves and
+    doubles, and against red noise.
 
     Parameters
     ----------
@@ -87,17 +106,20 @@ def find_period(
     sigma : array-like, optional
         Each value's standard error. Only their ratios matter, and any extra scatter is fitted.
     period_range : (float, float), optional
-        The shortest and longest period: in the unit of `t`, or in days or as durations if those
-        are dates. By default it runs from far below the mean spacing to the whole span.
+        The shortest and longest period, as durations or in the unit of the result. By default it
+        runs from far below the mean spacing to the whole span.
     groups : array-like, optional
-        Each row's instrument or filter, which gets an offset of its own.
+        Each row's instrument or filter, which gets an offset and an amplitude of its own.
     window : str or WindowPrior, default="auto"
         The prior on the harmonics, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
+    unit : str, optional
+        A unit of frequency, as for :func:`periodogram`: with ``"1/hour"``, periods and bare numbers
+        are in hours. By default dates and quantities give days, and numbers stay as they are.
 
     Returns
     -------
     Period
-        With ``period``, ``period_std``, ``p_value`` and ``candidates``.
+        With ``period``, ``period_std``, ``p_value``, ``candidates`` and ``scan``.
 
     See Also
     --------
@@ -134,13 +156,15 @@ def find_period(
     errors = (
         np.ones(len(data.y)) if data.sigma is None else (data.sigma / np.median(data.sigma)) ** 2
     )
-    found = search(
-        Samples(data.times, data.y / scale, errors, members), priors, 1 / longest, 1 / shortest
-    )
+    # The default range is a matter of cost, so a harmonic beyond it may be the answer.
+    limit = _shortest_period(data.times) if period_range is None else shortest
+    samples = Samples(data.times, data.y / scale, errors, members)
+    found = search(samples, priors, 1 / longest, 1 / shortest, 1 / limit if limit else np.inf)
+    if found.band[1] > 1 / shortest:
+        shortest = float(1 / found.band[1])
     result = Period(found, data, scale, (shortest, longest))
-    at_an_end = np.isclose(result.period, result.period_range, rtol=1e-12, atol=0).any()
-    if at_an_end and period_range is not None and result.p_value < 0.05:
-        warn(f"The best period, {result.period:g}, is at an end of period_range. Widen the range.")
+    if period_range is not None and result.p_value < 0.05:
+        _warn_if_beyond(result, found)
     return result
 
 
@@ -153,6 +177,8 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         The prior on the harmonics; ``"auto"`` tries several.
     period_range : (float, float), optional
         The shortest and longest period, as for :func:`find_period`.
+    unit : str, optional
+        As for :func:`find_period`.
 
     Attributes
     ----------
@@ -176,10 +202,15 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
     """
 
     def __init__(
-        self, window: str | WindowPrior = "auto", period_range: tuple[Any, Any] | None = None
+        self,
+        window: str | WindowPrior = "auto",
+        period_range: tuple[Any, Any] | None = None,
+        *,
+        unit: str | None = None,
     ) -> None:
         self.window = window
         self.period_range = period_range
+        self.unit = unit
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -201,7 +232,9 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
         if hasattr(X, "columns"):
             return X[X.columns[0]]
-        return X if len(shape) == 1 else np.asanyarray(X)[:, 0]
+        if len(shape) == 1:
+            return X
+        return (X if hasattr(X, "jd2") else np.asanyarray(X))[:, 0]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Find the period and the shape.
@@ -215,7 +248,7 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         sample_weight : array-like, optional
             One over the squared standard errors. A weight of 0 leaves the row out.
         groups : array-like, optional
-            Each row's instrument or filter, which gets an offset of its own.
+            Each row's instrument or filter, which gets an offset and an amplitude of its own.
 
         Returns
         -------
@@ -235,7 +268,7 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
             sigma = np.where(weights > 0, weights, np.nan) ** -0.5
         times = self._times(X, reset=True)
         self.result_ = find_period(
-            times, y, sigma, self.period_range, groups=groups, window=self.window
+            times, y, sigma, self.period_range, groups=groups, window=self.window, unit=self.unit
         )
         self.period_ = self.result_.period
         self.n_features_in_ = 1
@@ -249,7 +282,7 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         X : array-like of shape (n_samples, 1)
             The times.
         groups : array-like, optional
-            Each row's group, for its offset. By default all get the mean offset.
+            Each row's group, for its offset and amplitude. By default all get the mean ones.
 
         Returns
         -------
@@ -258,3 +291,24 @@ class PeriodicRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         return self.result_.predict(self._times(X, reset=False), groups)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> float:
+        """Return the coefficient of determination of the predictions.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 1)
+            The times.
+        y : array-like of shape (n_samples,)
+            The values.
+        sample_weight : array-like, optional
+            Each row's weight.
+        groups : array-like, optional
+            Each row's group, as for ``predict``.
+
+        Returns
+        -------
+        float
+            1 for a perfect fit.
+        """
+        return float(r2_score(y, self.predict(X, groups), sample_weight=sample_weight))

@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.utils import gen_batches
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._numerics.checks import check_switch, import_optional
@@ -37,6 +36,11 @@ def _keep_freed_memory() -> None:
     freed, up to 32 MB. This one is never touched, so it costs nothing, with any allocator.
     """
     np.empty(31 * 2**20, np.uint8)
+
+
+def _batches(count: int, size: int) -> list[slice]:
+    """Do as scikit-learn's `gen_batches`, whose checks take a tenth of one epoch's transform."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def _work_through(work: Work[Result], blocks: list[tuple[Block, slice]]) -> list[Result]:
@@ -65,9 +69,7 @@ class Runner:
         """Yield the rows and the result of each block, in order; `width` is that of a result."""
         _keep_freed_memory()
         size = max(self.block_samples // max(signals.n_times, width), 1)
-        slabs = [
-            (first, slab, list(gen_batches(slab.n_rows, size))) for first, slab in signals.slabs()
-        ]
+        slabs = [(first, slab, _batches(slab.n_rows, size)) for first, slab in signals.slabs()]
         slices = [
             slice(first + rows.start, first + rows.stop)
             for first, _, parts in slabs
@@ -142,7 +144,7 @@ class Runner:
             )
         ]
         while len(sums) > 1:
-            batches = gen_batches(len(sums), _DASK_FAN_IN)
+            batches = _batches(len(sums), _DASK_FAN_IN)
             sums = [dask.delayed(partial(reduce, add))(sums[batch]) for batch in batches]
         return sums[0].compute()
 

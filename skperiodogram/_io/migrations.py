@@ -97,7 +97,7 @@ def from_version_3(state: dict[str, Any], kind: str) -> dict[str, Any]:
         # Zoned dates were read by the wall clock if all were over 20 hours apart.
         by_wall_clock = bool(np.diff(state["_samples"][0]).min() > 20 / 24)
         chronology = {"origin": state.pop("_origin"), "by_wall_clock": by_wall_clock}
-        return dict(state, _chronology=chronology, _gains=None, _wander=None, unit=None)
+        return dict(state, _chronology=chronology, _gains=None, _wander=None)
     if kind == "regressor":
         return dict(state, unit=None)
     if kind == "transfer function":

@@ -11,11 +11,13 @@ from .._io.observations import Observations
 from .._io.stored import current, stamped
 from .._io.time.chronology import Chronology, read_times
 from .._models.periodic import Found
-from .._models.periodic.harmonics import signal_of
+from .._models.periodic.basis import waves
+from .._models.periodic.wandering import faded
 from .._numerics.typing import Array
 from .drawing import Display, pair_of_axes
 
 _FIELDS = [(name, float) for name in ("period", "period_std", "probability", "log_odds")]
+_FAINT = 0.1
 
 
 class Period:
@@ -24,7 +26,8 @@ class Period:
     Attributes
     ----------
     period : float
-        In the unit of the times; in days if those were dates.
+        In the inverse of the `unit` that was asked for. Otherwise it is in the unit of the times,
+        or in days if those were dates or quantities. A signal that wanders has its mean period.
     period_std : float
         Its standard deviation, given that this peak is the right one.
     p_value : float
@@ -32,11 +35,12 @@ class Period:
         the range.
     candidates : recarray
         The best peaks, the likeliest first: ``period``, ``period_std``, ``probability`` among them,
-        and ``log_odds`` against noise alone.
+        and ``log_odds`` against noise alone. The probabilities are averaged over resamplings of the
+        samples, which allows for a model that is not quite right.
     period_range : (float, float)
         The periods that were searched.
     window : WindowPrior
-        The likeliest prior on the harmonics.
+        The likeliest prior on the harmonics; the first one, if the signal wanders.
     offsets : float or dict
         The mean level, or that of each group.
     residuals : ndarray
@@ -54,7 +58,7 @@ class Period:
     ) -> None:
         periods = 1 / found.freqs
         odds = found.log_odds
-        columns = periods, found.deviations * periods**2, special.softmax(odds), odds
+        columns = periods, found.deviations * periods**2, found.probabilities, odds
         self.candidates = np.rec.fromarrays(columns, dtype=_FIELDS)
         self.period = float(columns[0][0])
         self.period_std = float(columns[1][0])
@@ -73,7 +77,11 @@ class Period:
         self._curve = np.array(found.curve)
         self._coefficients = found.coefficients * scale
         self._mean = float(levels[data.groups].mean())
-        self._samples = np.array([data.times, data.y - levels[data.groups] + self._mean])
+        self._gains: Array | None = found.gains
+        self._wander: list[Any] | None = [found.sidebands, found.width] if found.width else None
+        # A group that hardly shows the signal must not blow its noise up.
+        gains = np.where(np.abs(found.gains) > _FAINT, found.gains, 1)[data.groups]
+        self._samples = np.array([data.times, (data.y - levels[data.groups]) / gains + self._mean])
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**vars(self), "candidates": np.asarray(self.candidates).view(np.dtype(_FIELDS))}
@@ -89,7 +97,37 @@ class Period:
             self.offsets = dict(state["offsets"])
 
     def _shape(self, times: Array) -> Array:
-        return signal_of(times, 1 / self.period, self._coefficients)
+        """Beyond the record, a signal that wanders keeps its last phase, and fades."""
+        sidebands, width = self._wander or (np.zeros(1), 0.0)
+        count = len(self._coefficients) // (2 * len(sidebands))
+        freq = np.array([1 / self.period])
+        if not width:
+            return self._coefficients @ waves(times, freq, count, sidebands)[0]
+        inside, share = faded(times, self._samples[0, -1], width)
+        amplitudes = (self._coefficients[::2] - 1j * self._coefficients[1::2]).reshape(count, -1)
+        envelopes = amplitudes @ np.exp(2j * np.pi * np.outer(sidebands, inside))
+        carriers = np.exp(2j * np.pi * np.outer(freq * np.arange(1, count + 1), times))
+        return share * (envelopes * carriers).real.sum(axis=0)
+
+    @property
+    def scan(self) -> tuple[Array, Array]:
+        """The periodogram: ascending periods over the whole range, and their log odds.
+
+        The odds are against noise alone, and allow for the search. They are rough, and those of a
+        steady sinusoid, except at the `candidates`. Each point is the highest of its stretch.
+        """
+        freqs, power = self._curve
+        span = self._samples[0, -1]
+        # A peak pays for its two amplitudes, and for being this narrow a part of the range.
+        widths = 0.4 / (span * freqs * np.sqrt(1 + power))
+        shares = np.minimum(np.sqrt(2 * np.pi) * widths / np.ptp(np.log(self.period_range)), 1)
+        odds = power - np.log1p(power) + np.log(shares)
+        periods = np.r_[self.candidates.period, 1 / freqs]
+        best = self.candidates.log_odds[0]
+        # No sinusoid is likelier than the best of the fits, which include it.
+        odds = np.r_[self.candidates.log_odds, np.minimum(odds, np.nextafter(best, -np.inf))]
+        periods, kept = np.unique(periods, return_index=True)
+        return periods, odds[kept]
 
     def predict(self, t: Any, groups: Any = None) -> Array:
         """Return the fitted signal.
@@ -99,7 +137,7 @@ class Period:
         t : array-like
             Times, of the kind that was fitted.
         groups : array-like, optional
-            Each time's group, for its offset. By default all get the mean offset.
+            Each time's group, for its offset and amplitude. By default all get the mean ones.
 
         Returns
         -------
@@ -116,10 +154,13 @@ class Period:
             raise ValueError(
                 f"The groups {list(unknown)} were not fitted; those that were are {list(known)}."
             )
-        return shape + np.array([known[each] for each in asked])
+        gains = dict(
+            zip(known, np.ones(len(known)) if self._gains is None else self._gains, strict=True)
+        )
+        return np.array([gains[each] for each in asked]) * shape + [known[each] for each in asked]
 
     def plot(self, ax: Any = None) -> Display:
-        """Draw the evidence over period, beside the folded samples and the fit.
+        """Draw the `scan` beside the folded samples and the fit.
 
         Parameters
         ----------
@@ -129,28 +170,34 @@ class Period:
         Returns
         -------
         Display
-            The left curve is the scan's, for one harmonic. The markers on it are the candidates'
-            log odds, with all harmonics, less the cost of choosing the period.
+            The markers on the scan are the candidates. Groups are brought to one level and
+            amplitude, and the fit of a signal that wanders is its mean over the cycles.
         """
         left, right = axes = pair_of_axes(ax, ncols=2, figsize=(10, 3.5))
-        freqs, power = self._curve
         times, y = self._samples
         phases = np.linspace(0, 1, 400)
-        curves = left.semilogx(1 / freqs, power, lw=0.6, label="one harmonic")
+        curves = left.semilogx(*self.scan, lw=0.6, label="scan")
         markers = left.plot(
-            self.candidates.period, self.candidates.log_odds.clip(0), "v", label="candidates"
+            self.candidates.period, self.candidates.log_odds, "v", label="candidates"
         )
         markers += right.plot(times / self.period % 1, y, ".", ms=4, rasterized=len(y) > 5000)
-        curves += right.plot(phases, self._shape(phases * self.period) + self._mean)
-        left.set(xlabel="Period", ylabel="Evidence over noise (nats)")
+        starts = np.linspace(0, times[-1] // self.period, 16).round() if self._wander else [0]
+        cycles = [self._shape((start + phases) * self.period) for start in starts]
+        curves += right.plot(phases, np.mean(cycles, axis=0) + self._mean)
+        unit = Chronology(**self._chronology).time_unit
+        left.set(xlabel=f"Period ({unit})" if unit else "Period", ylabel="Log odds against noise")
+        lowest = np.median(curves[0].get_ydata())
+        left.set_ylim(bottom=max(left.get_ylim()[0], lowest - 0.1 * (left.get_ylim()[1] - lowest)))
         right.set(xlabel=f"Phase, at a period of {self.period:.7g}", ylabel="Value")
         left.legend()
         return Display(left.figure, axes, {"curves": curves, "markers": markers})
 
     def __repr__(self) -> str:
         low, high = self.period_range
+        unit = Chronology(**self._chronology).time_unit
+        remarks = f" {unit}" * bool(unit) + ", wandering" * bool(self._wander)
         return (
-            f"Period({self.period:.8g} ± {self.period_std:.2g}, probability "
+            f"Period({self.period:.8g} ± {self.period_std:.2g}{remarks}, probability "
             f"{self.candidates.probability[0]:.2f}, p_value={self.p_value:.2g}; "
             f"searched from {low:.4g} to {high:.4g})"
         )

@@ -10,14 +10,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import windows
-from ..._inference.grids import shape_grid
 from ..._numerics.typing import Array
+from .basis import Basis, window_shapes
 from .cleaning import cleaned, clipped
-from .harmonics import FIRST_STEP, equations, refined, scores, signal_of
-from .hypotheses import evidence_of_noise, judged
+from .harmonics import FIRST_STEP, equations, refined, scores
+from .hypotheses import Hypothesis, evidence_of_noise, judged
 from .noise import Noise, Samples, Whitened, fit_noise
-from .rivals import HOPELESS, evidence_of_drift, log_masses, raced, ranked, relatives, split
+from .rivals import (
+    HOPELESS,
+    evidence_of_drift,
+    log_masses,
+    probabilities,
+    raced,
+    ranked,
+    relatives,
+    split,
+)
 from .scan import distinct, peaks
+from .wandering import ODDS, wandering
 
 # From a sinusoid, through a sawtooth, to narrow eclipses.
 DEFAULT_WINDOWS = (
@@ -38,6 +48,10 @@ _PEAKS = 600
 _FINALISTS = 8
 _BUDGET = 400_000
 _UNDERRATED = 10.0
+# So many periods are tried as wandering. Before its noise is fitted, one may fall short of the best
+# by so many nats for each sample.
+_WANDERERS = 3
+_SHORTFALL = 0.3
 # A period with fewer cycles than this must also beat a drift, with so many times its harmonics.
 _FEW_CYCLES = 5
 _DRIFT_HARMONICS = 3
@@ -51,7 +65,15 @@ class Found:
     deviations: Array
     log_odds: Array
     """Of each peak against noise alone, under the period's prior. The likeliest comes first."""
+    probabilities: Array
+    band: Array
+    """The frequencies that were searched."""
     window: windows.WindowPrior
+    sidebands: Array
+    width: float
+    """These two are the `Basis`'s."""
+    gains: Array
+    """The amplitude of each group, over their mean."""
     coefficients: Array
     offsets: Array
     residuals: Array
@@ -60,45 +82,38 @@ class Found:
     """Some frequencies, and the scan's log likelihood ratio around each."""
 
 
-def _shapes(
-    priors: Sequence[windows.WindowPrior], count: int
-) -> tuple[list[windows.WindowPrior], Array]:
-    shaped = [
-        prior._with_shape(shape)
-        for prior in priors
-        for shape in shape_grid(prior.shape_bounds(count), 0.7)
-    ]
-    penalties = np.array(
-        [each._checked_penalty(np.arange(1.0, count + 1), 4 * count) for each in shaped]
-    )
-    usable = np.flatnonzero((penalties > 0).all(axis=1) & np.isfinite(penalties[:, 0]))
-    if not usable.size:
-        raise ValueError("The window must keep the first harmonic, and penalise all. Use another.")
-    return [shaped[at] for at in usable], penalties[usable].min(axis=1, keepdims=True) / penalties[
-        usable
-    ]
-
-
-def _finalists(
-    times: Array, data: Whitened, freqs: Array, shape: Array, band: Array
-) -> tuple[Array, Array]:
+def _finalists(basis: Basis, data: Whitened, freqs: Array, band: Array) -> tuple[Array, Array]:
     """Return the frequencies and deviations of the best peaks."""
+    times = basis.times
     span = times[-1]
+    shape = np.median(basis.shapes, axis=0)
     first = shape[:_FIRST_HARMONICS]
-    ranks = scores(data, *equations(times, data, freqs, len(first)), first).evidence
+    ranks = scores(data, *equations(basis, data, freqs, len(first)), first).evidence
     freqs = freqs[np.argsort(np.log(freqs) - ranks)]
     freqs = freqs[
         distinct(freqs, span, *band)[: np.clip(_BUDGET // len(times) // 4, 1, _FINALISTS)]
     ]
-    variances = scores(data, *equations(times, data, freqs, len(shape)), shape).variances
+    variances = scores(data, *equations(basis, data, freqs, len(shape)), shape).variances
     freqs, deviations = refined(
-        times, data, freqs, variances, np.full(len(freqs), FIRST_STEP / span)
+        basis, data, freqs, variances, np.full(len(freqs), FIRST_STEP / span)
     )
     return freqs.clip(*band), deviations
 
 
-def search(given: Samples, priors: Sequence[windows.WindowPrior], low: float, high: float) -> Found:
-    """Search the frequencies from `low` to `high`."""
+def _wanderers(
+    samples: Samples, field: list[Hypothesis], tallest: float, white: Noise, band: Array
+) -> list[Hypothesis]:
+    """Let the best hypothesis's strongest harmonic wander, and the `tallest` peak of the scan."""
+    best = field[0]
+    freqs = np.array([best.main_harmonic * best.freq, tallest, *[each.freq for each in field[:2]]])
+    kept = distinct(freqs, samples.times[-1] / 5, *band)[:_WANDERERS]
+    return [found for freq in freqs[kept] if (found := wandering(samples, best, freq, white))]
+
+
+def search(
+    given: Samples, priors: Sequence[windows.WindowPrior], low: float, high: float, highest: float
+) -> Found:
+    """Search the frequencies from `low` to `high`, and follow a harmonic up to the `highest`."""
     samples, stand_ins = cleaned(given)
     times = samples.times
     groups = samples.groups
@@ -106,7 +121,10 @@ def search(given: Samples, priors: Sequence[windows.WindowPrior], low: float, hi
     n_free = len(times) - len(groups)
     ones = np.ones(len(times))
     count = np.clip(n_free // 3, 1, np.clip(n_free // 6, _HARMONICS, _MOST_HARMONICS))
-    shaped, shapes = _shapes(priors, int(min(count, max(4 * _BUDGET // len(times), _HARMONICS))))
+    shaped, shapes = window_shapes(
+        priors, int(min(count, max(4 * _BUDGET // len(times), _HARMONICS)))
+    )
+    basis = Basis(times, shapes)
 
     # 1. The best peaks of the scan, in white noise and, if the samples have any, in red.
     tame, caution = clipped(samples)
@@ -119,39 +137,64 @@ def search(given: Samples, priors: Sequence[windows.WindowPrior], low: float, hi
         kinds.insert(0, Whitened.of(Noise(times, samples.errors), tame, groups))
     for data in kinds:
         freqs, curve = peaks(times, data, low, high, np.clip(_BUDGET // len(times), 6, _PEAKS))
-        found = _finalists(times, data, freqs.clip(*band), np.median(shapes, axis=0), band)
+        found = _finalists(basis, data, freqs.clip(*band), band)
+        if not data.noise.red:
+            tallest = curve[0][curve[1].argmax()]
         # A wild sample may be an outlier or an eclipse, so both are tried.
         for weights in starts:
             noise = data.noise.scaled(1 / weights)
             field += [
-                judged(samples, noise, weights, freq, deviation, shapes)
+                judged(samples, noise, weights, freq, deviation, basis)
                 for freq, deviation in zip(*found, strict=True)
             ]
 
     # 2. Each with the window, the noise and the outliers that suit it.
-    field = raced(samples, field, shapes, band)
+    field = raced(samples, field, band)
+    wanderers = _wanderers(samples, field, tallest, noises.white.noise, band)
 
-    # 3. The winner meets its half and its double, and so does a close second.
+    # 3. The winner is weighed against its half, its double and its strongest harmonic, and so is
+    # a close second.
+    if (
+        high < (fast := 1.01 * field[0].main_harmonic * field[0].freq)
+        and field[0].main_harmonic > 1
+    ):
+        band[1] = max(min(fast, highest), high)
     masses = log_masses(field[:2], band)
     for at in np.flatnonzero(masses > masses[0] - HOPELESS):
-        field += relatives(samples, field[at], shapes, band)
-    field += split(samples, field[log_masses(field, band).argmax()], shapes, band)
-    best, *_ = field = [field[at] for at in ranked(field, times[-1], band)]
+        field += relatives(samples, field[at], band)
 
-    # 4. Noise alone gets the same care.
+    # 4. And against signals whose amplitude and phase wander, and pairs of tones.
+    bar = log_masses(field, band).max()
+    for each in wanderers:
+        if log_masses([each], band)[0] > bar - HOPELESS - _SHORTFALL * len(times):
+            field += raced(samples, [each], band)
+    field += split(samples, field[log_masses(field, band).argmax()], basis, band)
+    best, *_ = field = [field[at] for at in ranked(field, times[-1], band)]
+    if best.freq <= high:
+        band[1] = high
+        field = [each for each in field if each.freq <= high]
+
+    # 5. Noise alone gets the same care.
     null = max(evidence_of_noise(samples, each) for each in (caution, best.weights))
     if best.freq * times[-1] < _FEW_CYCLES:
-        wider = _shapes(DEFAULT_WINDOWS, _DRIFT_HARMONICS * shapes.shape[1])[1]
+        wider = window_shapes(DEFAULT_WINDOWS, _DRIFT_HARMONICS * shapes.shape[1])[1]
         null = np.logaddexp(null, evidence_of_drift(samples, best, wider))
-    signal = signal_of(times, best.freq, best.coefficients)
+    signal = best.signal
     shares = groups * best.weights / (best.noise.variances * best.weights + best.noise.red)
     offsets = shares @ (samples.y - signal) / shares.sum(axis=1)
     freqs, deviations = np.array([(each.freq, each.deviation) for each in field]).T
+    masses = log_masses(field, band)
+    gains = ones if best.basis.gains is None else best.basis.gains
     return Found(
         freqs,
         deviations,
-        log_masses(field, band) - null,
-        shaped[best.window],
+        masses - null - np.log1p(ODDS),
+        probabilities(samples, field, masses),
+        band,
+        shaped[0 if best.basis.width else best.window],
+        best.basis.sidebands,
+        best.basis.width,
+        gains[groups.argmax(axis=1)],
         best.coefficients,
         offsets,
         given.y - (signal + offsets @ groups)[stand_ins],

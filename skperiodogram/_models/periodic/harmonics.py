@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.typing import Array
+from .basis import Basis
 from .noise import Whitened
 
 # The first harmonic's variance is tried at these multiples of its noise's.
@@ -20,32 +21,16 @@ FIRST_STEP = 0.08
 EXACT = 1e-7
 
 
-def waves(times: Array, freqs: Array, count: int) -> Array:
-    """Return the cosine and the sine of each harmonic in turn: (n_freqs, 2 * count, n_times)."""
-    first = np.exp(2j * np.pi * (np.outer(freqs, times) % 1))
-    basis = np.empty((len(freqs), 2 * count, len(times)))
-    wave = first
-    for index in range(count):
-        basis[:, 2 * index] = wave.real
-        basis[:, 2 * index + 1] = wave.imag
-        wave = wave * first
-    return basis
-
-
-def signal_of(times: Array, freq: float, coefficients: Array) -> Array:
-    return coefficients @ waves(times, np.array([freq]), len(coefficients) // 2)[0]
-
-
-def equations(times: Array, data: Whitened, freqs: Array, count: int) -> tuple[Array, Array]:
+def equations(basis: Basis, data: Whitened, freqs: Array, count: int) -> tuple[Array, Array]:
     """Return the Gram matrices and the right-hand sides, with the offsets taken out."""
     grams = []
     rights = []
-    step = _VALUES_AT_ONCE // (count * len(times)) + 1
+    step = _VALUES_AT_ONCE // (count * len(basis.times)) + 1
     for start in range(0, len(freqs), step):
-        basis = data.noise.whiten(waves(times, freqs[start : start + step], count))
-        shared = basis @ data.offsets.T
-        grams.append(basis @ basis.mT - shared @ shared.mT)
-        rights.append(basis @ data.y)
+        waves = data.noise.whiten(basis.waves(freqs[start : start + step], count))
+        shared = waves @ data.offsets.T
+        grams.append(waves @ waves.mT - shared @ shared.mT)
+        rights.append(waves @ data.y)
     return np.concatenate(grams), np.concatenate(rights)
 
 
@@ -93,12 +78,12 @@ def misfit_and_mean(
 
 
 def refined(
-    times: Array, data: Whitened, freqs: Array, variances: Array, step: Array
+    basis: Basis, data: Whitened, freqs: Array, variances: Array, step: Array
 ) -> tuple[Array, Array]:
     """Move each frequency to the bottom of its misfit; return it and its standard deviation."""
     for _ in range(_STEPS):
         trials = (freqs + np.outer([-1, 0, 1], step)).ravel()
-        system = equations(times, data, trials, variances.shape[1] // 2)
+        system = equations(basis, data, trials, variances.shape[1] // 2)
         misfits = misfit_and_mean(data, *system, np.tile(variances, (3, 1)))[0]
         left, middle, right = misfits.reshape(3, -1)
         bend = np.maximum(left + right - 2 * middle, 1e-9 * middle)
@@ -108,4 +93,4 @@ def refined(
         if (np.abs(shift * step) < deviations / 3).all():
             break
         step = step * np.clip(np.abs(shift), 0.1, 2) / 2
-    return freqs, np.minimum(deviations, 0.5 / times[-1])
+    return freqs, np.minimum(deviations, 0.5 / basis.times[-1] + basis.width)

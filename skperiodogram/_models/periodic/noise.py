@@ -46,7 +46,8 @@ class Noise:
         self._beside = -self._kept * variances[:-1]
         self._diagonal[1:] += self._kept**2 * (variances[:-1] - red)
         self._pivots, self._lower, _ = linalg.lapack.dpttrf(self._diagonal, self._beside)
-        self.log_det = float(np.log(self._pivots).sum())
+        self.log_pivots = np.log(self._pivots)
+        self.log_det = float(self.log_pivots.sum())
 
     def scaled(self, factors: Array) -> "Noise":
         """Return this noise with each sample's own variance multiplied."""
@@ -90,6 +91,8 @@ class Samples:
     """Variances, relative to their median."""
     groups: Array
     """A row of zeros and ones for each offset."""
+    spreads: Array | float = 1.0
+    """The variance of each sample's group, over the mean one. Extra scatter is in proportion."""
 
 
 @dataclass(frozen=True)
@@ -184,12 +187,13 @@ def _reddest(samples: Samples, y: Array, variances: Array) -> tuple[Whitened, fl
 def fit_noise(samples: Samples, y: Array, weights: Array) -> Noises:
     """Explain `y` as noise alone, whose white part is divided by `weights`."""
     extras = np.zeros(1)
-    if np.ptp(samples.errors):
+    if np.ptp(samples.errors) or np.ptp(samples.spreads):
         small, large = np.log(np.quantile(samples.errors, [0.05, 0.95]).clip(*_VARIANCES))
         step = np.log(_EXTRA_STEP)
         extras = np.r_[0, np.exp(np.arange(small - step / 2, large + 2 * step, step))]
     noises = [
-        Noise(samples.times, (samples.errors + each) / (1 + each) / weights) for each in extras
+        Noise(samples.times, (samples.errors + each * samples.spreads) / (1 + each) / weights)
+        for each in extras
     ]
     whites = [Whitened.of(noise, y, samples.groups) for noise in noises]
     logs = np.array([each.evidence for each in whites])

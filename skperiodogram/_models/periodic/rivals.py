@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ..._numerics.typing import Array
-from .harmonics import FIRST_STEP, equations, misfit_and_mean, refined, scores, signal_of
-from .hypotheses import ROUNDS, SETTLED, Hypothesis, improved, judged
+from .basis import Basis
+from .harmonics import FIRST_STEP, equations, misfit_and_mean, refined, scores
+from .hypotheses import ROUNDS, SETTLED, Hypothesis, improved, judged, log_likelihoods
 from .noise import Samples, Whitened
 from .scan import distinct
 
@@ -16,6 +18,11 @@ HOPELESS = 8.0
 _DRIFT_SPANS = 1.5
 # Within so many deviations of a harmonic, a tone is one.
 _LOCKED = 4.0
+# Sidebands that differ by so many cycles over the record may be separate tones.
+_APART = 1.0
+# Resamplings are seeded: the same samples always give the same probabilities.
+_RESAMPLINGS = 2000
+_SEED = 0
 
 
 def _log_share(widths: Array, band: Array) -> Array:
@@ -32,12 +39,11 @@ def log_masses(field: list[Hypothesis], band: Array) -> Array:
 def ranked(field: list[Hypothesis], span: float, band: Array) -> Array:
     """Return the index of the best at each peak, the likeliest first."""
     order = np.argsort(-log_masses(field, band))
-    return order[distinct(np.array([field[at].freq for at in order]), span, *band)]
+    freqs, widths = np.array([(field[at].freq, field[at].basis.width) for at in order]).T
+    return order[distinct(freqs, span, band[0], band[1], widths)]
 
 
-def raced(
-    samples: Samples, field: list[Hypothesis], shapes: Array, band: Array
-) -> list[Hypothesis]:
+def raced(samples: Samples, field: list[Hypothesis], band: Array) -> list[Hypothesis]:
     """Improve those that may still win; return the best at each peak, the likeliest first."""
     # At first, a few outliers can be worth this much.
     masses = log_masses(field, band)
@@ -45,63 +51,78 @@ def raced(
     for _ in range(ROUNDS):
         may_win = (gains > SETTLED) & (masses + 2 * gains + HOPELESS > masses.max())
         for at in np.flatnonzero(may_win):
-            field[at] = improved(samples, field[at], shapes, band)
+            field[at] = improved(samples, field[at], band)
         new = log_masses(field, band)
         kept = ranked(field, samples.times[-1], band)
         field, masses, gains = [field[at] for at in kept], new[kept], (new - masses)[kept]
     return field
 
 
-def relatives(samples: Samples, parent: Hypothesis, shapes: Array, band: Array) -> list[Hypothesis]:
-    """Weigh half the period and twice the period, starting from the noise that it leaves."""
+def relatives(samples: Samples, parent: Hypothesis, band: Array) -> list[Hypothesis]:
+    """Weigh half the period, twice the period, and that of its strongest harmonic."""
     found = []
     ones = np.ones(len(parent.weights))
     plain = parent.noise.scaled(parent.weights)
-    for ratio in (0.5, 2):
+    for ratio in sorted({0.5, 2, parent.main_harmonic} - {1}):
         if band[0] <= (freq := ratio * parent.freq) <= band[1]:
             # What one period calls outliers may be the other's second eclipse.
             starts = [
-                judged(samples, noise, weights, freq, ratio * parent.deviation, shapes)
+                judged(samples, noise, weights, freq, ratio * parent.deviation, parent.basis)
                 for noise, weights in ((parent.noise, parent.weights), (plain, ones))
             ]
-            found += raced(samples, starts, shapes, band)
+            found += raced(samples, starts, band)
     return found
 
 
-def split(samples: Samples, parent: Hypothesis, shapes: Array, band: Array) -> list[Hypothesis]:
-    """Weigh the strongest harmonic as a period of its own, beside one unrelated tone.
+def _one_tone(
+    samples: Samples, y: Array, parent: Hypothesis, basis: Basis, freq: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Fit a sinusoid near `freq`; return its frequency, deviation, samples, and price in nats."""
+    data = Whitened.of(parent.noise, y, samples.groups)
+    variances = scores(data, *equations(basis, data, freq, 1), np.ones(1)).variances
+    step = np.array([FIRST_STEP / samples.times[-1]])
+    freq, deviation = refined(basis, data, freq, variances, step)
+    system = equations(basis, data, freq, 1)
+    misfit, mean = misfit_and_mean(data, *system, variances)
+    price = data.log_likelihood(misfit) - scores(data, *system, np.ones(1)).evidence
+    return freq, deviation, basis.signal(freq[0], mean[0]), price
 
-    Any two tones are nearly harmonics of some long period, which they do not therefore have.
+
+def split(samples: Samples, parent: Hypothesis, steady: Basis, band: Array) -> list[Hypothesis]:
+    """Weigh the strongest wave as a period of its own, beside one unrelated tone.
+
+    Any two tones are nearly harmonics of some long period, or sidebands of one that wanders.
     """
-    times = samples.times
-    pairs = parent.coefficients.reshape(-1, 2)
-    powers = (pairs**2).sum(axis=1)
-    numbers = np.arange(1, len(pairs) + 1)
-    main = numbers[powers.argmax()]
-    if main == 1 or main * parent.freq > band[1]:
+    basis = replace(steady, gains=parent.basis.gains, gains_price=parent.basis.gains_price)
+    powers = (parent.coefficients.reshape(-1, 2) ** 2).sum(axis=1)
+    freqs = parent.basis.frequencies(parent.freq)
+    main = freqs[powers.argmax()]
+    wanders = parent.basis.width > 0
+    if (parent.main_harmonic == 1 and not wanders) or not band[0] <= main <= band[1]:
         return []
-    other = np.argmax(powers * (numbers % main > 0))
-    tone_freq = numbers[[other]] * parent.freq
-    start = replace(parent, freq=main * parent.freq, deviation=main * parent.deviation)
-    signal = signal_of(times, start.freq, pairs[main - 1])
-    for _ in range(2):
-        data = Whitened.of(parent.noise, samples.y - signal, samples.groups)
-        tone = scores(data, *equations(times, data, tone_freq, 1), np.ones(1)).variances
-        tone_freq, width = refined(times, data, tone_freq, tone, np.array([FIRST_STEP / times[-1]]))
-        system = equations(times, data, tone_freq, 1)
-        misfit, mean = misfit_and_mean(data, *system, tone)
-        rest = replace(samples, y=samples.y - signal_of(times, tone_freq[0], mean[0]))
-        start = judged(rest, start.noise, start.weights, start.freq, start.deviation, shapes)
-        start = improved(rest, start, shapes, band)
-        signal = signal_of(times, start.freq, start.coefficients)
-    if abs(tone_freq - numbers[other] / main * start.freq) < _LOCKED * np.hypot(
-        width, numbers[other] / main * start.deviation
-    ):
+    misses = np.abs(freqs - main * np.rint(freqs / main))
+    is_other = misses > (_APART / samples.times[-1] if wanders else parent.freq / 2)
+    tone_freq = freqs[[np.argmax(powers * is_other)]]
+    ratio = tone_freq / main
+    freq, deviation, signal, _ = _one_tone(samples, samples.y, parent, basis, np.array([main]))
+    start = replace(parent, freq=freq.clip(*band)[0], deviation=deviation[0])
+    for _ in range(3):
+        tone_freq, width, tone, price = _one_tone(
+            samples, samples.y - signal, parent, basis, tone_freq
+        )
+        rest = replace(samples, y=samples.y - tone)
+        start = judged(rest, start.noise, start.weights, start.freq, start.deviation, basis)
+        start = improved(rest, start, band)
+        signal = start.signal
+    # Unequal eclipses or spots give odd harmonics that are faint, but just where they should be.
+    is_locked = abs(tone_freq - ratio * start.freq) < _LOCKED * np.hypot(
+        width, ratio * start.deviation
+    )
+    if is_locked and parent.main_harmonic == 2 and not wanders:
         return []
     # The tone pays for its frequency and for its amplitude.
-    price = data.log_likelihood(misfit) - scores(data, *system, np.ones(1)).evidence
-    price -= _log_share(width / tone_freq, band)
-    return [replace(start, evidence=start.evidence - price[0])]
+    price -= _log_share(width / np.abs(tone_freq), band)
+    return [replace(start, evidence=start.evidence - price[0], companion=tone)]
 
 
 def evidence_of_drift(samples: Samples, parent: Hypothesis, shapes: Array) -> float:
@@ -110,10 +131,33 @@ def evidence_of_drift(samples: Samples, parent: Hypothesis, shapes: Array) -> fl
     Harmonics would otherwise be credited for any slow wander that the red noise misses.
     """
     freq = 1 / (_DRIFT_SPANS * samples.times[-1])
-    start = judged(samples, parent.noise, parent.weights, freq, freq, shapes)
+    basis = Basis(
+        samples.times, shapes, gains=parent.basis.gains, gains_price=parent.basis.gains_price
+    )
+    start = judged(samples, parent.noise, parent.weights, freq, freq, basis)
     for _ in range(ROUNDS):
         last = start
-        start = improved(samples, start, shapes, np.array([freq, freq]))
+        start = improved(samples, start, np.array([freq, freq]))
         if start.evidence < last.evidence + SETTLED:
             break
     return start.evidence
+
+
+def probabilities(samples: Samples, field: list[Hypothesis], masses: Array) -> Array:
+    """Return the posterior probabilities, averaged over resamplings of the samples.
+
+    No real signal is quite as the model has it. A few odd samples may then favour an alias by many
+    nats, which Bayes's rule alone takes for certainty. The resampled sums are taken as Gaussian.
+    """
+    near = np.flatnonzero(masses > masses[0] - 8 * HOPELESS)
+    logs = np.array([log_likelihoods(samples, field[at]) for at in near])
+    logs -= logs[0]
+    logs -= logs.mean(axis=1, keepdims=True)
+    draws = np.random.default_rng(_SEED).standard_normal((_RESAMPLINGS, len(near)))
+    values, vectors = np.linalg.eigh(logs @ logs.T)
+    # The symmetric root does not depend on the eigenvectors' signs.
+    draws = draws @ (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    shares = np.zeros(len(field))
+    shares[near] = special.softmax(masses[near] + draws, axis=1).mean(axis=0)
+    shares = np.minimum.accumulate(shares)
+    return shares / shares.sum()

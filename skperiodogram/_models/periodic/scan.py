@@ -12,7 +12,8 @@ from .noise import Whitened
 # The scan has this many points across a peak, and adds up so many harmonics.
 OVERSAMPLING = 5
 _SCANNED = 3
-_PLOTTED = 3000
+# The curve that is kept has the highest point of each of so many stretches.
+_KEPT = 8192
 # Up to this many samples, exact sums by a matrix product are quicker than an FFT.
 _FEW_SAMPLES = 400
 # A kernel of so many taps, on a grid twice as fine as needed, errs by a few parts in 10,000.
@@ -79,13 +80,20 @@ def peaks(
             step * (first + tops + (right - left) / (4 * middle - 2 * left - 2 * right + 1e-30))
         )
     starts = (
-        np.unique(np.geomspace(first, last, _PLOTTED, endpoint=False).astype(int).clip(first))
-        - first
+        np.unique(np.geomspace(first, last, _KEPT, endpoint=False).astype(int).clip(first)) - first
     )
-    return np.concatenate(found), (step * (first + starts), np.maximum.reduceat(one, starts))
+    heights = np.maximum.reduceat(one, starts)
+    tops = np.flatnonzero(one == heights.repeat(np.diff(starts, append=len(one))))
+    return np.concatenate(found), (step * (first + tops[np.searchsorted(tops, starts)]), heights)
 
 
-def distinct(freqs: Array, span: float, low: float, high: float) -> Array:
-    """Return the indices of those in the range, without any that repeats an earlier one's peak."""
-    repeats = np.tril(np.abs(freqs[:, None] - freqs) * span < 0.2, -1).any(axis=1)
+def distinct(
+    freqs: Array, span: float, low: float, high: float, widths: Array | float = 0.0
+) -> Array:
+    """Return the indices of those in the range, without any that repeats an earlier one's peak.
+
+    Signals that wander have peaks of these `widths`.
+    """
+    reach = 0.2 / span + np.maximum.outer(widths, widths)
+    repeats = np.tril(np.abs(freqs[:, None] - freqs) < reach, -1).any(axis=1)
     return np.flatnonzero(~repeats & (freqs >= low) & (freqs <= high))

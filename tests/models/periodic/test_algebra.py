@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from skperiodogram._models.periodic import harmonics
+from skperiodogram._models.periodic.basis import Basis
 from skperiodogram._models.periodic.noise import Noise, Samples, Whitened, fit_noise
 from skperiodogram._models.periodic.scan import scan
 
@@ -46,7 +47,7 @@ def test_the_evidence_is_the_gaussian_integral(red, rng):
     assert data.evidence == pytest.approx(dense(covariance))
     logs = [dense(covariance + harmonics._unit(data) * each * signal) for each in harmonics._RATIOS]
     found = harmonics.scores(
-        data, *harmonics.equations(times, data, np.array([1 / np.pi]), 3), shape
+        data, *harmonics.equations(Basis(times, shape[None]), data, np.array([1 / np.pi]), 3), shape
     )
     assert found.evidence[0] == pytest.approx(
         special.logsumexp(logs + harmonics._LOG_PRIOR), abs=1e-3
