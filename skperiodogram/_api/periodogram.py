@@ -1,5 +1,6 @@
 """The function."""
 
+from dataclasses import replace
 from typing import Any
 
 from .._inference.candidates import Choice, Tuning
@@ -15,7 +16,7 @@ from .._results.spectrum import Spectrum
 from ..windows import WindowPrior
 from .docstrings import shared_docs
 from .engine import average_all, estimate_all, make_candidates, shared_choice
-from .uneven import uneven_model
+from .uneven import prepare
 
 
 @shared_docs
@@ -56,7 +57,7 @@ def periodogram(
         masked values and absent time stamps are missing samples.
     fs : float, optional
         The sampling rate. By default it comes from the input, or else is 1. Uneven times give a
-        spectrum up to half of it, by default their mean rate, or up to `fmax` if that is higher.
+        spectrum up to half of it, by default their usual rate, or up to `fmax` if that is higher.
     window : str or WindowPrior, default="auto"
         The prior, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
     alpha : float or "ml", default="ml"
@@ -99,24 +100,21 @@ def periodogram(
     [50.0]
     """
     options = Options.of(locals())
-    is_plain = (
-        model == "stationary"
-        and not (options.robust or check_switch("average", average))
-        and tune == "per_signal"
-    )
+    is_plain = model == "stationary" and tune == "per_signal"
     if sigma is not None and not is_plain:
-        raise ValueError("sigma works only without model, robust, average and tune. Drop either.")
+        raise ValueError("sigma works only without model and tune. Drop either.")
     uneven = "never" if not is_plain else "if needed" if sigma is None else "always"
     longest = longest_signal(options)
     data = read_labelled(
         x, fs, axis, time=time, unit=unit, errors=errors, longest=longest, uneven=uneven
     )
-    if data.times is None:
+    prepared = None if data.times is None else prepare(data, options, sigma, fmax)
+    if prepared is None:
         chosen = make_model(options, data.signals.n_times, data.signals.is_complex)
         entry = *data.signals.leading[1:], data.signals.n_times
         chosen = tuned_model(chosen.options, data.signals.is_complex, tune, entry)
     else:
-        data, chosen = uneven_model(data, options, sigma, fmax)
+        data, chosen, _ = prepared
     signals = chosen.admit(data.signals).loaded()
     if check_switch("average", average) and tune != "per_signal":
         raise ValueError(
@@ -126,7 +124,10 @@ def periodogram(
     runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
     grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
-    grid = grid.at(None, signals).between(fmin, fmax, data.labels.unit)
+    shown = (prepared.grid if prepared else grid).at(None, signals)
+    shown = shown.between(fmin, fmax, data.labels.unit)
+    if shown.columns or shown.size < grid.size:
+        grid = replace(grid, columns=shown.columns or (0, shown.size))
     tuning: Tuning = candidates
     if candidates.alphas is not None and len(candidates.windows) == 1:
         (prior,) = candidates.windows
@@ -144,4 +145,6 @@ def periodogram(
         with remembering():
             chosen, tuning = shared_choice(chosen, signals, candidates, runner)
             estimate = estimate_all(chosen, signals, tuning, grid, runner)
-    return Spectrum(estimate, chosen, grid, shape, labels)
+    return Spectrum(
+        prepared.on_grid(estimate) if prepared else estimate, chosen, shown, shape, labels
+    )

@@ -1,25 +1,49 @@
 """What `periodogram` does with samples that are on no grid."""
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._io.arrays import FEWEST_UNEVEN, with_nan
+from .._io.containers.astropy import factor, unit_of, unmasked
+from .._io.grid import Grid
 from .._io.labels import Labelled
+from .._io.time.campaigns import MOST_STEPS, brought_closer, usual_rate
+from .._io.time.slots import DRIFT
+from .._io.time.units import in_unit
 from .._models import make_model
+from .._models.estimate import Estimate
 from .._models.options import Options
 from .._models.uneven import UnevenModel
 from .._numerics.checks import is_number
 from .._numerics.typing import Array
 
-# A rate far above the mean one leaves an even series that is nearly all unknown.
-_MOST_STEPS = 64
+
+class Uneven(NamedTuple):
+    data: Labelled
+    """The samples that can be used, at the rate of the analysis."""
+    model: UnevenModel
+    grid: Grid
+    """The result's. Its frequencies are the first of the analysis's."""
+
+    def on_grid(self, estimate: Estimate) -> Estimate:
+        """Count the `estimate`'s frequencies in cycles per step of the result."""
+        ratio = self.data.fs / self.grid.fs
+        estimate.details["resolution"] *= ratio
+        lines = estimate.lines[estimate.lines.freqs * ratio <= 0.5]
+        return replace(
+            estimate, lines=replace(lines, freqs=lines.freqs * ratio, widths=lines.widths * ratio)
+        )
 
 
-def _errors(sigma: Any, data: Labelled, n_given: int) -> Array:
-    """Return the sizes of the errors, in one row or in one for each signal."""
-    sigma = np.asarray(0.0 if sigma is None else sigma, dtype=float)
+def _errors(sigma: Any, data: Labelled) -> Array:
+    """Return the sizes of the errors, in the values' unit: in one row or in one for each signal."""
+    n_given = data.n_given
+    factors = np.array([factor("sigma", unit_of(sigma), each) for each in data.units or [None]])
+    sigma = unmasked(0.0 if sigma is None else sigma)
+    sigma = np.where(np.ma.getmask(sigma), np.nan, np.asarray(sigma, float))
     if sigma.ndim > 1:
         sigma = np.moveaxis(sigma, data.labels.axis, -1)
     if sigma.shape not in ((), (n_given,), (*data.signals.leading, n_given)) or (sigma < 0).any():
@@ -27,19 +51,20 @@ def _errors(sigma: Any, data: Labelled, n_given: int) -> Array:
             "sigma must be a number, one for each time, or one for each sample, and never "
             f"negative; got shape {sigma.shape} for {n_given} times."
         )
-    return (sigma * np.ones(n_given)).reshape(-1, n_given)[:, data.order]
+    return (sigma * np.ones(n_given)).reshape(-1, n_given)[:, data.order] * factors[:, None]
 
 
-def uneven_model(
-    data: Labelled, options: Options, sigma: Any, fmax: float | None
-) -> tuple[Labelled, UnevenModel]:
-    """Return the samples that can be used, with the rate of the result, and their model."""
+def prepare(data: Labelled, options: Options, sigma: Any, fmax: Any) -> Uneven:
+    """Choose the samples, the rates and the model.
+
+    The analysis covers at least the band that the times support, so a lower `fs` only cuts it.
+    """
     signals = data.signals.loaded()
     times = data.times
     assert times is not None and data.order is not None
     if signals.is_complex:
         raise ValueError("sigma needs real signals. Leave it out.")
-    errors = _errors(sigma, data, data.n_given)
+    errors = _errors(sigma, data)
     values = with_nan(signals.source).reshape(-1, len(times))
     values = np.where(np.isfinite(errors), values, np.nan)
     known = ~np.isnan(values).all(axis=0)
@@ -47,15 +72,27 @@ def uneven_model(
         raise ValueError(
             f"Uneven times, and sigma, need samples at {FEWEST_UNEVEN} or more different times."
         )
-    rate = data.rate or (len(np.unique(times)) - 1) / np.ptp(times)
-    rate = max(rate, 2 * fmax) if fmax is not None and is_number(fmax) else rate
-    if (n_times := round(np.ptp(times) * rate) + 1) > _MOST_STEPS * len(times) or n_times < 4:
+
+    usual = usual_rate(times, data.own_rate)
+    fs = data.rate or usual
+    if is_number(top := in_unit(fmax, data.labels.unit)):
+        fs = max(fs, 2 * top)
+    times = brought_closer(times - times[0], max(fs, usual))
+    if (n_times := round(times[-1] * fs) + 1) > MOST_STEPS * len(times) or n_times < 4:
         raise ValueError(
-            f"A rate of {rate:g} makes {n_times} steps of these {len(times)} samples; it must "
-            f"make at least 4, and at most {_MOST_STEPS} for each. Change fs or fmax, or use "
+            f"A rate of {fs:g} makes {n_times} steps of these {len(times)} samples; it must "
+            f"make at least 4, and at most {MOST_STEPS} for each. Change fs or fmax, or use "
             "find_period for a fast period."
         )
+    checked = make_model(options, n_times, is_complex=False).options
+    grid = Grid(checked.n_fft, fs, is_complex=False)
+    n_fft = math.ceil(grid.n_fft * usual / fs) if usual > (1 + DRIFT) * fs else grid.n_fft
+    rate = fs * n_fft / grid.n_fft if n_fft != grid.n_fft else fs
     source = values[:, known].reshape(*signals.leading, -1)
     data = replace(data, signals=replace(signals, source=source, n_times=len(times)), rate=rate)
-    checked = make_model(options, n_times, is_complex=False).options
-    return data, UnevenModel(checked, (times - times[0]) * rate, errors[:, known])
+    places = np.asarray(data.order)[known]
+    return Uneven(
+        data,
+        UnevenModel(replace(checked, n_fft=n_fft), times * rate, errors[:, known], places),
+        grid,
+    )

@@ -168,7 +168,7 @@ def search(
     for each in wanderers:
         if log_masses([each], band)[0] > bar - HOPELESS - _SHORTFALL * len(times):
             field += raced(samples, [each], band)
-    field += split(samples, field[log_masses(field, band).argmax()], basis, band)
+    field += split(samples, field[log_masses(field, band).argmax()], basis, band, tallest)
     best, *_ = field = [field[at] for at in ranked(field, times[-1], band)]
     if best.freq <= high:
         band[1] = high

@@ -52,10 +52,6 @@ class Basis:
     def signal(self, freq: float, coefficients: Array) -> Array:
         return coefficients @ self.waves(np.array([freq]), len(coefficients) // 2)[0]
 
-    def frequencies(self, freq: float) -> Array:
-        harmonics = freq * np.arange(1, 1 + self.n_waves // len(self.sidebands))
-        return np.add.outer(harmonics, self.sidebands).ravel()
-
     def powers(self, coefficients: Array) -> Array:
         """Return twice the power of each harmonic."""
         return (coefficients.reshape(-1, 2 * len(self.sidebands)) ** 2).sum(axis=1)

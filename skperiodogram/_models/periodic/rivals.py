@@ -10,7 +10,7 @@ from .basis import Basis
 from .harmonics import FIRST_STEP, equations, misfit_and_mean, refined, scores
 from .hypotheses import ROUNDS, SETTLED, Hypothesis, improved, judged, log_likelihoods
 from .noise import Samples, Whitened
-from .scan import distinct
+from .scan import distinct, peaks
 
 # A hypothesis is improved while it is within so many nats of the best, plus twice its last gain.
 HOPELESS = 8.0
@@ -18,8 +18,6 @@ HOPELESS = 8.0
 _DRIFT_SPANS = 1.5
 # Within so many deviations of a harmonic, a tone is one.
 _LOCKED = 4.0
-# Sidebands that differ by so many cycles over the record may be separate tones.
-_APART = 1.0
 # Resamplings are seeded: the same samples always give the same probabilities.
 _RESAMPLINGS = 2000
 _SEED = 0
@@ -88,23 +86,30 @@ def _one_tone(
     return freq, deviation, basis.signal(freq[0], mean[0]), price
 
 
-def split(samples: Samples, parent: Hypothesis, steady: Basis, band: Array) -> list[Hypothesis]:
+def split(
+    samples: Samples, parent: Hypothesis, steady: Basis, band: Array, tallest: float
+) -> list[Hypothesis]:
     """Weigh the strongest wave as a period of its own, beside one unrelated tone.
 
-    Any two tones are nearly harmonics of some long period, or sidebands of one that wanders.
+    Any two tones are nearly harmonics of some long period, or sidebands of one that wanders. Where
+    the `parent` does not show which they are, the first is the `tallest` peak of the scan.
     """
-    basis = replace(steady, gains=parent.basis.gains, gains_price=parent.basis.gains_price)
-    powers = (parent.coefficients.reshape(-1, 2) ** 2).sum(axis=1)
-    freqs = parent.basis.frequencies(parent.freq)
-    main = freqs[powers.argmax()]
+    number = parent.main_harmonic
     wanders = parent.basis.width > 0
-    if (parent.main_harmonic == 1 and not wanders) or not band[0] <= main <= band[1]:
+    if number == 1 and not wanders:
         return []
-    misses = np.abs(freqs - main * np.rint(freqs / main))
-    is_other = misses > (_APART / samples.times[-1] if wanders else parent.freq / 2)
-    tone_freq = freqs[[np.argmax(powers * is_other)]]
+    basis = replace(steady, gains=parent.basis.gains, gains_price=parent.basis.gains_price)
+    is_shown = not wanders and number * parent.freq <= band[1]
+    main = np.array([number * parent.freq if is_shown else tallest])
+    freq, deviation, signal, _ = _one_tone(samples, samples.y, parent, basis, main)
+    if is_shown:
+        powers = parent.basis.powers(parent.coefficients)
+        numbers = np.arange(1, len(powers) + 1)
+        tone_freq = numbers[[np.argmax(powers * (numbers % number > 0))]] * parent.freq
+    else:
+        data = Whitened.of(parent.noise, samples.y - signal, samples.groups)
+        tone_freq = peaks(samples.times, data, band[0], band[1], 2)[0][:1]
     ratio = tone_freq / main
-    freq, deviation, signal, _ = _one_tone(samples, samples.y, parent, basis, np.array([main]))
     start = replace(parent, freq=freq.clip(*band)[0], deviation=deviation[0])
     for _ in range(3):
         tone_freq, width, tone, price = _one_tone(
@@ -118,7 +123,7 @@ def split(samples: Samples, parent: Hypothesis, steady: Basis, band: Array) -> l
     is_locked = abs(tone_freq - ratio * start.freq) < _LOCKED * np.hypot(
         width, ratio * start.deviation
     )
-    if is_locked and parent.main_harmonic == 2 and not wanders:
+    if is_locked and is_shown and number == 2:
         return []
     # The tone pays for its frequency and for its amplitude.
     price -= _log_share(width / np.abs(tone_freq), band)

@@ -19,8 +19,8 @@ from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..estimate import Estimate
 from ..log_spectrum import LogSpectrumModel
+from ..pooling import pooled
 from ..reading import Diagnostics
-from .pooling import pooled
 
 
 class StationaryModel(LogSpectrumModel):

@@ -14,7 +14,7 @@ _QUIETEST = 1e-4
 
 
 class Loudness:
-    """A variance for each sample, of mean 1."""
+    """A variance for each sample, whose mean over time is 1."""
 
     def __init__(self, sampling: Sampling, values: Array) -> None:
         self._sampling = sampling
@@ -31,7 +31,7 @@ class Loudness:
         new = np.maximum(new / new.mean(), _QUIETEST)
         usual = np.median(new)
         new[np.abs(np.log(new / usual)) < np.log(_UNSTEADY)] = usual
-        return Loudness(self._sampling, new / new.mean())
+        return Loudness(self._sampling, new / np.average(new, weights=self._sampling.spans))
 
     def modulate(self, transforms: Array) -> Array:
         """Give this loudness to the white signals that have these transforms."""

@@ -14,11 +14,11 @@ _SKIRT = 3
 
 
 def with_plain_peaks(periodogram: Array, psd: Array, sampling: Sampling, columns: Array) -> Array:
-    """Scale each tall peak to what the unweighted samples show there.
+    """Scale each tall peak to what the plain samples show there.
 
     The first of the `columns` holds them, and the others hold draws from the `psd`.
     """
-    plain = squared_modulus(sampling.sums(columns))
+    plain = squared_modulus(sampling.sums(columns * sampling.spans[:, None]))
     usual = plain[1:].mean(axis=0)
     # The samples' errors are in the draws, and may drown a peak of the signal.
     is_tall = (psd > _TALL * psd.mean()) & (usual > _TALL * usual.mean())

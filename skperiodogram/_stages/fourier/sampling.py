@@ -1,7 +1,7 @@
 """Uneven samples of a band-limited signal, seen as a sparse map from an even series."""
 
 import numpy as np
-from scipy import fft, linalg, sparse, special
+from scipy import fft, linalg, ndimage, sparse, special
 
 from ..._numerics.autoregression import levinson, max_order, prediction_filter
 from ..._numerics.axis import Axis, half_grid_size
@@ -13,6 +13,9 @@ _TAPS = 16
 _KAISER = 8.0
 # The weights expect this little power beyond the band, relative to its top end.
 _BEYOND = 0.1
+# A step is a gap if it is so many times the usual one among so many around it.
+_LONGEST = 4
+_NEIGHBOURS = 17
 
 
 class Sampling:
@@ -20,6 +23,10 @@ class Sampling:
 
     def __init__(self, times: Array) -> None:
         self.times = times
+        steps = np.diff(times)
+        typical = np.maximum(ndimage.median_filter(steps, _NEIGHBOURS), 1)
+        # The time that each sample stands for, so that dense stretches count for no more.
+        self.spans = np.gradient(np.r_[0, np.cumsum(np.minimum(steps, _LONGEST * typical))])
         self.n_times = int(times[-1] + 1.5)
         self.axis = Axis(half_grid_size(self.n_times), False)
         self.size = int(2 * _OVERSAMPLING * self.axis.n_lags)

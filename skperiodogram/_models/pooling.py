@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._numerics.axis import Axis, Sampler
-from ..._numerics.typing import Array
-from ..._stages.decomposition import Decomposition
-from ..._stages.fourier import Noise
-from ..._stages.tones import MIN_SEPARATION, Lines, joined
+from .._numerics.axis import Axis, Sampler
+from .._numerics.typing import Array
+from .._stages.decomposition import Decomposition
+from .._stages.fourier import Noise
+from .._stages.tones import MIN_SEPARATION, Lines, joined
 
 
 def _on_bands(noise: Noise, axis: Axis, target: Noise, target_axis: Axis) -> tuple[Array, Array]:
