@@ -1,6 +1,6 @@
 """What each stage and tuned constant of the stationary model earns: the harm of doing without it.
 
-python benchmarks/constants.py [NAME ...]  # about three minutes for all
+python benchmarks/constants.py [NAME ...]  # about ten minutes for all
 """
 
 import sys
@@ -33,13 +33,11 @@ WITHOUT = {
     "smoothing.cepstrum._PILOT_SPANS": (1, 1),
     "smoothing.whittle._LINEAR_RANGE": 1e9,
     "smoothing.ladder._FINEST_SIDE_WEIGHT": 0,
-    "smoothing.ladder._STRETCH": 1,
     "smoothing.ladder._COARSE_ODDS": 0,
     "smoothing.ladder._WINDOW_SAY": 0,
     "smoothing.ladder._ORIGIN_SAY": 0,
     "smoothing.averaging._BASELINE_COST": 1,
     "smoothing.averaging._WINDOW_COST": 0,
-    "smoothing.averaging._LADDER_TEMPERATURE": 1,
     "smoothing.averaging._MISFIT": 1,
     "smoothing.averaging._DISCOUNT": 0,
     "tones.proposal._PROMINENCE": np.inf,
@@ -69,9 +67,13 @@ def steady():
         for name, density in SPECTRA.items():
             result = skp.periodogram(simulate(density, rows, n, rng))
             truth = 2 * density(result.freqs)
-            figures[f"Log error, {name}, {n}"] = squared_db_error(result.psd, truth)
-            figures[f"Power error, {name}, {n}"] = np.mean((result.psd**0.5 - truth**0.5) ** 2)
-            figures[f"95 % interval covers, {name}, {n} (%)"] = unsteady.covered(
+            figures[f"Squared error in dB: {name}, {n} samples"] = squared_db_error(
+                result.psd, truth
+            )
+            figures[f"Squared error of the root PSD: {name}, {n} samples"] = np.mean(
+                (result.psd**0.5 - truth**0.5) ** 2
+            )
+            figures[f"Coverage of the 95 % interval: {name}, {n} samples (%)"] = unsteady.covered(
                 result.interval(), truth
             )
     return figures
@@ -89,10 +91,10 @@ def figures_without(name):
 
 def harm(name, before, after):
     """Return a relative loss; rates count by points, and errors in dB above a tenth of one."""
-    if "covers" in name:
+    if "overage" in name:
         return (abs(after - 95) - abs(before - 95)) / 100
     if "(%)" in name:
-        return (before - after if "listed" in name else after - before) / 100
+        return (before - after if "are listed" in name else after - before) / 100
     slack = 0.1 if "(dB)" in name else 0
     return (after + slack) / (before + slack) - 1
 

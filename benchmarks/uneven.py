@@ -29,6 +29,13 @@ def sine(phase):
     return np.sin(2 * np.pi * phase)
 
 
+def spots(t, rng, phase):
+    """Amplitude and phase last for about a hundred days."""
+    knots = np.arange(0, 1100, 100)
+    size = np.interp(t, knots, rng.uniform(0.4, 1.4, len(knots)))
+    return size * sine(phase + np.interp(t, knots, 0.12 * rng.standard_normal(len(knots)).cumsum()))
+
+
 # The shape over phase, the white noise, the number of outliers, and the red noise.
 STARS = {
     "A weak sinusoid": (sine, 0.8, 0, 0),
@@ -36,6 +43,7 @@ STARS = {
     "An eclipsing binary": (eclipses, 0.1, 0, 0),
     "A sinusoid and 3 outliers": (sine, 0.2, 3, 0),
     "A sinusoid in red noise": (sine, 0.2, 0, 2),
+    "A spotted star": (None, 0.1, 0, 0),
     "White noise": (np.zeros_like, 1, 0, 0),
     "Red noise": (np.zeros_like, 0.1, 0, 1),
 }
@@ -46,7 +54,8 @@ def observed(shape, white, n_outliers, red, rng):
     nights = rng.choice((365 * np.arange(3)[:, None] + np.arange(180)).ravel(), 80, replace=False)
     t, period = np.sort(nights + rng.uniform(0, 0.3, 80)), np.exp(rng.uniform(-1.2, 1.5))
     wander = np.linalg.cholesky(np.exp(-np.abs(t[:, None] - t) / 100)) @ rng.standard_normal(80)
-    y = shape((t / period + rng.random()) % 1) + white * rng.standard_normal(80) + red * wander
+    y = (shape or partial(spots, t, rng))((t / period + rng.random()) % 1)
+    y = y + white * rng.standard_normal(80) + red * wander
     y[rng.choice(80, n_outliers, replace=False)] += 10 * rng.choice([-1, 1], n_outliers)
     return t, y, period
 
@@ -69,7 +78,9 @@ def periods():
             alarms.append([ours.p_value, one.false_alarm_probability(curves[0][1].max(), **BAND)])
         cells = [f"{each:.0%}" for each in (*np.mean(found, 0), *np.mean(np.less(alarms, 0.05), 0))]
         rows.append([name, *(["", "", ""] if star[0] is np.zeros_like else cells[:3]), *cells[3:]])
-    print_table(["Star", "Found", "One term", "Three terms", "p < 0.05", "astropy's"], rows)
+    print_table(
+        ["Star", "Found by us", "By one term", "By three", "Significant to us", "To astropy"], rows
+    )
 
 
 def spectra(n=1024, fine=64):

@@ -40,43 +40,52 @@ def parts(rng):
     X, time = simulate(RED, 12, 2048, rng), np.arange(2048) / 2048
     far, wave = fft.rfftfreq(2048) > 0.2, tones(rng.uniform(0.02, 0.1, 12), 2048, rng)
     for name, part in {
-        "nothing": 0,
-        "a tone 100 dB up": wave,
-        "such a ramp": time,
-        "such a swelling tone": wave * (1 + time),
-        "such a settling sensor": np.exp(-30 * time),
+        "red noise alone": 0,
+        "red noise and a slow tone 100 dB above it": wave,
+        "red noise and a ramp 100 dB above it": time,
+        "red noise and a swelling tone 100 dB above it": wave * (1 + time),
+        "red noise and a settling sensor 100 dB above it": np.exp(-30 * time),
     }.items():
         freqs, psd = skp.periodogram(X + 1e5 * part)
-        yield f"Error far from {name} (dB)", rms_db(psd[:, far], 2 * RED(freqs[far]))
+        yield (
+            f"Error at high frequencies, for {name} (dB)",
+            rms_db(psd[:, far], 2 * RED(freqs[far])),
+        )
     X[:, 0] = 3000
     freqs, psd = skp.periodogram(X)
-    yield "Error with a bad first sample (dB)", rms_db(psd, 2 * RED(freqs) + 2 * 3000**2 / 2048)
+    yield (
+        "Error when the first sample is a huge glitch (dB)",
+        rms_db(psd, 2 * RED(freqs) + 2 * 3000**2 / 2048),
+    )
 
     def cliff(f):
         return 1 + 1e10 / (1 + (f / 0.005) ** 24)
 
     freqs, psd = skp.periodogram(simulate(cliff, 12, 4096, rng))
-    yield "Error beside a cliff of 100 dB (dB)", rms_db(psd, 2 * cliff(freqs))
+    yield "Error for a spectrum that falls steeply by 100 dB (dB)", rms_db(psd, 2 * cliff(freqs))
 
     def wall(f):
         return np.where(f < 0.2, 1, 1e-20)
 
     freqs, psd = skp.periodogram(simulate(wall, 6, 4096, rng))
     yield (
-        "Level just beyond a brick-wall filter (dB over -200)",
+        "Excess just beyond the edge of a filter 200 dB deep (dB)",
         worst_db(np.median(psd[:, 900:1000]) / 2e-20),
     )
     season = (15 + 0.4 * np.arange(144)) * tones(np.full(40, 1 / 12), 144, rng)
     X = season + 5 * rng.standard_normal(season.shape) + 0.03 * np.arange(144) ** 2
     power = skp.periodogram(X, 12).band_power(0.7, 1.3)
-    yield "Error in a growing season's power, on a trend (dB)", rms_db(power, season.var(axis=1))
+    yield (
+        "Error in the power of a growing seasonal cycle on a trend (dB)",
+        rms_db(power, season.var(axis=1)),
+    )
 
 
 def stretches(rng):
     n, edges = 32768, np.linspace(0.04, 0.34, 11)
     result = skp.periodogram(signal.chirp(np.arange(n), 0.04, n, 0.34) + rng.normal(0, 0.01, n))
     tenths = [result.band_power(low, low + 0.03) / 0.05 for low in edges[:-1]]
-    yield "Worst error in the tenths of a sweep (dB)", worst_db(tenths)
+    yield "Worst error in the power of any tenth of a sweep's band (dB)", worst_db(tenths)
     X, burst = simulate(RED, 8, 8192, rng), 30 * np.sin(1.5 * np.arange(400)) * np.hanning(400)
     for x, at in zip(X, np.linspace(150, 7650, 8, dtype=int), strict=True):
         x[at : at + 400] += burst
@@ -91,8 +100,8 @@ def loudness(rng, n=4096, rows=20):
     slow = simulate(lambda f: np.exp(-((150 * f) ** 2)), rows, n, rng)
     bump = np.exp(-0.5 * ((np.arange(n) - rng.uniform(400, n - 400, (rows, 1))) / 50) ** 2)
     for kind, gain in {
-        "waxing": np.exp(0.6 * slow / slow.std()),
-        "one burst": 1 + 9 * bump,
+        "noise whose loudness drifts": np.exp(0.6 * slow / slow.std()),
+        "noise with one burst": 1 + 9 * bump,
     }.items():
         gain /= np.sqrt(np.mean(gain**2, axis=1, keepdims=True))
         errors, coverage = [], []
@@ -102,10 +111,10 @@ def loudness(rng, n=4096, rows=20):
             errors.append((X, truth, squared_db_error(result.psd[:, 3:-1], truth[3:-1])))
             coverage.append(covered(result.interval(), truth))
         yield (
-            f"Log error / oracle's, {kind}",
+            f"Squared error in dB over the best tuned peer's, for {kind}",
             np.mean([each / _oracle(X, truth) for X, truth, each in errors]),
         )
-        yield f"95 % interval covers, {kind} (%)", np.mean(coverage)
+        yield f"Coverage of the 95 % interval, for {kind} (%)", np.mean(coverage)
 
 
 _ORACLES = {}
@@ -123,16 +132,19 @@ def _oracle(X, truth):
 def epochs(rng):
     X = rng.standard_normal((50, 60, 128)) * np.exp(0.3 * rng.standard_normal((50, 60, 1)))
     bounds = skp.periodogram(X, average=True).band_power_interval(0.1, 0.35)
-    yield "Band interval covers, average of unequal epochs (%)", covered(bounds, np.exp(0.18) / 2)
+    yield (
+        "Coverage of a band's interval, for epochs of unequal power (%)",
+        covered(bounds, np.exp(0.18) / 2),
+    )
     band, result = np.linspace(0.05, 0.08, 999), skp.periodogram(simulate(EEG, 400, 128, rng))
     truth = np.trapezoid(2 * EEG(band), band)
     yield (
-        "Band interval covers, a rhythm in 128 samples (%)",
+        "Coverage of a band's interval, for a rhythm in 128 samples (%)",
         covered(result.band_power_interval(0.05, 0.08), truth),
     )
     X = simulate(lambda f: RED(f) + 300 / (1 + (256 * f - 20) ** 2), 800, 256, rng)
     yield (
-        "Averages whose rhythm is called a line (%)",
+        "Averages of epochs whose rhythm is taken for a tone (%)",
         with_lines(skp.periodogram(X.reshape(20, 40, -1), average=True)),
     )
 
@@ -146,14 +158,14 @@ def gaps(rng, n=8192):
             holed[:, at : at + length] = np.nan
         freqs, psd = skp.periodogram(holed)
         yield (
-            f"Change from {count} gaps of {length}, low-passed (dB)",
+            f"Change in a filter's pass band from {count} gap(s) of {length} sample(s) (dB)",
             rms_db(psd[:, freqs < 0.2], whole.psd[:, freqs < 0.2]),
         )
 
 
 def lines(rng):
     X = 3 * tones(np.full(200, 1 / 12), 48, rng) + rng.standard_normal((200, 48))
-    yield "Seasons of four cycles that are listed (%)", with_lines(skp.periodogram(X))
+    yield "Tones of only four cycles that are listed (%)", with_lines(skp.periodogram(X))
     X = 0.28 * tones(rng.uniform(0.1, 0.4, 200), 1024, rng) + rng.standard_normal((200, 1024))
     yield "Tones 13 dB over a bin's noise that are listed (%)", with_lines(skp.periodogram(X))
     counts, powers = [], []
@@ -170,7 +182,7 @@ def lines(rng):
     counts.append(len(found))
     powers.append(found.power.sum() / np.mean(swell**2 / 2) + 1e-3)
     yield "Lines listed for one wandering tone", np.mean(counts)
-    yield "Worst error in its power (dB)", worst_db(powers)
+    yield "Worst error in a wandering tone's power (dB)", worst_db(powers)
     time = np.arange(2048)
     bends = rng.uniform(-1, 1, (40, 1)) * (time / 1024 - 1) ** 2
     found = skp.periodogram(5 * np.cos(1.2 * time + bends) + rng.standard_normal(bends.shape)).lines
@@ -188,7 +200,7 @@ def lines(rng):
         ("resonances", SPECTRA["two resonances"], 256),
     ):
         yield (
-            f"False alarms at {name} (%)",
+            f"Signals given a false tone, for a spectrum with {name} (%)",
             with_lines(skp.periodogram(simulate(density, 300, n, rng))),
         )
 
@@ -198,7 +210,7 @@ def robust(rng, n=4096):
     near, truth = np.abs(time - n * rng.random((3, 10, 1))), 2 * EEG(fft.rfftfreq(n))
     clean = squared_db_error(skp.periodogram(X).psd, truth)
     artefacts = {
-        "nothing": 0,
+        "no artefact": 0,
         "spikes": 20 * (rng.random(X.shape) < 0.003),
         "muscle": 3 * (near < 60).any(axis=0) * rng.standard_normal(X.shape),
         "blinks": 15 * np.exp(-0.5 * (near / 10) ** 2).sum(axis=0),
@@ -206,16 +218,22 @@ def robust(rng, n=4096):
     for name, artefact in artefacts.items():
         psd = skp.periodogram(X + X.std() * artefact, robust=True).psd
         yield (
-            f"`robust` log error / the clean record's, with {name}",
+            f"Error of `robust` with {name}, over that on the clean record",
             squared_db_error(psd, truth) / clean,
         )
     hum = 20 * tones([0.39], n, rng)
     psd = skp.periodogram(X + X.std() * (artefacts["blinks"] + hum), robust=True).background
-    yield "The same, with blinks under a stronger hum", squared_db_error(psd, truth) / clean
+    yield (
+        "Error of `robust` with blinks and hum, over that on the clean record",
+        squared_db_error(psd, truth) / clean,
+    )
     slow = simulate(lambda f: np.exp(-((600 * f) ** 2)), 10, n, rng)
     waxing = X * np.exp(0.4 * slow / slow.std())
     kept = skp.periodogram(waxing, robust=True).band_power(0, 1) / waxing.var(axis=1)
-    yield "Power that `robust` takes from a record that only waxes (dB)", worst_db(kept.mean())
+    yield (
+        "Power that `robust` takes from clean noise whose loudness drifts (dB)",
+        worst_db(kept.mean()),
+    )
 
 
 def measure():

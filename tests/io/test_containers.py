@@ -310,3 +310,42 @@ def test_a_wrong_name_lists_the_right_ones(X):
     ):
         with pytest.raises(ValueError, match=r"time='t' names no .* \['a'\]"):
             skp.periodogram(data, time="t")
+
+
+@pytest.mark.parametrize("options", [{"sigma": 0.01}, {"axis": 1}, {"robust": True}])
+def test_no_option_loses_the_rate(options, X):
+    for data in (stream(X), raw(X), [pd.Series(x, STAMPS)[~GAP] for x in X]):
+        assert skp.periodogram(data, **options).fs == pytest.approx(100)
+    months = pd.Series(X[0], pd.date_range("1950", periods=600, freq="MS", tz="Europe/London"))
+    result = skp.periodogram(months, **options | {"axis": 0})
+    assert (result.fs, result.unit) == (pytest.approx(12), "1/year")
+
+
+def test_errors_are_converted_to_the_values_unit(X):
+    table = QTable({"a": X[0] * u.Jy, "b": 1e3 * X[0] * u.mJy})
+    expected = skp.periodogram(X[0], sigma=0.5).psd
+    assert_allclose(skp.periodogram(X[0] * u.Jy, sigma=500 * u.mJy).psd, expected)
+    assert_allclose(
+        skp.periodogram(table, sigma=0.5 * u.Jy).psd.T, [expected, 1e6 * expected], 1e-4
+    )
+    with pytest.warns(UserWarning, match="does not convert"):
+        skp.periodogram(X[0] * u.Jy, sigma=0.5 * u.m)
+
+
+@pytest.mark.parametrize(("unit", "fs"), [("kHz", 0.1), ("mHz", 1e5), ("µHz", 1e8), ("uHz", 1e8)])
+def test_multiples_of_hertz(unit, fs, X):
+    array = xr.DataArray(X[0], {"time": ("time", 10**7 * np.arange(600), {"units": "ns"})})
+    for result in (
+        skp.periodogram(array, unit=unit, fmax=20 * u.Hz),
+        skp.periodogram(X[0], time=array.time, unit=unit, fmax=fs / 5),
+    ):
+        assert result.freqs[-1] == pytest.approx(fs / 5)
+        assert_allclose(result.psd * fs, skp.periodogram(X[0], fmax=0.2).psd, rtol=1e-4)
+
+
+def test_a_temperature_and_a_trigger_are_pointed_out(X):
+    with pytest.warns(UserWarning, match="'T' never falls"):
+        skp.periodogram(pd.DataFrame({"T": 20 + SECONDS, "pressure": X[0]}))
+    info = mne.create_info(["a", "b"], 100.0, ["eeg", "stim"])
+    with pytest.warns(UserWarning, match=r"\['b'\] hold triggers"):
+        skp.periodogram(mne.io.RawArray(X, info, verbose=False))

@@ -185,7 +185,7 @@ def test_time_runs_down_a_table(x):
 )
 def test_a_bad_time_index_gets_a_message(seconds, fs, message, x):
     with pytest.raises(ValueError, match=message):
-        skp.periodogram(pd.Series(x, pd.to_timedelta(seconds, "s")), fs, robust=True)
+        skp.periodogram(pd.Series(x, pd.to_timedelta(seconds, "s")), fs, tune="shared")
 
 
 def test_dates_in_any_order_are_sorted(x, rng):

@@ -192,6 +192,8 @@ def aligned(parts: Sequence[Timed], unit: str) -> Aligned:
         shift + ratio * slots for shift, ratio, slots in zip(shifts, ratios, own, strict=True)
     ]
     common = places[reference].astype(np.int64)
+    if timeline and timeline.slots[-1] != timeline.columns[-1]:
+        common = timeline.slots
     common = common[
         (common >= max(each[0] for each in places)) & (common <= min(each[-1] for each in places))
     ]

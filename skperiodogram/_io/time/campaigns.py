@@ -31,6 +31,7 @@ def brought_closer(times: Array, rate: float) -> Array:
     pauses = _pauses(steps)
     if np.ptp(times) * rate <= _budget(times) or not pauses.any():
         return times
+    # The longer a pause stays, the less a tone must bend its frequency to keep its phase across.
     occupied = steps[~pauses].sum()
     longest = steps.max()
     while longest > occupied and np.minimum(steps, longest).sum() * rate > _budget(times):

@@ -1,5 +1,6 @@
 """Fourier sums of uneven samples on a long, even grid of frequencies, and their peaks."""
 
+from itertools import pairwise
 from math import isqrt
 
 import numpy as np
@@ -14,6 +15,7 @@ OVERSAMPLING = 5
 _SCANNED = 3
 # The curve that is kept has the highest point of each of so many stretches.
 _KEPT = 8192
+_FEWEST_FOR_LEVEL = 100
 # Up to this many samples, exact sums by a matrix product are quicker than an FFT.
 _FEW_SAMPLES = 400
 # A kernel of so many taps, on a grid twice as fine as needed, errs by a few parts in 10,000.
@@ -51,6 +53,15 @@ def scan(times: Array, values: Array, step: float, count: int) -> Array:
     return (_direct if len(times) <= _FEW_SAMPLES else _gridded)(step * times, values, count)
 
 
+def _levels(power: Array, first: int) -> tuple[Array, Array]:
+    """Return places an octave apart, and the noise's level there, which the weights only guess."""
+    edges = np.unique(
+        np.r_[0, max(first, _FEWEST_FOR_LEVEL) * (2 ** np.arange(1, 24) - 1)].clip(0, len(power))
+    )
+    medians = [np.median(power[start:stop]) for start, stop in pairwise(edges)]
+    return (edges[1:] + edges[:-1]) / 2, np.array(medians) / np.log(2)
+
+
 def peaks(
     times: Array, data: Whitened, low: float, high: float, count: int
 ) -> tuple[Array, tuple[Array, Array]]:
@@ -84,6 +95,8 @@ def peaks(
     )
     heights = np.maximum.reduceat(one, starts)
     tops = np.flatnonzero(one == heights.repeat(np.diff(starts, append=len(one))))
+    if data.noise.red:
+        heights = heights / np.interp(starts, *_levels(one, first)).clip(1)
     return np.concatenate(found), (step * (first + tops[np.searchsorted(tops, starts)]), heights)
 
 

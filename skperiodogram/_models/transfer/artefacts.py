@@ -14,6 +14,8 @@ from .records import Records
 # A loud stretch of the residual is an artefact if it has this share of the predicted power there.
 # Any less may be the fit's own error, which is largest where the output is.
 _UNEXPLAINED = 0.25
+# Unrelated signals seldom have this much coherence, summed over the bins.
+_CHANCE = 10.0
 
 
 def _without(records: Records, flagged: Array) -> Records:
@@ -29,18 +31,21 @@ def _fit(x: Records, y: Records, grid: Grid, runner: Runner) -> Responses:
     return fit_responses(next(copies), next(copies), grid.cycles, runner)[0]
 
 
-def _unexplained(x: Records, y: Records, response: Array, grid: Grid) -> Array:
-    """Flag the stretches of the outputs that the inputs do not account for."""
+def _unexplained(x: Records, y: Records, response: Array, hits: Array, grid: Grid) -> Array:
+    """Flag the outputs' stretches that the inputs do not account for, except at the `hits`."""
     response = fft.ifftshift(response, axes=-1) if grid.is_complex else response
     spectra = np.einsum("oif,irf->orf", response, transform(x.values, grid.n_fft))
     predicted = inverse(spectra, grid.n_fft, grid.is_complex)
     residual = (y.values - predicted) * y.observed
     along_time = np.pad([[[1, 1, 1]]], ((1, 1), (1, 1), (0, 0)))
-    labels, _ = ndimage.label(find_artefacts(residual, y.observed), along_time)
+    alone = (each.reshape(-1, 1, grid.n_fft) for each in (residual, y.observed))
+    labels, _ = ndimage.label(find_artefacts(*alone).reshape(residual.shape), along_time)
     left, explained = (
         np.bincount(labels.ravel(), squared_modulus(each).ravel()) for each in (residual, predicted)
     )
-    return (left > _UNEXPLAINED * explained)[labels] & (labels > 0)
+    is_artefact = left > _UNEXPLAINED * explained
+    is_artefact[0] = is_artefact[labels[:, hits.any(axis=0)]] = False
+    return is_artefact[labels]
 
 
 def without_artefacts(
@@ -52,7 +57,9 @@ def without_artefacts(
         # The inputs' loud stretches go only if the outputs are better explained without them.
         inputs = _without(x, flagged)
         outputs = _without(y, find_artefacts(*y))
-        if (other := _fit(inputs, outputs, grid, runner)).coherence.mean() > fit.coherence.mean():
+        other = _fit(inputs, outputs, grid, runner)
+        if other.coherence.sum() > max(fit.coherence.sum(), _CHANCE):
             x = inputs
             fit = other
-    return x, _without(y, _unexplained(x, y, fit.response, grid))
+            flagged[:] = False
+    return x, _without(y, _unexplained(x, y, fit.response, flagged, grid))

@@ -23,8 +23,6 @@ _BASELINE_COST = 1.4
 _WINDOW_COST = 4.0
 # An autoregression whose window is this far behind has no weight left after its ladder either.
 _HOPELESS = 5.0
-# The two are averaged more evenly than their costs suggest, because they err differently.
-_LADDER_TEMPERATURE = 2.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
 # this much more than it should; and about this many only express doubt about a flat fit.
 _MISFIT = 1.2
@@ -49,10 +47,10 @@ class Smooth:
     """Of the window about the likelier baseline."""
 
 
-def _average(first: Fit, second: Fit, temperature: float = 1.0) -> tuple[Fit, Array]:
+def _average(first: Fit, second: Fit) -> tuple[Fit, Array]:
     """Return the weighted mean of two fits, and the weight of the second."""
     saving = second.cost - first.cost
-    weight = special.expit(np.clip(-saving / temperature, -30, 30))
+    weight = special.expit(np.clip(-saving, -30, 30))
     cost = first.cost + weight * saving
     weight = weight.astype(np.float32)
     gap = second.log_psd - first.log_psd
@@ -94,7 +92,7 @@ def _about(
     fit = _windowed(data, baseline, coefficients, weights)
     if local is not None:
         fit.cost += _WINDOW_COST
-        fit = _average(fit, local, _LADDER_TEMPERATURE)[0]
+        fit = _average(fit, local)[0]
     fit.leverage = np.maximum(fit.leverage, baseline.leverage + 1 / data.axis.n_bins)
     return fit, label
 

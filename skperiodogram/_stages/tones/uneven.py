@@ -22,6 +22,8 @@ _MOST = 48
 _STEPS = 3
 # In bins. Closer tones mimic one that swells, with huge opposite amplitudes.
 _APART = 0.75
+# So do fringes and aliases, whose samples correlate by more than this.
+_ALIKE = 0.9
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,22 @@ def _fit(
     )
 
 
+def _sparseness(sampling: Sampling) -> int:
+    """Return the bins that count as one: pauses break each peak into so many fringes."""
+    return int(max(min(sampling.n_times / sampling.spans.sum(), sampling.n_times / (4 * _WIDE)), 1))
+
+
+def _usual(power: Array, sampling: Sampling) -> Array:
+    """Return the running median."""
+    stride = 2 * _sparseness(sampling)
+    medians = ndimage.median_filter(power[::stride], _DENSITY * _WIDE + 1, mode="mirror")
+    return medians.repeat(stride)[: len(power)]
+
+
 def _p_values(sampling: Sampling, power: Array, freqs: Array, heights: Array) -> Array:
     """Judge `heights` against the residual's `power` on the higher of their scales."""
     at = np.rint(freqs * 2 * len(power)).astype(int)
-    bin_ = 2 * len(power) / sampling.n_times
+    bin_ = 2 * len(power) / sampling.n_times * _sparseness(sampling)
     p_values = np.zeros(len(freqs))
     for reach in (_NEAR, _WIDE):
         offsets = np.rint(np.r_[-reach:-1, 2 : reach + 1] * bin_).astype(int)
@@ -109,6 +123,7 @@ def find_uneven_tones(
         p_values = _p_values(sampling, power, fit.freqs, fit.heights * sums)
         # The later of two tones that have run together is no tone.
         is_close = np.abs(fit.freqs[:, None] - fit.freqs) * times[-1] < _APART
+        is_close |= np.abs(waves.conj().T @ waves) > _ALIKE * len(y)
         return np.where(np.tril(is_close, -1).any(axis=1), 1, p_values)
 
     fit = _fit(y, times, trends, weights, known)
@@ -117,16 +132,14 @@ def find_uneven_tones(
     power = power_of(fit)
     while len(fit.freqs) < most and energy(fit.residual) > FAINTEST**0.5 * energy(y):
         freqs = np.arange(len(power)) / (2 * len(power))
-        contrast = power[::2] / ndimage.median_filter(
-            power[::2], _DENSITY * _WIDE + 1, mode="mirror"
-        )
+        contrast = (power / _usual(power, sampling))[::2]
         contrast[: _LOWEST_BIN * _DENSITY // 2] = contrast[-_DENSITY // 2 :] = 0
         if contrast.max() < np.log(sampling.n_times / rate):
             break
         larger = _fit(y, times, trends, weights, np.append(fit.freqs, freqs[2 * contrast.argmax()]))
         remaining = power_of(larger)
         # Other tones raise the level, by their own peaks and through the sampling's.
-        usual = ndimage.median_filter(remaining[::2], _DENSITY * _WIDE + 1, mode="mirror").repeat(2)
+        usual = _usual(remaining, sampling)
         if judged(larger, np.minimum(remaining, 5 * usual))[-1] > np.sqrt(rate):
             break
         fit = larger

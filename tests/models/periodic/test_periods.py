@@ -269,3 +269,100 @@ def test_it_can_be_stored(t, y):
     for copy in (pickle.loads(pickle.dumps(model)), skops.io.loads(data, trusted=trusted)):
         assert_array_equal(copy.predict(t[:, None], t > 50), model.predict(t[:, None], t > 50))
         assert repr(copy.result_) == repr(model.result_)
+
+
+def spotted(t, rng):
+    knots = np.linspace(0, 100, 6)
+    size, phase = (np.interp(t, knots, each) for each in rng.uniform([[0.4], [-1.5]], 1.5, (2, 6)))
+    return size * np.sin(2 * np.pi * t / PERIOD + phase)
+
+
+def test_a_signal_that_wanders_has_its_mean_period(rng):
+    t = np.linspace(0, 100, 500)
+    clean = spotted(t, rng)
+    y = clean + 0.05 * rng.standard_normal(500)
+    found = pickle.loads(pickle.dumps(skp.find_period(t, y, period_range=RANGE)))
+    assert found.period == pytest.approx(PERIOD, rel=0.06) and found.p_value < 1e-6
+    assert "wandering" in repr(found)
+    assert np.std(found.predict(t) - clean) < 0.03
+    assert_allclose(found.residuals, y - found.predict(t), atol=1e-9)
+    assert np.ptp(found.predict(np.linspace(900, 1000, 50))) < 1e-3
+
+
+@pytest.mark.parametrize("ratio", [1.34, 1.5, 0.78])
+def test_two_modes_are_neither_harmonics_nor_sidebands(ratio, t, rng):
+    y = sine(t) + 0.5 * sine(ratio * t + 1) + 0.2 * rng.standard_normal(len(t))
+    ratio_found = skp.find_period(t, y, period_range=RANGE).period / PERIOD
+    # At 3 to 2 the signal does repeat, after two cycles.
+    assert ratio_found == pytest.approx(2 if ratio == 1.5 else 1, rel=0.01)
+
+
+def test_power_in_one_harmonic_is_that_harmonics_period(rng):
+    t = rng.uniform(0, 1700, 200)
+    y = np.sin(2 * np.pi * t / 0.025) + 0.1 * rng.standard_normal(200)
+    found = skp.find_period(t, y)
+    assert found.period_range[0] < found.period == pytest.approx(0.025, rel=1e-4)
+    with pytest.warns(UserWarning, match="repeats every 0.025.* below period_range"):
+        assert skp.find_period(t, y, period_range=(0.04, 1)).period > 0.04
+
+
+def test_each_group_has_its_own_amplitude(t, rng):
+    groups = np.arange(120) % 3
+    clean = np.array([3, 1, 0.2])[groups] * eclipses(t, 0.4, 0.08) + 10 * groups
+    y = clean + 0.02 * rng.standard_normal(120)
+    model = skp.PeriodicRegressor(period_range=RANGE).fit(t, y, groups=groups)
+    assert model.period_ == pytest.approx(PERIOD, rel=1e-3)
+    assert np.std(model.predict(t, groups) - clean) < 0.02
+    assert model.score(t, y, groups=groups) > 0.999 > model.score(t, y)
+
+
+def test_probabilities_hold_where_the_model_does_not(rng):
+    """Errors grow near maximum light, as for a star whose amplitude changes from cycle to cycle."""
+    rows = []
+    for _ in range(40):
+        t = rng.choice(300, 30, replace=False) + rng.uniform(0, 0.04, 30)
+        y = np.exp(1.5 * np.sin(2 * np.pi * t / 0.6)) * (1 + 0.25 * rng.standard_normal(30))
+        found = skp.find_period(t, y, period_range=(0.3, 1.9))
+        rows.append((found.candidates.probability[0], abs(found.period / 0.6 - 1) < 0.01))
+    stated, right = np.array(rows).T
+    assert stated.mean() < right.mean() + 0.05 and right[stated > 0.95].all()
+
+
+def test_the_scan_is_a_periodogram(t, y):
+    found = skp.find_period(t, y + 0.7 * np.sin(t / 0.3), period_range=RANGE)
+    periods, odds = found.scan
+    assert (np.diff(periods) > 0).all() and periods[odds.argmax()] == found.period
+    assert (periods[0], periods[-1]) == pytest.approx(RANGE, rel=0.1)
+    assert odds[np.abs(periods - 0.6 * np.pi) < 0.02].max() > 0 > np.median(odds)
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Europe/Berlin"])
+@pytest.mark.parametrize("daily", [False, True])
+def test_zoned_dates_mean_the_same_in_any_selection_and_zone(zone, daily, rng):
+    days = np.arange(400) if daily else np.sort(rng.uniform(0, 400, 150))
+    start = pd.Timestamp("2021") if daily else pd.Timestamp("2021", tz=zone)
+    t = start + pd.to_timedelta(days, "D")
+    t = t.tz_localize(zone) if daily else t
+    found = skp.find_period(
+        t, sine(days) + 0.001 * rng.standard_normal(len(t)), period_range=(2, 9)
+    )
+    for chosen in (t[::20], t[::20].tz_convert("America/Lima"), list(t[::20].to_pydatetime())):
+        assert_allclose(found.predict(chosen), sine(days[::20]), atol=0.003)
+    with pytest.warns(UserWarning, match="no time zone"):
+        found.predict(t.tz_localize(None))
+
+
+def test_time_scales_are_converted(t, y):
+    times = time.Time("2020-01-01", scale="tai") + t * units.s
+    found = skp.find_period(times, y, period_range=RANGE, unit="Hz")
+    assert found.period == pytest.approx(PERIOD, rel=1e-3)
+    assert_allclose(found.predict(times.tt), sine(t), atol=0.1)
+
+
+def test_the_unit_of_periods(t, y):
+    with pytest.warns(UserWarning, match="read as days"):
+        found = skp.find_period(t * units.hour, y, period_range=(0.05, 1))
+    assert found.period == pytest.approx(PERIOD / 24, rel=1e-3)
+    for times in (t, 60 * t * units.min, pd.to_timedelta(t, "h")):
+        found = skp.find_period(times, y, None, (0.5, pd.Timedelta("2D")), unit="1/hour")
+        assert (found.period, found.period_range[1]) == pytest.approx((PERIOD, 48), rel=1e-3)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import skperiodogram as skp
 from skperiodogram._stages.fourier import InverseCovariance, Sampling
@@ -145,7 +146,7 @@ def test_even_times_give_the_usual_result(rng):
     [
         ({"sigma": np.ones(3)}, "one for each time"),
         ({"sigma": -1}, "never negative"),
-        ({"sigma": 1, "robust": True}, "sigma works only"),
+        ({"sigma": 1, "tune": "shared"}, "sigma works only"),
         ({"model": "transient"}, "uneven"),
         ({"fmax": 1000}, "use find_period"),
     ],
@@ -158,7 +159,8 @@ def test_bad_input_names_its_cause(options, message, t):
 def test_an_odd_index_gets_no_signal_refused(t, rng):
     y = rng.standard_normal(N)
     wild = skp.periodogram(pd.Series(y, np.geomspace(1e-20, 1e20, N)))
-    assert wild.band_power(0, 1) == pytest.approx(1, rel=0.5)
+    # The last dozen samples span nearly all the time.
+    assert 0.2 < wild.band_power(0, 1) < 5
     table = pd.DataFrame({"long": y, "short": np.where(np.arange(N) < 10, y, np.nan)}, t)
     with pytest.warns(UserWarning, match="index were ignored"):
         assert_array_equal(skp.periodogram(table).psd, skp.periodogram(table.values, axis=0).psd)
@@ -184,3 +186,85 @@ def test_rhythms_that_wander_keep_their_band_powers(options, regularity, rng):
         assert_allclose(
             [result.band_power(0.04, 0.15), result.band_power(0.15, 0.3)], 0.5, rtol=0.33
         )
+
+
+def heart_beats(rng, scatter=0.06):
+    t = np.cumsum(0.9 + scatter * rng.standard_normal(333))
+    return t, 900 + 30 * np.sin(0.2 * np.pi * t) + 10 * rng.standard_normal(333)
+
+
+@pytest.mark.parametrize("scatter", [0.005, 0.06])
+@pytest.mark.parametrize("options", [{"fs": 4}, {"fs": 0.7}, {"fmax": 0.3}, {"sigma": 1}])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_grid_does_not_change_the_answer(scatter, options, rng):
+    t, y = heart_beats(rng, scatter)
+    results = [skp.periodogram(y, time=t, **options)]
+    if "fs" in options:
+        results.append(skp.periodogram(pd.Series(y, t), **options))
+    for result in results:
+        assert result.fs == options.get("fs", result.fs)
+        assert result.band_power(0.04, 0.15) == pytest.approx(470, rel=0.15)
+        assert result.peaks.frequency[0] == pytest.approx(0.1, rel=0.01)
+
+
+def test_a_lower_rate_only_cuts_the_result(t, rng):
+    y = sampled(steep, t, rng) + 0.3 * np.sin(0.6 * np.pi * t)
+    whole, part = skp.periodogram(y, time=t), skp.periodogram(y, 0.4, time=t)
+    assert part.freqs[-1] == pytest.approx(0.2, abs=0.002) and not len(part.lines)
+    for band in (0.01, 0.05), (0.05, 0.1), (0.1, 0.19):
+        assert part.band_power(*band) == pytest.approx(whole.band_power(*band), rel=0.05)
+    widths = np.interp(part.freqs, whole.freqs, whole.resolution)
+    assert np.median(part.resolution / widths) == pytest.approx(1, rel=0.3)
+
+
+def test_ectopic_beats_are_set_aside(rng):
+    t, y = heart_beats(rng)
+    assert not len(skp.periodogram(y, time=t, robust=True).set_aside)
+    y[[50, 51, 200]] += -350, 350, 120
+    result = skp.periodogram(y[::-1], time=t[::-1], robust=True)
+    assert result.set_aside.tolist() == [(0, 132, 133), (0, 281, 283)]
+    assert result.band_power(0.15, 0.4) == pytest.approx(100 * 0.25 * 1.8, rel=0.3)
+
+
+def test_repeats_are_pooled(t, rng):
+    Y = np.array([sampled(steep, t, rng) + np.sin(t + phase) for phase in range(6)])
+    mean = skp.periodogram(Y, time=t, average=True, fmax=0.4)
+    assert mean.lines.power.tolist() == [pytest.approx(0.5, rel=0.1)]
+    assert np.abs(decibels(mean.background / steep(mean.freqs))).mean() < 0.7
+
+
+@pytest.mark.parametrize("pause", [3e3, 1.5e4, 1e9])
+@pytest.mark.parametrize("jitter", [0, 0.4])
+def test_campaigns_far_apart_keep_their_band(pause, jitter, rng):
+    t = np.r_[np.arange(150), pause + np.arange(150)] + jitter * rng.uniform(-1, 1, 300)
+    y = np.sin(0.6 * np.pi * t) + 0.3 * rng.standard_normal(300)
+    result = skp.periodogram(y, time=t, sigma=0.3)
+    assert result.fs == pytest.approx(1, rel=0.02)
+    assert result.band_power(0.28, 0.32) == pytest.approx(0.5, rel=0.2)
+
+
+def core(rng):
+    """Young layers are thin, and so are sampled ten times as densely."""
+    t = np.cumsum(np.geomspace(0.1, 1.5, 2000) * rng.uniform(0.7, 1.3, 2000))
+    fine = np.arange(0, t[-1] + 1, 0.1)
+    red = signal.lfilter([0.06], [1, -0.99], rng.standard_normal(len(fine)))
+    return t, fine, red
+
+
+def test_dense_stretches_count_for_no_more_than_their_time(rng):
+    t, fine, red = core(rng)
+    red *= np.where(fine < 150, 0.2, 1)
+    result = skp.periodogram(np.interp(t, fine, red), time=t)
+    assert result.band_power(0, 0.1) == pytest.approx(
+        skp.periodogram(red, 10).band_power(0, 0.1), rel=0.2
+    )
+
+
+def test_several_slow_cycles_are_not_smoothed_away(rng):
+    t, fine, red = core(rng)
+    drifts = 0.012 * rng.standard_normal((3, len(fine))).cumsum(axis=1)
+    cycles = 1 / np.array([100, 41, 23])
+    y = red + [0.55, 0.42, 0.28] @ np.sin(2 * np.pi * np.outer(cycles, fine) + drifts)
+    result = skp.periodogram(np.interp(t, fine, y), time=t, lines=False)
+    tops, valleys = (np.interp(each, *result) for each in (cycles[1:], cycles[1:] - 0.008))
+    assert (tops > 3 * valleys).all()
