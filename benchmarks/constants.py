@@ -33,6 +33,7 @@ WITHOUT = {
     "smoothing.cepstrum._PILOT_SPANS": (1, 1),
     "smoothing.whittle._LINEAR_RANGE": 1e9,
     "smoothing.ladder._FINEST_SIDE_WEIGHT": 0,
+    "smoothing.ladder._STRETCH": 1,
     "smoothing.ladder._COARSE_ODDS": 0,
     "smoothing.ladder._WINDOW_SAY": 0,
     "smoothing.ladder._ORIGIN_SAY": 0,

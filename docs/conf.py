@@ -11,7 +11,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "_templates", "examples"]
+exclude_patterns = ["_build", "_templates", "examples", "figures"]
 templates_path = ["_templates"]
 html_theme = "furo"
 default_role = "literal"

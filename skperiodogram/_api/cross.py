@@ -157,6 +157,10 @@ def cross_spectrum(
     coherence : The same for two signals.
     CrossSpectra : The same as a scikit-learn transformer.
 
+    References
+    ----------
+    Whittle, *Estimation and information in stationary time series*.
+
     Examples
     --------
     >>> import numpy as np

@@ -126,6 +126,12 @@ def find_period(
     PeriodicRegressor : The same as a scikit-learn regressor.
     periodogram : With ``time=``, the whole spectrum of uneven samples.
 
+    References
+    ----------
+    Bretthorst, *Bayesian Spectrum Analysis and Parameter Estimation*.
+
+    Huggins and Miller, *Reproducible model selection using bagged posteriors*.
+
     Examples
     --------
     >>> import numpy as np

@@ -89,6 +89,14 @@ def periodogram(
     --------
     RLSPeriodogram : The same as a scikit-learn transformer.
 
+    References
+    ----------
+    Giovannelli and Idier, *Bayesian interpretation of periodograms*.
+
+    Whittle, *Estimation and information in stationary time series*.
+
+    Davies and Kovac, *Local extremes, runs, strings and multiresolution*.
+
     Examples
     --------
     >>> import numpy as np

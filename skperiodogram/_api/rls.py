@@ -49,7 +49,11 @@ class RLSPeriodogram(BasePeriodogram):
     :math:`O(N)`. The :math:`z_n` are the samples in the transient model, and the Fourier
     coefficients of the log spectrum in the stationary one.
 
-    The method is from Giovannelli and Idier, *Bayesian interpretation of periodograms*.
+    References
+    ----------
+    Giovannelli and Idier, *Bayesian interpretation of periodograms*.
+
+    Whittle, *Estimation and information in stationary time series*.
 
     Examples
     --------

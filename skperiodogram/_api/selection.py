@@ -62,7 +62,8 @@ class WindowSelectionCV(BasePeriodogram):
     best_params_ : dict
         The selected ``window`` and ``alpha``.
     best_score_ : float
-        The highest ``mean_test_score``.
+        The highest ``mean_test_score``. With ``tune="learned"`` it scores only what the mean and
+        the modes leave, and so differs from ``score``.
     best_index_ : int
         Its row in `cv_results_`.
     cv_results_ : dict of ndarray
@@ -80,6 +81,10 @@ class WindowSelectionCV(BasePeriodogram):
     See Also
     --------
     RLSPeriodogram : One family of windows.
+
+    References
+    ----------
+    Giovannelli and Idier, *Bayesian interpretation of periodograms*.
 
     Examples
     --------

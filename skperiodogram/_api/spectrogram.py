@@ -66,6 +66,12 @@ def spectrogram(
     Spectrogram
         Unpacks as ``freqs, times, psd``.
 
+    References
+    ----------
+    Whittle, *Estimation and information in stationary time series*.
+
+    Davies and Kovac, *Local extremes, runs, strings and multiresolution*.
+
     Examples
     --------
     >>> import numpy as np

@@ -175,6 +175,10 @@ def transfer_function(
     TransferFunction
         With ``response``, ``std``, ``coherence``, ``impulse_response`` and ``delay``.
 
+    References
+    ----------
+    Pintelon and Schoukens, *System Identification: A Frequency Domain Approach*.
+
     Examples
     --------
     >>> import numpy as np

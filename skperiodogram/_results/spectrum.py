@@ -200,7 +200,7 @@ class Spectrum:
     def band_power(self, low: float, high: float, *, smooth: bool = False) -> Any:
         """Return the power between two frequencies, lines included.
 
-        In the stationary model it is the record's own, from its leak-free periodogram. Nothing is
+        In the stationary model it comes from the record's prewhitened periodogram. Nothing is
         shrunk, so it can be averaged over epochs and compared between conditions. In the other
         models it is the integral of `psd`.
 

@@ -3,8 +3,7 @@
 References
 ----------
 Pintelon and Schoukens, "System Identification: A Frequency Domain Approach", for local fits with a
-transient term. Lataire and Chen, "Transfer function and transient estimation by Gaussian process
-regression in the frequency domain", for the window as their prior.
+transient term.
 """
 
 from collections.abc import Iterator

@@ -25,6 +25,8 @@ from .whittle import Fit, levelled, price, rescore, residual_ratio
 
 # The finest estimate of a single periodogram averages three bins with this weight on each side.
 _FINEST_SIDE_WEIGHT = 0.1
+# Rungs are compared over a stretch that holds this many of the coarser one's parameters.
+_STRETCH = 1.5
 # Prior log-odds for the coarser rung where the window drops the lags between the two rungs,
 _COARSE_ODDS = 3.5
 # and what they lose where the window keeps those lags.
@@ -112,8 +114,7 @@ class _Climb:
         if self.state is not None:
             excess, price = rung.grids[-2].halve(self.state)
             saving += excess
-        # Rungs are compared over the stretch that one of the coarser one's parameters covers.
-        stretch = min(1 / rung.share, rung.grids[0].n_bins)
+        stretch = min(_STRETCH / rung.share, rung.grids[0].n_bins)
         support = rung.cells.blur(saving, 1, 1, 1, 1)
         support *= stretch
         np.clip(support, -_CERTAIN, _CERTAIN, out=support)
