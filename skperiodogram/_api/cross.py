@@ -10,7 +10,8 @@ import numpy as np
 from .._io.arrays import Block, as_signals
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._io.labels import Labelled, read_labelled, read_pair
+from .._io.labels import Labelled, read_labelled
+from .._io.pairs import read_pair
 from .._models.cross import Channels, NoOverlap, SpectralMatrix, spectral_matrix, stride_and_grid
 from .._models.estimate import Mismatches, dead_rows
 from .._numerics.checks import check_switch
@@ -215,7 +216,7 @@ def coherence(
     coherence : ndarray of shape (..., n_freqs)
         From 0 to 1. For its interval and the phase, use :func:`cross_spectrum`.
     """
-    first, second, _ = read_pair(x, y, fs, time=time, unit=unit, errors=errors)
+    first, second, _ = read_pair(x, y, fs, time=time, unit=unit, errors=errors, pairwise=True)
     both = (
         each.block(slice(None)).with_nan().reshape(*each.leading, -1)
         for each in (first.signals, second.signals)

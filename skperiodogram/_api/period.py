@@ -31,6 +31,8 @@ _FASTEST = 1000
 _EXACT = 0.01
 _MOST_GROUPS = 64
 _NEARLY_ALL = 0.99
+# Groups whose spreads differ by this factor may be in different units.
+_UNLIKE = 4.0
 
 
 def _shortest_period(times: Array) -> float:
@@ -66,6 +68,17 @@ def _checked_range(period_range: Any, data: Observations) -> tuple[float, float]
             "narrow range."
         )
     return low, high
+
+
+def _scales(data: Observations) -> Array:
+    """Return what each group is divided by: the same for all, unless their sizes differ."""
+    groups = [data.y[data.groups == each] for each in range(data.groups.max() + 1)]
+    common = np.full(len(groups), max(map(np.ptp, groups)))
+    spreads = np.array([np.ptp(np.quantile(each, [0.1, 0.9])) for each in groups])
+    is_known = (spreads > 0) & (np.bincount(data.groups) >= _FEWEST)
+    if not is_known.any() or spreads[is_known].max() < _UNLIKE * spreads[is_known].min():
+        return common
+    return np.where(is_known, spreads, spreads.max())
 
 
 def _warn_if_beyond(result: Period, found: Found) -> None:
@@ -153,22 +166,22 @@ def find_period(
             f"in {n_groups} group(s)."
         )
     members = 1.0 * (data.groups == np.arange(n_groups)[:, None])
-    if not (scale := max(np.ptp(data.y[each > 0]) for each in members)):
+    if not (scales := _scales(data)).all():
         raise ValueError("y is constant, so it has no period. Check the column.")
     shortest, longest = _checked_range(period_range, data)
     priors = (
         DEFAULT_WINDOWS if isinstance(window, str) and window == "auto" else [_as_prior(window)]
     )
-    errors = (
-        np.ones(len(data.y)) if data.sigma is None else (data.sigma / np.median(data.sigma)) ** 2
-    )
+    scale = scales[data.groups]
+    sigma = np.ones(len(scale)) if data.sigma is None else data.sigma / scale
+    errors = (sigma / np.median(sigma)) ** 2
     # The default range is a matter of cost, so a harmonic beyond it may be the answer.
     limit = _shortest_period(data.times) if period_range is None else shortest
     samples = Samples(data.times, data.y / scale, errors, members)
     found = search(samples, priors, 1 / longest, 1 / shortest, 1 / limit if limit else np.inf)
     if found.band[1] > 1 / shortest:
         shortest = float(1 / found.band[1])
-    result = Period(found, data, scale, (shortest, longest))
+    result = Period(found, data, scales, (shortest, longest))
     if period_range is not None and result.p_value < 0.05:
         _warn_if_beyond(result, found)
     return result

@@ -120,7 +120,7 @@ def spectrogram(
             images.periodograms[..., cells_around(grid)],
         )
     )
-    timeline = None if data.starts_differ else data.timeline
+    timeline = data.timeline
     return Spectrogram(
         grid.freqs,
         centres / data.fs,

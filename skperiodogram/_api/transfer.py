@@ -7,7 +7,7 @@ import numpy as np
 from .._io.arrays import Signals
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._io.labels import read_pair
+from .._io.pairs import read_pair
 from .._models.transfer import MAX_INPUTS, Records, fit_responses
 from .._models.transfer.artefacts import without_artefacts
 from .._models.transfer.repeats import are_repeats
@@ -70,7 +70,7 @@ def _standardised(records: Records, name: str, grid: Grid) -> tuple[Records, Arr
 
 
 def _estimate(
-    x: Records, y: Records, grid: Grid, runner: Runner, *, robust: bool
+    x: Records, y: Records, grid: Grid, runner: Runner, lag: float, *, robust: bool
 ) -> tuple[Array, list[Array]]:
     """Return the lags; and each output's response, its deviation, taps, delay and coherence."""
     x, in_sizes = _standardised(x, "x", grid)
@@ -92,6 +92,9 @@ def _estimate(
         in_sizes *= in_left
         out_sizes *= out_left
     fit, delays = fit_responses(x, y, grid.cycles, runner)
+    if lag:
+        # The outputs' samples were taken this fraction of a step after the inputs'.
+        fit.response[:] *= np.exp(-2j * np.pi * lag * grid.cycles)
     lags, taps, strongest = impulse_responses(fit, delays, grid.n_fft, grid.is_complex)
     gains = (out_sizes[:, None] / in_sizes)[..., None]
     scaled = [gains * each for each in (fit.response, np.sqrt(fit.variance), taps)]
@@ -99,12 +102,18 @@ def _estimate(
 
 
 def _estimate_usable(
-    x: tuple[Records, Array], y: tuple[Records, Array], grid: Grid, runner: Runner, *, robust: bool
+    x: tuple[Records, Array],
+    y: tuple[Records, Array],
+    grid: Grid,
+    runner: Runner,
+    lag: float,
+    *,
+    robust: bool,
 ) -> tuple[Array, list[Array]]:
     """Do as `_estimate` does, without the repeats that failed, and with NaN for such outputs."""
     (inputs, failed_inputs), (outputs, failed) = x, y
     if not (failed.any() or failed_inputs.any()):
-        return _estimate(inputs, outputs, grid, runner, robust=robust)
+        return _estimate(inputs, outputs, grid, runner, lag, robust=robust)
     repeats, live = usable(failed | failed_inputs.any(axis=1, keepdims=True))
     pairs = len(live), len(inputs.values)
     if not repeats.any():
@@ -118,7 +127,7 @@ def _estimate_usable(
         return np.zeros(1), [np.full(shape, np.nan) for shape in shapes]
     inputs = Records(*(each[:, repeats] for each in inputs))
     outputs = Records(*(each[live][:, repeats] for each in outputs))
-    lags, parts = _estimate(inputs, outputs, grid, runner, robust=robust)
+    lags, parts = _estimate(inputs, outputs, grid, runner, lag, robust=robust)
     wholes = [np.full((len(live), *each.shape[1:]), np.nan, (each * 1.0).dtype) for each in parts]
     for whole, part in zip(wholes, parts, strict=True):
         whole[live] = part
@@ -188,10 +197,12 @@ def transfer_function(
     >>> system.delay, float(np.abs(system.response).mean().round(1))
     (0.25, 3.0)
     """
-    first, second, lag = read_pair(x, y, fs, time=time, unit=unit, errors=errors)
+    first, second, lag = read_pair(
+        x, y, fs, time=time, unit=unit, errors=errors, pairwise=check_switch("average", average)
+    )
     inputs = first.signals
     outputs = second.signals
-    n_repeats, in_shape, out_shape = _shapes(inputs, outputs, check_switch("average", average))
+    n_repeats, in_shape, out_shape = _shapes(inputs, outputs, average)
     grid = Grid(inputs.n_times, first.fs, inputs.is_complex or outputs.is_complex)
     kept = grid.between(fmin, fmax, first.labels.unit).kept
     lags, (response, std, taps, delay, coherence) = _estimate_usable(
@@ -199,17 +210,16 @@ def transfer_function(
         _read(outputs, out_shape, n_repeats),
         grid,
         Runner(1, n_jobs, progress),
+        lag,
         robust=check_switch("robust", robust),
     )
-    # The output's samples may have been taken a fraction of a step after the input's.
-    response = response * np.exp(-2j * np.pi * lag * grid.cycles)
     shape = out_shape + in_shape
-    delay = (delay.reshape(shape) + lag) / grid.fs
+    delay = delay.reshape(shape) / grid.fs
     return TransferFunction(
         grid.freqs[kept],
         response[..., kept].reshape(*shape, -1),
         std[..., kept].reshape(*shape, -1),
-        (lags + lag) / grid.fs,
+        lags / grid.fs,
         taps.reshape(*shape, -1),
         delay if delay.ndim else float(delay),
         first.labels.unit,

@@ -10,7 +10,7 @@ from .._io.arrays import FEWEST_UNEVEN, with_nan
 from .._io.containers.astropy import factor, unit_of, unmasked
 from .._io.grid import Grid
 from .._io.labels import Labelled
-from .._io.time.campaigns import MOST_STEPS, brought_closer, usual_rate
+from .._io.time.campaigns import brought_closer, usual_rate
 from .._io.time.slots import DRIFT
 from .._io.time.units import in_unit
 from .._models import make_model
@@ -19,6 +19,11 @@ from .._models.options import Options
 from .._models.uneven import UnevenModel
 from .._numerics.checks import is_number
 from .._numerics.typing import Array
+
+# A rate far above the mean one leaves an even series that is nearly all unknown,
+_MOST_STEPS = 64
+# unless it is within this factor of the rate within the runs.
+_LEEWAY = 2
 
 
 class Uneven(NamedTuple):
@@ -41,6 +46,8 @@ class Uneven(NamedTuple):
 def _errors(sigma: Any, data: Labelled) -> Array:
     """Return the sizes of the errors, in the values' unit: in one row or in one for each signal."""
     n_given = data.n_given
+    if isinstance(sigma, str):
+        raise ValueError(f"sigma must hold the errors themselves, as in table[{sigma!r}].")
     factors = np.array([factor("sigma", unit_of(sigma), each) for each in data.units or [None]])
     sigma = unmasked(0.0 if sigma is None else sigma)
     sigma = np.where(np.ma.getmask(sigma), np.nan, np.asarray(sigma, float))
@@ -78,10 +85,11 @@ def prepare(data: Labelled, options: Options, sigma: Any, fmax: Any) -> Uneven:
     if is_number(top := in_unit(fmax, data.labels.unit)):
         fs = max(fs, 2 * top)
     times = brought_closer(times - times[0], max(fs, usual))
-    if (n_times := round(times[-1] * fs) + 1) > MOST_STEPS * len(times) or n_times < 4:
+    n_times = round(times[-1] * fs) + 1
+    if n_times < 4 or (n_times > _MOST_STEPS * len(times) and fs > _LEEWAY * usual):
         raise ValueError(
             f"A rate of {fs:g} makes {n_times} steps of these {len(times)} samples; it must "
-            f"make at least 4, and at most {MOST_STEPS} for each. Change fs or fmax, or use "
+            f"make at least 4, and at most {_MOST_STEPS} for each. Change fs or fmax, or use "
             "find_period for a fast period."
         )
     checked = make_model(options, n_times, is_complex=False).options

@@ -71,13 +71,17 @@ class Labelled:
     own_rate: float | None = None
     """Of samples that are left on no grid: that of the one which they would fit."""
     starts_differ: bool = False
-    """Whether these are a list's members, and the timelines only those of the first."""
+    """Whether these are a list's members that have no one timeline."""
     units: list[Any] | None = None
     """The astropy unit of all the signals, or that of each."""
 
     @property
     def fs(self) -> float:
         return self.rate or 1.0
+
+    @property
+    def timed(self) -> Timed:
+        return Timed(self.signals, self.rate, self.shared_timeline)
 
     def rate_differs(self, fs: float) -> bool:
         """Tell whether the input has a rate that cannot be taken as `fs`."""
@@ -205,8 +209,11 @@ def _read_one(
     )
 
 
-def _timed(read: Labelled) -> Timed:
-    return Timed(read.signals, read.rate, read.shared_timeline)
+def read_member(contents: Contents, fs: float | None, unit: str | None, longest: float) -> Labelled:
+    """Read one of a list, which is taken whatever its times are."""
+    if contents.stamps is not None and contents.stamps.role == "times":
+        contents = replace(contents, stamps=replace(contents.stamps, role="guess"))
+    return _read_one(contents, fs, None, unit, longest, 1)
 
 
 def _read_members(
@@ -218,16 +225,15 @@ def _read_members(
     align: bool = False,
 ) -> Labelled:
     """Read a list of labelled objects, which may differ in length; `align` if they are channels."""
-    parts = []
-    for contents in members:
-        # Lists were always taken, whatever their members' times.
-        if contents.stamps is not None and contents.stamps.role == "times":
-            contents = replace(contents, stamps=replace(contents.stamps, role="guess"))
-        parts.append(_read_one(contents, fs, None, unit, longest, 1))
+    parts = [read_member(each, fs, unit, longest) for each in members]
     first = parts[0]
     rows = [part.signals.source for part in parts]
+    starts_differ = (
+        len({str(each.timeline and each.timeline.stamps.values[0]) for each in parts}) > 1
+    )
     if align and len(parts) > 1 and not any(part.signals.leading for part in parts):
-        together = aligned([_timed(each) for each in parts], first.labels.unit)
+        starts_differ = False
+        together = aligned([each.timed for each in parts], first.labels.unit)
         rows = [each.source for each in together.signals]
         first = replace(parts[together.reference], shared_timeline=together.timeline)
         if lag := np.ptp(together.lags):
@@ -253,8 +259,9 @@ def _read_members(
         named = all(part.labels.names for part in parts)
         names = [part.labels.names[0] for part in parts if part.labels.names] if named else None
     labels = Labels(len(signals.leading), first.labels.unit, names)
-    starts = {str(each.timeline and each.timeline.stamps.values[0]) for each in parts}
-    return replace(first, signals=signals, labels=labels, starts_differ=len(starts) > 1)
+    if starts_differ:
+        first = replace(first, timeline=None, shared_timeline=None, starts_differ=True)
+    return replace(first, signals=signals, labels=labels)
 
 
 def _warn_if_transposed(shape: tuple[int, ...], most_channels: int, advice: str) -> None:
@@ -337,34 +344,3 @@ def _read_table_rows(data: Any, min_times: int) -> Labelled:
         warn("The columns' times have gaps, which were ignored. Add those columns, full of NaN.")
     rate, unit = _rate(clock, None, None, strict=False)
     return Labelled(signals, rate, Labels(unit=unit), is_exact=clock is None or clock.is_exact)
-
-
-def read_pair(
-    x: Any, y: Any, fs: float | None, *, time: Any, unit: str | None, errors: str
-) -> tuple[Labelled, Labelled, float]:
-    """Read two inputs, and cut them to the times that they share; both get the rate of either.
-
-    Also returns the share of a step by which the samples of `y` are still later than those of `x`.
-    """
-    parts = [
-        read_labelled(each, fs, None, time=time, unit=unit, errors=errors, align=True)
-        for each in (x, y)
-    ]
-    first, second = parts
-    if first.rate and second.rate and abs(first.rate / second.rate - 1) > DRIFT:
-        raise ValueError(
-            f"x and y have the rates {first.rate:g} and {second.rate:g}. Resample one."
-        )
-    together = aligned(
-        [_timed(each) for each in parts], (first if first.rate else second).labels.unit
-    )
-    inputs, outputs = together.signals
-    if inputs.n_times != outputs.n_times:
-        raise ValueError(
-            f"x and y must cover the same times; got {inputs.n_times} and {outputs.n_times} "
-            "samples. Cut them to match, or pad with NaN."
-        )
-    timed = parts[together.reference]
-    labels = Labels(unit=timed.labels.unit)
-    lag = float(together.lags[1] - together.lags[0])
-    return Labelled(inputs, timed.rate, labels), Labelled(outputs, timed.rate, labels), lag

@@ -43,9 +43,13 @@ def _offsets(block: Block) -> Array:
     return squared_modulus(block.values.sum(axis=1) / count)
 
 
-def _mismatches(x: Array, *, robust: bool) -> Mismatches:
+def _mismatches(records: Records, *, robust: bool) -> Mismatches:
+    x = records.x
+    share = 1.0 if records.observed is None else records.observed.mean(axis=-1).min()
     decays = decaying(x)
-    return DECAY.times(decays.sum()) + SPIKES.times(0 if robust else (spiky(x) & ~decays).sum())
+    return DECAY.times(decays.sum()) + SPIKES.times(
+        0 if robust else (spiky(x, share) & ~decays).sum()
+    )
 
 
 def artefacts_in(block: Block, *, repeats: bool) -> Array:
@@ -96,7 +100,7 @@ def read_records(
     spans = (starts[kept], stops[kept])
     linear = options.detrend == "linear"
     for records in records_of(block, spans, linear=linear, repeats=repeats):
-        diagnostics.mismatches += _mismatches(records.x, robust=options.robust)
+        diagnostics.mismatches += _mismatches(records, robust=options.robust)
         yield from with_short_gaps_imputed(
             replace(records, rows=kept[records.rows]), even_few=bridged
         )

@@ -18,6 +18,7 @@ from .drawing import Display, pair_of_axes
 
 _FIELDS = [(name, float) for name in ("period", "period_std", "probability", "log_odds")]
 _FAINT = 0.1
+_BELOW_BEST = 0.9
 
 
 class Period:
@@ -53,7 +54,7 @@ class Period:
         self,
         found: Found,
         data: Observations,
-        scale: float,
+        scales: Array,
         period_range: tuple[float, float],
     ) -> None:
         periods = 1 / found.freqs
@@ -66,21 +67,22 @@ class Period:
         self.p_value = float(np.exp(-max(special.logsumexp(odds), 0)))
         self.period_range = period_range
         self.window = deepcopy(found.window)
-        levels = found.offsets * scale
+        levels = found.offsets * scales
         self.offsets: float | dict[Any, float] = float(levels[0])
         if data.labels is not None:
             self.offsets = dict(zip(data.labels.tolist(), levels.tolist(), strict=True))
         self.residuals = np.full(data.n_given, np.nan)
-        self.residuals[data.order] = found.residuals * scale
+        self.residuals[data.order] = found.residuals * scales[data.groups]
         self.outliers = np.sort(data.order[found.is_outlier])
         self._chronology = asdict(data.chronology)
         self._curve = np.array(found.curve)
-        self._coefficients = found.coefficients * scale
+        self._coefficients = found.coefficients * scales.mean()
         self._mean = float(levels[data.groups].mean())
-        self._gains: Array | None = found.gains
+        self._gains: Array | None = found.gains * scales / scales.mean()
         self._wander: list[Any] | None = [found.sidebands, found.width] if found.width else None
         # A group that hardly shows the signal must not blow its noise up.
-        gains = np.where(np.abs(found.gains) > _FAINT, found.gains, 1)[data.groups]
+        gains = np.where(np.abs(found.gains) > _FAINT, found.gains, 1) * scales / scales.mean()
+        gains = gains[data.groups]
         self._samples = np.array([data.times, (data.y - levels[data.groups]) / gains + self._mean])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -114,7 +116,7 @@ class Period:
         """The periodogram: ascending periods over the whole range, and their log odds.
 
         The odds are against noise alone, and allow for the search. They are rough, and those of a
-        steady sinusoid, except at the `candidates`. Each point is the highest of its stretch.
+        steady sinusoid, or of a candidate if higher. Each point is the highest of its stretch.
         """
         freqs, power = self._curve
         span = self._samples[0, -1]
@@ -122,12 +124,16 @@ class Period:
         widths = 0.4 / (span * freqs * np.sqrt(1 + power))
         shares = np.minimum(np.sqrt(2 * np.pi) * widths / np.ptp(np.log(self.period_range)), 1)
         odds = power - np.log1p(power) + np.log(shares)
-        periods = np.r_[self.candidates.period, 1 / freqs]
         best = self.candidates.log_odds[0]
         # No sinusoid is likelier than the best of the fits, which include it.
-        odds = np.r_[self.candidates.log_odds, np.minimum(odds, np.nextafter(best, -np.inf))]
-        periods, kept = np.unique(periods, return_index=True)
-        return periods, odds[kept]
+        if odds.max() > best > 0:
+            odds[odds > 0] *= _BELOW_BEST * best / odds.max()
+        odds = np.minimum(odds, np.nextafter(best, -np.inf))
+        own = np.maximum(
+            self.candidates.log_odds, np.interp(1 / self.candidates.period, freqs, odds)
+        )
+        periods, kept = np.unique(np.r_[self.candidates.period, 1 / freqs], return_index=True)
+        return periods, np.r_[own, odds][kept]
 
     def predict(self, t: Any, groups: Any = None) -> Array:
         """Return the fitted signal.
@@ -176,17 +182,17 @@ class Period:
         left, right = axes = pair_of_axes(ax, ncols=2, figsize=(10, 3.5))
         times, y = self._samples
         phases = np.linspace(0, 1, 400)
-        curves = left.semilogx(*self.scan, lw=0.6, label="scan")
-        markers = left.plot(
-            self.candidates.period, self.candidates.log_odds, "v", label="candidates"
-        )
+        periods, odds = self.scan
+        curves = left.semilogx(periods, odds, lw=0.6, label="scan")
+        heights = np.interp(self.candidates.period, periods, odds)
+        markers = left.plot(self.candidates.period, heights, "v", label="candidates")
         markers += right.plot(times / self.period % 1, y, ".", ms=4, rasterized=len(y) > 5000)
         starts = np.linspace(0, times[-1] // self.period, 16).round() if self._wander else [0]
         cycles = [self._shape((start + phases) * self.period) for start in starts]
         curves += right.plot(phases, np.mean(cycles, axis=0) + self._mean)
         unit = Chronology(**self._chronology).time_unit
         left.set(xlabel=f"Period ({unit})" if unit else "Period", ylabel="Log odds against noise")
-        lowest = np.median(curves[0].get_ydata())
+        lowest = np.median(odds)
         left.set_ylim(bottom=max(left.get_ylim()[0], lowest - 0.1 * (left.get_ylim()[1] - lowest)))
         right.set(xlabel=f"Phase, at a period of {self.period:.7g}", ylabel="Value")
         left.legend()

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skperiodogram as skp
-from skperiodogram._io.labels import read_labelled, read_pair
+from skperiodogram._io.labels import read_labelled
+from skperiodogram._io.pairs import read_pair
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -55,7 +56,7 @@ HOLDERS = {
 
 
 def pair(x, y):
-    first, second, lag = read_pair(x, y, None, time=None, unit=None, errors="raise")
+    first, second, lag = read_pair(x, y, None, time=None, unit=None, errors="raise", pairwise=False)
     return np.ravel(first.signals.source), np.ravel(second.signals.source), lag
 
 
@@ -100,7 +101,7 @@ def test_a_fraction_of_a_step_is_no_delay():
     t = np.arange(1000) / 100
     x, y = trace(sampled(t), 0), trace(sampled(t + 2.004), 2.004, channel="N")
     system = skp.transfer_function(x, y, fmax=40)
-    assert np.abs(system.response - 1).mean() < 0.05
+    assert np.abs(system.response - 1).mean() < 0.05 and system.delay == 0
     with pytest.warns(UserWarning, match="0.40 of a step"):
         assert skp.cross_spectrum(obspy.Stream([x, y])).coherence.mean() > 0.95
 
@@ -134,3 +135,25 @@ def test_what_cannot_be_aligned_is_told(make, message):
     slots = np.arange(100)
     with pytest.warns(UserWarning, match=message):
         assert_allclose(pair(HOLDERS["dates"](slots), make(slots))[1], slots)
+
+
+def test_lists_of_epochs_are_aligned_pair_by_pair(rng):
+    slots = np.arange(9000)
+    x, noise = (pd.Series(each, dates(slots)) for each in rng.standard_normal((2, 9000)))
+    for step in (100, 2000):
+        X, Y = (
+            [each.iloc[step * k + late * k :][:900] for k in range(4)]
+            for each, late in ((x, 0), (x + noise, 7))
+        )
+        freqs, coherence = skp.coherence(X, Y, average=True)
+        assert (len(freqs), coherence.mean()) == (451, pytest.approx(0.5, abs=0.06))
+        assert skp.transfer_function(X, Y, average=True).delay == 0
+
+
+def test_a_long_pause_costs_a_response_nothing(rng):
+    slots = np.r_[:1000, 10**5 : 10**5 + 2000]
+    x, noise = rng.standard_normal((2, 3000))
+    y = pd.Series(2 * np.roll(x, 3) + 0.1 * noise, dates(slots))
+    system = skp.transfer_function(pd.Series(x, dates(slots)), y)
+    assert system.delay == 0.03 and np.abs(np.abs(system.response) - 2).mean() < 0.03
+    assert skp.periodogram(y).band_power(0, 50) == pytest.approx(4, rel=0.1)

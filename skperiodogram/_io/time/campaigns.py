@@ -4,11 +4,10 @@ import numpy as np
 
 from ..._numerics.typing import Array
 
-# A rate far above the mean one leaves an even series that is nearly all unknown.
-MOST_STEPS = 64
 # Pauses are shortened, or else the rate is lowered, beyond so many steps for each sample,
 _USUAL_STEPS = 16
-# unless there are no more than this in all.
+# or up to so many as long as they are no more than this in all.
+_MOST_STEPS = 100
 _HARMLESS = 2**17
 # A pause is so many times the median step, and runs have at least so many samples on average.
 _PAUSE = 32
@@ -22,7 +21,7 @@ def _pauses(steps: Array) -> Array:
 
 
 def _budget(times: Array) -> int:
-    return min(max(_USUAL_STEPS * len(times), _HARMLESS), (MOST_STEPS - 1) * len(times))
+    return int(np.clip(_HARMLESS, _USUAL_STEPS * len(times), _MOST_STEPS * len(times)))
 
 
 def brought_closer(times: Array, rate: float) -> Array:

@@ -13,6 +13,8 @@ from .stamps import Stamps, as_stamps
 from .units import DAY, PERIODS, stated_unit, time_name
 
 _DEFAULT_UNIT = "1/day"
+# A Julian date, in antiquity.
+_EARLIEST = 1e6
 
 
 def read_times(t: Any, unit: str | None) -> Stamps:
@@ -101,7 +103,8 @@ class Chronology:
         """Return the time from the origin to each of the `stamps`."""
         if stamps.are_dates != (self.origin.dtype.kind in "mM"):
             raise ValueError(
-                "The times must be dates if those of the fit were, and numbers if not."
+                "The times must be dates if those of the fit were, and numbers if not. astropy's "
+                "times count as numbers: convert with Time(dates), or with time.utc.datetime64."
             )
         if stamps.are_dates:
             return (self._dates(stamps) - self.origin) / np.timedelta64(1, "s") / self.period
@@ -109,6 +112,10 @@ class Chronology:
             whole, part, scale, seconds = self.julian
             lag = (time - type(time)(whole, part, format="jd", scale=scale)).sec
             return (stamps.values + (lag - seconds)) / self.period
+        if stamps.origin is not None and self.origin * self.period < _EARLIEST * DAY:
+            warn(
+                "These times were read as Julian dates, which the fitted numbers do not look like."
+            )
         if stamps.seconds is None:
             self.warn_if_unclear("The times")
         return (_numbers(stamps, self.unit) - self.origin).astype(float)

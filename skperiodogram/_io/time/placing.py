@@ -76,9 +76,11 @@ def _order(stamps: Array) -> Array:
 def _are_ordered(stamps: Stamps) -> bool:
     """Tell whether an index is more than labels."""
     values = stamps.values
-    return stamps.role != "index" or bool(
-        (values[1:] >= values[:-1] if values.dtype.kind == "f" else values[1:] > values[:-1]).all()
-    )
+    if stamps.role != "index":
+        return True
+    if values.dtype.kind == "f":
+        return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+    return bool((values[1:] > values[:-1]).all())
 
 
 def check_stamps(stamps: Stamps, n_times: int) -> None:

@@ -25,6 +25,7 @@ from .rivals import (
     ranked,
     relatives,
     split,
+    without_aliased,
 )
 from .scan import distinct, peaks
 from .wandering import ODDS, wandering
@@ -149,7 +150,7 @@ def search(
             ]
 
     # 2. Each with the window, the noise and the outliers that suit it.
-    field = raced(samples, field, band)
+    field = without_aliased(raced(samples, without_aliased(field, times), band), times)
     wanderers = _wanderers(samples, field, tallest, noises.white.noise, band)
 
     # 3. The winner is weighed against its half, its double and its strongest harmonic, and so is

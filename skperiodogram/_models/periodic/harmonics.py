@@ -84,7 +84,13 @@ def refined(
     for _ in range(_STEPS):
         trials = (freqs + np.outer([-1, 0, 1], step)).ravel()
         system = equations(basis, data, trials, variances.shape[1] // 2)
-        misfits = misfit_and_mean(data, *system, np.tile(variances, (3, 1)))[0]
+        priors = np.tile(variances, (3, 1))
+        misfits = misfit_and_mean(data, *system, priors)[0]
+        # Where harmonics alias onto each other, detuning buys freedom, which must be paid for.
+        costs = np.linalg.slogdet(system[0] * priors[:, None] + np.eye(priors.shape[1]))[1].reshape(
+            3, -1
+        )
+        misfits *= np.exp((costs - costs[1]) / data.degrees).ravel()
         left, middle, right = misfits.reshape(3, -1)
         bend = np.maximum(left + right - 2 * middle, 1e-9 * middle)
         shift = np.clip((left - right) / (2 * bend), -2, 2)

@@ -18,6 +18,8 @@ HOPELESS = 8.0
 _DRIFT_SPANS = 1.5
 # Within so many deviations of a harmonic, a tone is one.
 _LOCKED = 4.0
+# Waves whose samples correlate by more than this cannot be told apart.
+_ALIKE = 0.8
 # Resamplings are seeded: the same samples always give the same probabilities.
 _RESAMPLINGS = 2000
 _SEED = 0
@@ -54,6 +56,19 @@ def raced(samples: Samples, field: list[Hypothesis], band: Array) -> list[Hypoth
         kept = ranked(field, samples.times[-1], band)
         field, masses, gains = [field[at] for at in kept], new[kept], (new - masses)[kept]
     return field
+
+
+def without_aliased(field: list[Hypothesis], times: Array) -> list[Hypothesis]:
+    """Drop the periods whose strongest harmonic is only an alias of a slower rival's fundamental.
+
+    On even times, a fifth of a period can trace the same samples as the whole.
+    """
+    numbers = np.array([each.main_harmonic for each in field])
+    mains = numbers * [each.freq for each in field]
+    waves = np.exp(2j * np.pi * np.outer(mains, times))
+    likeness = np.maximum(np.abs(waves @ waves.T), np.abs(waves @ waves.conj().T)) / len(times)
+    is_alias = (likeness > _ALIKE) & ((mains[:, None] - mains) * times[-1] > 1) & (numbers == 1)
+    return [field[at] for at in np.flatnonzero((numbers == 1) | ~is_alias.any(axis=1))]
 
 
 def relatives(samples: Samples, parent: Hypothesis, band: Array) -> list[Hypothesis]:

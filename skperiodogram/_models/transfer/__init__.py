@@ -19,7 +19,7 @@ from .delays import find_delays
 from .echoes import echoed, find_echoes
 from .excitation import explained_share, least_variance
 from .fit import Fit, fitted
-from .records import Records, aligned, impute_gaps
+from .records import Records, aligned, impute_gaps, without_pauses
 from .rests import is_running, remove_hum, remove_trends
 
 __all__ = ["MAX_INPUTS", "Records", "Responses", "fit_responses"]
@@ -110,6 +110,7 @@ def fit_responses(x: Records, y: Records, cycles: Array, runner: Runner) -> tupl
     The signals are used up. They have a power of about 1, and zeros in their gaps.
     """
     # 1. Drift and hum go, and gaps get a first filling.
+    x, y = without_pauses(x, y)
     static_gains = remove_trends(x, y)
     impute_gaps(x)
     impute_gaps(y)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._numerics.runs import run_lengths
+from ..._numerics.runs import run_lengths, since_gap, until_gap
 from ..._numerics.typing import Array
 from ..._stages.fourier import Gapped, impute
 
@@ -35,6 +35,16 @@ def impute_gaps(records: Records) -> None:
         rows, impute([Gapped(values[at], observed[at]) for at in rows], mean=True), strict=True
     ):
         values[at] = filled.x
+
+
+def without_pauses(x: Records, y: Records) -> tuple[Records, Records]:
+    """Shorten the gaps in which no output has a sample, if those are most of the record."""
+    paused = np.asarray(~y.observed.any(axis=(0, 1)))
+    if paused.mean() < 0.5:
+        return x, y
+    # The start of a pause still parts the runs, and its end holds what the inputs did last.
+    kept = np.minimum(since_gap(paused), until_gap(paused)) <= (~paused).sum() // 16
+    return Records(*(each[..., kept] for each in x)), Records(*(each[..., kept] for each in y))
 
 
 def _pieces(usable: Array) -> tuple[Array, Array] | None:

@@ -28,6 +28,7 @@ _SEARCHES = 0, 2, 5, 9
 # Rounds end when the spectrum changes by less than this many nepers.
 _TOLERANCE = 0.02
 # Signals are drawn up to this many samples in all, but at least twice and at most so often.
+# Eight steps of a pause cost as much as a sample.
 _DRAWN_SAMPLES = 2**16
 _MOST_DRAWS = 32
 # Draws are seeded: the same samples always give the same spectrum.
@@ -103,7 +104,7 @@ def analyse(y: Array, sampling: Sampling, errors: Array, options: Options) -> An
     times = sampling.times
     rng = np.random.default_rng(_SEED)
     axis = sampling.axis
-    n_draws = int(np.clip(_DRAWN_SAMPLES // len(y), 2, _MOST_DRAWS))
+    n_draws = int(np.clip(_DRAWN_SAMPLES // max(len(y), sampling.n_times // 8), 2, _MOST_DRAWS))
     phases = np.exp(2j * np.pi * rng.random((n_draws, axis.n_bins)))
     jitter = rng.standard_normal((len(y), n_draws))
     trends = np.vander(times / times[-1] - 0.5, 1 + (options.detrend == "linear"))

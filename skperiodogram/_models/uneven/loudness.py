@@ -39,9 +39,13 @@ class Loudness:
 
     def excess_noise(self, n_scales: int) -> Array:
         """Return how much noisier than a steady signal's an average of ``2 ** scale`` bins is."""
-        sums = np.r_[0, np.cumsum(self.values)]
+        sampling = self._sampling
+        shares = self.values * sampling.spans
+        sums = np.cumsum(shares) - shares / 2
+        sums = (sums - sums[0]) / np.ptp(sums)
         excess = []
         for scale in range(n_scales):
-            edges = np.unique(np.linspace(0, len(self.values), 2**scale + 1).astype(int))
-            excess.append(np.sum(np.diff(sums[edges]) ** 2 / np.diff(edges)) / len(self.values))
+            # Pauses count as silence, and so make neighbouring bins alike.
+            edges = np.linspace(0, sampling.times[-1], 2**scale + 1)
+            excess.append(2**scale * np.sum(np.diff(np.interp(edges, sampling.times, sums)) ** 2))
         return np.array(excess)

@@ -38,10 +38,13 @@ def decaying(x: Array) -> Array:
     return found
 
 
-def spiky(x: Array) -> Array:
-    """Tell in which rows of `x`, (..., n_times), a few samples hold over half of the power."""
+def spiky(x: Array, share: float = 1.0) -> Array:
+    """Tell in which rows of `x`, (..., n_times), a few samples hold over half of the power.
+
+    Only this `share` of the samples is there.
+    """
     n_times = x.shape[-1]
-    few = math.ceil(_FEW * n_times)
+    few = math.ceil(_FEW * share * n_times)
     total = energy(x)
     sizes = np.abs(x) if np.iscomplexobj(x) else x
     peak = np.maximum(sizes.max(axis=-1), -sizes.min(axis=-1))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ..._numerics.fourier import FAINTEST, energy, squared_modulus
 from ..._numerics.regression import frequency_step
@@ -24,6 +24,9 @@ _STEPS = 3
 _APART = 0.75
 # So do fringes and aliases, whose samples correlate by more than this.
 _ALIKE = 0.9
+# Of so many peaks, those whose samples correlate by this much with a tone's are tried in its place.
+_RIVALS = 16
+_ALIASED = 0.25
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,33 @@ def _p_values(sampling: Sampling, power: Array, freqs: Array, heights: Array) ->
     return p_values
 
 
+def _best_alias(
+    fit: UnevenTones, sampling: Sampling, weights: InverseCovariance, power: Array, contrast: Array
+) -> float:
+    """Return the frequency that fits best, of the clearest peak and its aliases.
+
+    Each alias stands on a background of its own, so their contrasts do not tell which is the tone.
+    """
+    plain = squared_modulus(sampling.sums(fit.residual[:, None], _DENSITY)[0]) + FAINTEST**2
+    rivals = []
+    for curve, heights in ((power, contrast), (plain, plain * (contrast > 0))):
+        tops = signal.argrelmax(heights)[0]
+        tops = tops[np.argsort(-heights[tops])[:_RIVALS]]
+        left, top, right = (np.log(curve[tops + step]) for step in (-1, 0, 1))
+        shift = (right - left) / np.maximum(4 * top - 2 * left - 2 * right, FAINTEST)
+        rivals.append((tops + shift.clip(-0.5, 0.5)) / (2 * len(power)))
+    freqs = np.concatenate([[contrast.argmax() / (2 * len(power))], *rivals])
+    waves = np.exp(2j * np.pi * np.outer(sampling.times, freqs))
+    likeness = np.maximum(*(np.abs(each @ waves) for each in (waves[:, 0], waves[:, 0].conj())))
+    is_alias = likeness > _ALIASED * len(waves)
+    waves = waves[:, is_alias]
+    basis = np.stack([waves.real, waves.imag], axis=-1)  # (n_samples, n_rivals, 2)
+    weighted = weights(basis.reshape(len(waves), -1)).reshape(basis.shape)
+    seen = np.einsum("n,nka->ka", fit.weighted, basis)
+    inverses = np.linalg.pinv(np.einsum("nka,nkb->kab", basis, weighted), hermitian=True)
+    return float(freqs[is_alias][np.einsum("ka,kab,kb->k", seen, inverses, seen).argmax()])
+
+
 def find_uneven_tones(
     y: Array,
     sampling: Sampling,
@@ -131,12 +161,12 @@ def find_uneven_tones(
         return fit, np.zeros(0)
     power = power_of(fit)
     while len(fit.freqs) < most and energy(fit.residual) > FAINTEST**0.5 * energy(y):
-        freqs = np.arange(len(power)) / (2 * len(power))
-        contrast = (power / _usual(power, sampling))[::2]
-        contrast[: _LOWEST_BIN * _DENSITY // 2] = contrast[-_DENSITY // 2 :] = 0
+        contrast = power / _usual(power, sampling)
+        contrast[: _LOWEST_BIN * _DENSITY] = contrast[-_DENSITY:] = 0
         if contrast.max() < np.log(sampling.n_times / rate):
             break
-        larger = _fit(y, times, trends, weights, np.append(fit.freqs, freqs[2 * contrast.argmax()]))
+        freq = _best_alias(fit, sampling, weights, power, contrast)
+        larger = _fit(y, times, trends, weights, np.append(fit.freqs, freq))
         remaining = power_of(larger)
         # Other tones raise the level, by their own peaks and through the sampling's.
         usual = _usual(remaining, sampling)

@@ -251,7 +251,7 @@ def test_refusals(rng):
     with pytest.raises(ValueError, match="got 400 and 399 samples"):
         skp.coherence(X[0], X[1, 1:])
     with pytest.warns(UserWarning, match="taken as simultaneous"):
-        skp.coherence(pd.Series(X[0], np.arange(400.0)), pd.Series(X[1], 7 + np.arange(400.0)))
+        skp.coherence(pd.Series(X[0], np.arange(400.0)), pd.Series(X[1], 700 + np.arange(400.0)))
 
 
 def test_a_table_its_plot_and_its_pickle(rng):

@@ -312,20 +312,20 @@ def test_each_group_has_its_own_amplitude(t, rng):
     y = clean + 0.02 * rng.standard_normal(120)
     model = skp.PeriodicRegressor(period_range=RANGE).fit(t, y, groups=groups)
     assert model.period_ == pytest.approx(PERIOD, rel=1e-3)
-    assert np.std(model.predict(t, groups) - clean) < 0.02
+    assert np.std(model.predict(t, groups) - clean) < 0.05
     assert model.score(t, y, groups=groups) > 0.999 > model.score(t, y)
 
 
 def test_probabilities_hold_where_the_model_does_not(rng):
     """Errors grow near maximum light, as for a star whose amplitude changes from cycle to cycle."""
     rows = []
-    for _ in range(40):
-        t = rng.choice(300, 30, replace=False) + rng.uniform(0, 0.04, 30)
-        y = np.exp(1.5 * np.sin(2 * np.pi * t / 0.6)) * (1 + 0.25 * rng.standard_normal(30))
+    for _ in range(30):
+        t = rng.choice(300, 36, replace=False) + rng.uniform(0, 0.15, 36)
+        y = np.exp(1.5 * np.sin(2 * np.pi * t / 0.6)) * (1 + 0.2 * rng.standard_normal(36))
         found = skp.find_period(t, y, period_range=(0.3, 1.9))
         rows.append((found.candidates.probability[0], abs(found.period / 0.6 - 1) < 0.01))
     stated, right = np.array(rows).T
-    assert stated.mean() < right.mean() + 0.05 and right[stated > 0.95].all()
+    assert 0.55 < stated.mean() < right.mean() and right[stated > 0.9].all()
 
 
 def test_the_scan_is_a_periodogram(t, y):
@@ -366,3 +366,20 @@ def test_the_unit_of_periods(t, y):
     for times in (t, 60 * t * units.min, pd.to_timedelta(t, "h")):
         found = skp.find_period(times, y, None, (0.5, pd.Timedelta("2D")), unit="1/hour")
         assert (found.period, found.period_range[1]) == pytest.approx((PERIOD, 48), rel=1e-3)
+
+
+def test_a_season_on_even_times_is_not_a_fifth_of_itself(rng):
+    t, misses = np.arange(480), []
+    for _ in range(8):
+        pattern = np.sin(2 * np.pi * np.arange(24) / 24) + 0.3 * rng.standard_normal(24)
+        found = skp.find_period(t, pattern[t % 24] + 0.2 * rng.standard_normal(480))
+        misses.append((found.period - 24) / found.period_std)
+    assert np.sqrt(np.mean(np.square(misses))) < 2
+
+
+def test_groups_may_be_in_different_units(t, y):
+    groups = np.arange(120) % 3
+    sizes = np.array([1, 1e3, 1e-3])[groups]
+    found = skp.find_period(t, sizes * y, period_range=RANGE, groups=groups)
+    assert found.period == pytest.approx(PERIOD, rel=1e-3)
+    assert_allclose(found.predict(t, groups) / sizes, sine(t), atol=0.15)

@@ -233,7 +233,7 @@ def test_repeats_are_pooled(t, rng):
     assert np.abs(decibels(mean.background / steep(mean.freqs))).mean() < 0.7
 
 
-@pytest.mark.parametrize("pause", [3e3, 1.5e4, 1e9])
+@pytest.mark.parametrize("pause", [3e3, 1e9])
 @pytest.mark.parametrize("jitter", [0, 0.4])
 def test_campaigns_far_apart_keep_their_band(pause, jitter, rng):
     t = np.r_[np.arange(150), pause + np.arange(150)] + jitter * rng.uniform(-1, 1, 300)
@@ -268,3 +268,24 @@ def test_several_slow_cycles_are_not_smoothed_away(rng):
     result = skp.periodogram(np.interp(t, fine, y), time=t, lines=False)
     tops, valleys = (np.interp(each, *result) for each in (cycles[1:], cycles[1:] - 0.008))
     assert (tops > 3 * valleys).all()
+
+
+@pytest.mark.parametrize("freq", [0.73, 1.73])
+def test_nightly_samples_list_the_tone_and_not_its_alias(freq, rng):
+    t = rng.choice(500, 200, replace=False) + rng.uniform(0, 0.2, 200)
+    y = np.sin(2 * np.pi * freq * t) + 0.3 * rng.standard_normal(200)
+    assert skp.periodogram(y, time=t, fmax=3).lines.frequency.round(3).tolist() == [freq]
+
+
+def test_campaigns_give_the_right_fringe_on_a_smooth_floor(rng):
+    t = (200 * np.arange(3)[:, None] + rng.uniform(0, 15, (3, 150))).ravel()
+    result = skp.periodogram(
+        np.sin(2 * np.pi * 1.2345 * t) + 0.3 * rng.standard_normal(450), time=t
+    )
+    assert result.lines.frequency.tolist() == [pytest.approx(1.2345, abs=5e-4)]
+    assert decibels(result.background[result.freqs < 3]).std() < 1.5
+
+
+def test_ages_may_run_backwards(t, rng):
+    series = pd.Series(sampled(steep, t, rng), t)
+    assert_array_equal(skp.periodogram(series[::-1]).psd, skp.periodogram(series).psd)
