@@ -55,8 +55,8 @@ fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps.
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
-    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them,
-    and neither has ``lines``.
+    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
+    Tones are not fitted, so a strong one leaks a little into a band a few bins away.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
 db : bool, default=False

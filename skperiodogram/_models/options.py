@@ -48,7 +48,7 @@ class Options:
         None,
         _check_n_fft,
         "int or None",
-        "Number of frequencies around the circle; at least the signals' length, the default.",
+        "The FFT's length, with zero padding; at least the signals' length, the default.",
     )
     detrend: str | None = _option(
         "auto",

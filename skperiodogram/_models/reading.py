@@ -20,7 +20,7 @@ DECAY = Mismatch(
     tolerated_share=0.5,
 )
 SPIKES = Mismatch(
-    "have most of their power in a few places, which then make the spectrum. If those are "
+    "have most of their power in a few samples, which then dominate the spectrum. If those are "
     "artefacts, use robust=True to leave them out."
 )
 

@@ -46,7 +46,8 @@ class Spectrum:
     lines : recarray
         One record for each line found, with the fields ``signal`` (its flat index among the
         signals), ``frequency``, ``power`` and ``p_value``: the probability that noise alone gives
-        so strong a line at any frequency.
+        so strong a line at any frequency. It allows for a narrow resonance, so a strong line with
+        broad shoulders may have a higher one than a weak, sharp line. For amplitudes, see `peaks`.
     set_aside : recarray
         With ``robust=True``, one record for each stretch that was left out: ``signal``, its flat
         index among the input's signals, and ``start`` and ``stop``, in samples as for a slice.

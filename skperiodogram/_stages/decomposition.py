@@ -93,7 +93,7 @@ def decompose(
         drift += hidden
 
     # 3. The periodogram of what is left, and how noisy it is.
-    periodogram = periodogram_of(white, x, observed)  # (n_signals, n_bins)
+    periodogram = periodogram_of(white, x, observed, has_tones=rate is None)
     periodogram /= kept_by_demeaning(white.axis, n_times)
     noise = measure_noise(white)  # (n_signals, n_bands, n_scales)
 

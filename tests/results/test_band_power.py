@@ -77,3 +77,12 @@ def test_intervals_cover_a_rhythm_too_narrow_for_the_curve(bins, n_fft, rng):
         *band
     )
     assert 0.92 < np.mean((low < truth) & (truth < high)) < 0.992
+
+
+@pytest.mark.parametrize(("amplitude", "most"), [(10, 1.7), (100, 8)])
+def test_a_tone_that_is_not_fitted_leaks_little_three_bins_away(amplitude, most, rng):
+    phases = 2 * np.pi * (np.arange(250) / 25 + rng.random((200, 1)))
+    X = rng.standard_normal(phases.shape) + amplitude * np.sin(phases)
+    model = skp.RLSPeriodogram(fs=250, bands={"theta": (4, 7), "alpha": (8, 13)})
+    theta, alpha = model.fit_transform(X).mean(axis=0)
+    assert theta < most * 3 / 125 and alpha == pytest.approx(amplitude**2 / 2, rel=0.01)

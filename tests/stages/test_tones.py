@@ -157,3 +157,15 @@ def test_an_average_gathers_hum_that_moves_between_epochs(rng):
     result = skp.periodogram(X + rng.standard_normal(X.shape), average=True)
     assert_allclose(result.lines.power, [0.125], rtol=0.05)
     assert result.background.max() < 3
+
+
+def test_harmonics_are_not_joined_by_their_sidebands(rng):
+    time = np.arange(60_000)
+    orders = np.arange(24, 31)[:, None]
+    wobble = 2e-4 * rng.standard_normal(len(time)).cumsum()
+    swell = 1 + 0.6 * np.cos(2 * np.pi * np.outer(np.arange(1, 14), 3e-4 * time)).mean(axis=0)
+    x = swell * np.cos(orders * (2 * np.pi * 0.008 * time + wobble) + 7 * rng.random((7, 1))).sum(
+        axis=0
+    )
+    peaks = skp.periodogram(x + 0.05 * rng.standard_normal(len(time))).peaks[:7]
+    assert_allclose(np.sort(peaks.frequency), 0.008 * orders[:, 0], rtol=3e-3)

@@ -66,7 +66,9 @@ def _restore_between_gaps(periodogram: Array, white: Whitened, observed: Array) 
         periodogram[row, near] = _tapered(white, np.array([row]))[0, near]
 
 
-def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) -> None:
+def _restore_peaks(
+    periodogram: Array, white: Whitened, x: Array, count: Array, has_tones: bool
+) -> None:
     """Take the bins around a sharp notch from the unfiltered signal, since it erases them."""
     axis = white.axis
     below, *_, above = white.axis.neighbours(white.gain, 3)
@@ -79,7 +81,13 @@ def _restore_peaks(periodogram: Array, white: Whitened, x: Array, count: Array) 
     clear = notches[rows] & (np.max(around[6:9], axis=0) > _CLEAR_PEAK * skirts)
     tapered = _tapered(white, rows)
     near, near_clear = (np.any(axis.neighbours(each, 2), axis=0) for each in (notches[rows], clear))
-    periodogram[rows] = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
+    restored = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
+    if has_tones:
+        # Beyond a tone's main lobe, the plain periodogram holds only its sidelobes.
+        is_top = (plain >= np.max(around, axis=0)) & (plain > _CLEAR_PEAK * skirts)
+        is_lobe, is_near = (np.any(axis.neighbours(is_top, reach), axis=0) for reach in (1, 6))
+        np.minimum(restored, periodogram[rows], out=restored, where=is_near & ~is_lobe)
+    periodogram[rows] = restored
 
 
 def _uncut(x: Array) -> Array:
@@ -142,16 +150,18 @@ def _add_up(periodogram: Array, plain: Array, power: Array, axis: Axis) -> None:
         rows = rows[strength[:, 0] < -0.75]
 
 
-def periodogram_of(white: Whitened, x: Array, observed: Array | None) -> Array:
+def periodogram_of(
+    white: Whitened, x: Array, observed: Array | None, *, has_tones: bool = False
+) -> Array:
     """Return the two-sided density of `x`, (n_signals, n_bins), at the centres of the axis.
 
     `x` has the shape (n_signals, n_repeats, n_times), and `white` is its transform. The mean of the
-    result is the power of `x`.
+    result is the power of `x`. `has_tones` says that those were not looked for and subtracted.
     """
     count = total(np.ones(x.shape[-1]) if observed is None else observed, x.shape)
     power = energy(x).sum(axis=1, keepdims=True) / count + FAINTEST
     periodogram = at_centres(white.power) / white.gain
-    _restore_peaks(periodogram, white, x, count)
+    _restore_peaks(periodogram, white, x, count, has_tones)
     if observed is not None:
         _restore_between_gaps(periodogram, white, observed)
     periodogram += FAINTEST * power

@@ -205,6 +205,29 @@ def _chains(lines: Lines, n_times: int) -> list[Array]:
     return [np.arange(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > 2)]
 
 
+def _no_wider_than_allowed(lines: Lines) -> Lines:
+    """Cut lines that have run together, such as harmonics by their sidebands, at their valleys."""
+    line = np.cumsum(lines.leads)
+    lines = replace(lines[np.lexsort((lines.freqs, line))], leads=lines.leads.copy())
+    first = np.flatnonzero(lines.leads)
+    last = np.r_[first[1:], len(line)] - 1
+    limits = WIDEST * np.abs(lines.freqs - np.rint(lines.freqs))
+    is_wide = lines.freqs[last] - lines.freqs[first] > limits[first]
+    pending = list(zip(first[is_wide], last[is_wide] + 1, strict=True))
+    while pending:
+        start, stop = pending.pop()
+        sums = lines.power[start:stop].cumsum()
+        # The frequencies that part its power into equal shares lie furthest apart in a valley.
+        at = start + sums.searchsorted(np.linspace(0.1, 0.9, 17) * sums[-1])
+        freqs = lines.freqs[at]
+        if freqs[-1] - freqs[0] > limits[at[0]]:
+            valley = np.diff(freqs).argmax()
+            cut = start + lines.freqs[start:stop].searchsorted(freqs[valley : valley + 2].mean())
+            lines.leads[cut] = True
+            pending += [(start, cut), (cut, stop)]
+    return lines
+
+
 def gather_wandering(
     axis: Axis,
     periodogram: Array,
@@ -269,6 +292,5 @@ def gather_wandering(
     first = np.flatnonzero(parts.leads)
     line = np.cumsum(parts.leads) - 1
     spans = (np.maximum.reduceat(parts.freqs, first) - parts.freqs[first])[line]
-    return joined(
-        parts, np.minimum(spans / 2, _NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
-    )
+    margins = np.minimum(spans / 2, _NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
+    return _no_wider_than_allowed(joined(parts, margins))

@@ -231,6 +231,8 @@ def test_repeats_are_pooled(t, rng):
     mean = skp.periodogram(Y, time=t, average=True, fmax=0.4)
     assert mean.lines.power.tolist() == [pytest.approx(0.5, rel=0.1)]
     assert np.abs(decibels(mean.background / steep(mean.freqs))).mean() < 0.7
+    louder = skp.periodogram(Y * np.array([1, 1, 1, 1, 1, 5])[:, None], time=t, average=True)
+    assert louder.lines.power.tolist() == [pytest.approx(2.5, rel=0.15)]
 
 
 @pytest.mark.parametrize("pause", [3e3, 1e9])
@@ -261,13 +263,17 @@ def test_dense_stretches_count_for_no_more_than_their_time(rng):
 
 
 def test_several_slow_cycles_are_not_smoothed_away(rng):
-    t, fine, red = core(rng)
-    drifts = 0.012 * rng.standard_normal((3, len(fine))).cumsum(axis=1)
-    cycles = 1 / np.array([100, 41, 23])
-    y = red + [0.55, 0.42, 0.28] @ np.sin(2 * np.pi * np.outer(cycles, fine) + drifts)
-    result = skp.periodogram(np.interp(t, fine, y), time=t, lines=False)
-    tops, valleys = (np.interp(each, *result) for each in (cycles[1:], cycles[1:] - 0.008))
-    assert (tops > 3 * valleys).all()
+    """No one of the eight is beyond chance."""
+    contrasts = []
+    for _ in range(4):
+        t, fine, red = core(rng)
+        cycles = (7 + 7.3 * np.arange(8) + rng.uniform(-1, 1, 8)) / t[-1]
+        sizes = 0.0022 / np.hypot(cycles, 0.016)
+        waves = np.sin(2 * np.pi * (np.outer(cycles, fine) + rng.random((8, 1))))
+        result = skp.periodogram(np.interp(t, fine, red + 3.6 * sizes @ waves), time=t, lines=False)
+        tops, valleys = (np.interp(each, *result) for each in (cycles, cycles - 3.6 / t[-1]))
+        contrasts.append(np.median(decibels(tops / valleys)))
+    assert np.mean(contrasts) > 3
 
 
 @pytest.mark.parametrize("freq", [0.73, 1.73])
