@@ -58,7 +58,6 @@ WITHOUT = {
     "numerics.autoregression._LOG_ORDER_COST": 0,
     "fourier.prewhitening._TAP_COST": 2,
     "smoothing.power._PARAMETERS_PER_BAND": 1e9,
-    "smoothing.power._PARAMETERS_PER_BEND": 0,
 }
 
 
@@ -106,7 +105,7 @@ if __name__ == "__main__":
     rows = []
     for name, figures in zip(names, results, strict=True):
         worst = max(base, key=lambda case: harm(case, base[case], figures[case]))
-        rows.append(
-            [f"`{name}`", WITHOUT[name], worst, f"{base[worst]:.3g}", f"{figures[worst]:.3g}"]
-        )
-    print_table(["Constant", "Set to", "What suffers most", "With", "Without"], rows)
+        module, _, constant = name.rpartition(".")
+        change = f"{base[worst]:.3g} → {figures[worst]:.3g}"
+        rows.append([f"`{module}` `{constant}`", worst, change])
+    print_table(["Module and constant", "What suffers most", "With → without"], rows)

@@ -7,10 +7,6 @@ from ..._numerics.typing import Array
 
 # A band holds this many of the estimate's parameters, so matching it adds little noise.
 _PARAMETERS_PER_BAND = 6.0
-# A bend of the log spectrum beyond this, per bin, is the foot of a sharp peak, and each neper of it
-# counts as this many parameters. A weak peak then has a band of its own beside a strong one.
-_BEND = 0.1
-_PARAMETERS_PER_BEND = 5.0
 _MAX_STEPS = 20
 
 
@@ -89,9 +85,8 @@ def match_power(
 
     The estimate's `leverage` and the `variance` of its log are (n_signals, n_bins), as the two are.
     """
-    below, here, above = axis.neighbours(np.log(psd), 1)
-    parameters = leverage + np.clip((above + below - 2 * here - _BEND) * _PARAMETERS_PER_BEND, 0, 2)
-    place = np.cumsum(parameters, axis=1, dtype=float)
+    leverage = np.broadcast_to(leverage, psd.shape)
+    place = np.cumsum(leverage, axis=1, dtype=float)
     scale = np.maximum(place[:, -1:] // _PARAMETERS_PER_BAND, 1) / place[:, -1:]
-    place -= parameters / 2
+    place -= leverage / 2
     return match_bands(psd, periodogram, place * scale, variance, circular=axis.is_complex)
