@@ -63,7 +63,6 @@ class Labelled:
     """and how many it had."""
     timeline: Timeline | None = None
     """Of samples that are on a grid, if the input has a clock of its own."""
-
     shared_timeline: Timeline | None = None
     """The same, on the clock that the input shares with other recordings."""
     is_exact: bool = True
@@ -132,11 +131,20 @@ def _off_grid(
         fs, unit = _rate(clock, fs, unit, strict=False)
     elif stamps.values.shape == (n_given,) and stamps.are_times:
         clock = own_clock(stamps)
+    if clock is not None and clock.calendar_slot is not None:
+        # Months and business days are counted, like the samples of a stated rate.
+        assert stamps is not None
+        fs, unit = _rate(clock, fs, unit, strict=False)
+        signals, _, order = off_grid(signals, stamps, None, unit)
+        signals = replace(signals, is_uneven=True)
+        times = clock.positions / (fs or 1)
+        labels = replace(labels, unit=unit)
+        return Labelled(
+            signals, fs, labels, times, order, n_given, own_rate=fs, units=contents.units
+        )
     own_rate, unit = _rate(clock, None, unit if fs is None else unit or "Hz", strict=False)
     signals, times, order = off_grid(signals, stamps, fs, unit)
-    if clock is not None and clock.calendar_slot is not None and own_rate:
-        times = clock.positions / own_rate
-    elif contents.slots is not None:
+    if contents.slots is not None:
         times = contents.slots / (fs or 1)
     elif own_rate and stamps and fs and stamps.role != "times":
         # `fs` may have rescaled such times.

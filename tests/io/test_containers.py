@@ -317,8 +317,9 @@ def test_no_option_loses_the_rate(options, X):
     for data in (stream(X), raw(X), [pd.Series(x, STAMPS)[~GAP] for x in X]):
         assert skp.periodogram(data, **options).fs == pytest.approx(100)
     months = pd.Series(X[0], pd.date_range("1950", periods=600, freq="MS", tz="Europe/London"))
-    result = skp.periodogram(months, **options | {"axis": 0})
-    assert (result.fs, result.unit) == (pytest.approx(12), "1/year")
+    for fs in (None, 12):
+        result = skp.periodogram(months, fs, **options | {"axis": 0})
+        assert (result.fs, result.unit) == (pytest.approx(12), "1/year")
 
 
 def test_errors_are_converted_to_the_values_unit(X):

@@ -37,7 +37,7 @@ def read_mne(data: Any) -> Contents:
         origin = data.first_time
         if (date := data.info["meas_date"]) is not None:
             origin = np.datetime64(date.replace(tzinfo=None)) + np.timedelta64(
-                round(origin * 1e9), "ns"
+                round(origin * 1e6), "us"
             )
         values = data.get_data(reject_by_annotation="NaN", verbose=False)
         # Where recordings were joined, one missing sample keeps the jump out of the spectrum.

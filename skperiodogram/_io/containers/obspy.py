@@ -10,7 +10,7 @@ from .contents import Contents
 def read_trace(*pieces: Any) -> Contents:
     """Read a trace, or the pieces of one in the order of their starts."""
     first = pieces[0].stats
-    start = np.datetime64(first.starttime.ns, "ns")
+    start = np.datetime64(first.starttime.datetime)
     values = pieces[0].data
     slots = None
     if len(pieces) > 1:

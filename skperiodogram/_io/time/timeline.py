@@ -27,7 +27,7 @@ class Timeline:
         """Return that of a container with a rate, and a `start` as a date or in seconds."""
         seconds = slots / hertz
         if isinstance(start, np.datetime64):
-            return cls(columns, slots, Stamps(start + np.rint(seconds * 1e9).astype("m8[ns]")))
+            return cls(columns, slots, Stamps(start + np.rint(seconds * 1e6).astype("m8[us]")))
         return cls(columns, slots, Stamps(start + seconds, 1.0))
 
     def slots_of(self, columns: Array) -> Array:
@@ -40,7 +40,7 @@ class Timeline:
         stamps = self.stamps
         first = stamps.values[0]
         elapsed = np.interp(slots, self.slots, replace(stamps, seconds=None).elapsed("Hz"))
-        values = first + (np.rint(elapsed * 1e9).astype("m8[ns]") if stamps.are_dates else elapsed)
+        values = first + (np.rint(elapsed * 1e6).astype("m8[us]") if stamps.are_dates else elapsed)
         calendar_slot = None if self.calendar_slot is None else self.calendar_slot + int(slots[0])
         return Timeline(
             columns, slots - slots[0], replace(stamps, values=values, wall=None), calendar_slot

@@ -22,7 +22,7 @@ def waves(times: Array, freqs: Array, n_harmonics: int, sidebands: Array) -> Arr
         basis[:, index, :, 0] = wave.real
         basis[:, index, :, 1] = wave.imag
         wave = wave * first
-    return basis.reshape(len(freqs), -1, len(times))
+    return basis.reshape(len(freqs), 2 * n_harmonics * len(sidebands), len(times))
 
 
 @dataclass(frozen=True)
