@@ -86,7 +86,11 @@ def _restore_peaks(
         # Beyond a tone's main lobe, the plain periodogram holds only its sidelobes.
         is_top = (plain >= np.max(around, axis=0)) & (plain > _CLEAR_PEAK * skirts)
         is_lobe, is_near = (np.any(axis.neighbours(is_top, reach), axis=0) for reach in (1, 6))
-        np.minimum(restored, periodogram[rows], out=restored, where=is_near & ~is_lobe)
+        leaked = np.maximum(restored - periodogram[rows], 0) * (is_near & ~is_lobe)
+        lobes = restored * is_lobe
+        # That power is the tone's, and would otherwise be made up for at other frequencies.
+        restored += lobes * (leaked.sum(axis=1) / (lobes.sum(axis=1) + SILENCE))[:, None]
+        restored = np.where(leaked > 0, periodogram[rows], restored)
     periodogram[rows] = restored
 
 
