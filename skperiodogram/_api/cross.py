@@ -24,7 +24,7 @@ from .screening import usable, without_artefacts
 
 def _usable_channels(block: Block, size: int) -> tuple[Channels, Array]:
     """Return the record without its failed repeats, and which channels have not failed."""
-    failed = np.isin(np.arange(len(block.values)), block.failed).reshape(-1, size)
+    failed = block.has_failed.reshape(-1, size)
     repeats, live = usable(failed)
     if failed.any() and repeats.any():
         rows = repeats.repeat(size)

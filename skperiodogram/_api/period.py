@@ -82,7 +82,7 @@ def _scales(data: Observations) -> Array:
 
 
 def _warn_if_beyond(result: Period, found: Found) -> None:
-    powers = (found.coefficients.reshape(-1, 2 * len(found.sidebands)) ** 2).sum(axis=1)
+    powers = found.basis.powers(found.coefficients)
     main = 1 + powers.argmax()
     is_harmonic = main > 1 and powers[main - 1 :: main].sum() > _NEARLY_ALL * powers.sum()
     if is_harmonic and result.period / main < result.period_range[0]:

@@ -120,7 +120,6 @@ def spectrogram(
             images.periodograms[..., cells_around(grid)],
         )
     )
-    timeline = data.timeline
     return Spectrogram(
         grid.freqs,
         centres / data.fs,
@@ -133,6 +132,6 @@ def spectrogram(
         labels.names,
         periodograms,
         images.slow.reshape(*shape, -1),
-        None if timeline is None else timeline.at(centres, data.fs, labels.unit),
+        None if data.timeline is None else data.timeline.at(centres, data.fs, labels.unit),
         asdict(grid),
     )

@@ -47,7 +47,7 @@ def _read(signals: Signals, shape: tuple[int, ...], n_repeats: int) -> tuple[Rec
     """Return the channels without their means, and which failed: (n_repeats, n_channels)."""
     block = signals.block(slice(None))
     observed = np.ones(block.values.shape, bool) if block.observed is None else block.observed
-    failed = np.isin(np.arange(len(observed)), block.failed) | (block.constant() & signals.tolerant)
+    failed = block.has_failed | (block.constant() & signals.tolerant)
     size = n_repeats, max(sum(shape), 1), signals.n_times
     values, observed = (
         np.broadcast_to(each.reshape(-1, *size[1:]), size).swapaxes(0, 1)

@@ -43,6 +43,11 @@ class Block:
     failed: Array = field(default_factory=lambda: np.zeros(0, int))
     """The rows that cannot be analysed, and were replaced by zeros."""
 
+    @property
+    def has_failed(self) -> Array:
+        """The `failed` rows, as a mask."""
+        return np.isin(np.arange(len(self.values)), self.failed)
+
     def with_nan(self) -> Array:
         """Return a copy in which missing samples, and the rows that failed, are NaN."""
         values = np.where(True if self.observed is None else self.observed, self.values, np.nan)

@@ -127,28 +127,21 @@ def _off_grid(
     stamps = contents.stamps
     n_given = signals.n_times
     clock = Clock(np.zeros(0), contents.rate, "Hz") if contents.rate else None
-    if stamps is None:
-        fs, unit = _rate(clock, fs, unit, strict=False)
-    elif stamps.values.shape == (n_given,) and stamps.are_times:
+    if stamps is not None and stamps.values.shape == (n_given,) and stamps.are_times:
         clock = own_clock(stamps)
-    if clock is not None and clock.calendar_slot is not None:
-        # Months and business days are counted, like the samples of a stated rate.
-        assert stamps is not None
+    slots = clock.positions if clock and clock.calendar_slot is not None else contents.slots
+    # Months and business days are counted, like the samples of a stated rate.
+    if stamps is None or slots is not None:
         fs, unit = _rate(clock, fs, unit, strict=False)
-        signals, _, order = off_grid(signals, stamps, None, unit)
-        signals = replace(signals, is_uneven=True)
-        times = clock.positions / (fs or 1)
-        labels = replace(labels, unit=unit)
-        return Labelled(
-            signals, fs, labels, times, order, n_given, own_rate=fs, units=contents.units
-        )
-    own_rate, unit = _rate(clock, None, unit if fs is None else unit or "Hz", strict=False)
-    signals, times, order = off_grid(signals, stamps, fs, unit)
-    if contents.slots is not None:
-        times = contents.slots / (fs or 1)
-    elif own_rate and stamps and fs and stamps.role != "times":
-        # `fs` may have rescaled such times.
-        own_rate *= stamps[order].elapsed(unit)[-1] / times[-1]
+        own_rate = fs
+        signals, times, order = off_grid(signals, stamps, None if stamps else fs, unit)
+        times = times if slots is None else slots / (fs or 1)
+    else:
+        own_rate, unit = _rate(clock, None, unit if fs is None else unit or "Hz", strict=False)
+        signals, times, order = off_grid(signals, stamps, fs, unit)
+        if own_rate and fs and stamps.role != "times":
+            # `fs` may have rescaled such times.
+            own_rate *= stamps[order].elapsed(unit)[-1] / times[-1]
     return Labelled(
         replace(signals, is_uneven=True),
         fs,
@@ -156,7 +149,7 @@ def _off_grid(
         times,
         order,
         n_given,
-        own_rate=fs if stamps is None else own_rate,
+        own_rate=own_rate,
         units=contents.units,
     )
 

@@ -79,7 +79,8 @@ class Period:
         self._coefficients = found.coefficients * scales.mean()
         self._mean = float(levels[data.groups].mean())
         self._gains: Array | None = found.gains * scales / scales.mean()
-        self._wander: list[Any] | None = [found.sidebands, found.width] if found.width else None
+        basis = found.basis
+        self._wander: list[Any] | None = [basis.sidebands, basis.width] if basis.width else None
         # A group that hardly shows the signal must not blow its noise up.
         gains = np.where(np.abs(found.gains) > _FAINT, found.gains, 1) * scales / scales.mean()
         gains = gains[data.groups]

@@ -99,9 +99,7 @@ def _map(reference: Timeline, other: Timeline, unit: str) -> _Map | None:
 
 def _maps(parts: Sequence[Timed], reference: Timed, unit: str) -> list[_Map]:
     """Map each signal by its times. Where those are of no use, say so, and go by the rates."""
-    ratios = [
-        (reference.rate or 0) / each.rate if reference.rate and each.rate else 1 for each in parts
-    ]
+    ratios = [reference.rate / each.rate if reference.rate and each.rate else 1 for each in parts]
     plain = [
         _Map(0, ratio if abs(ratio - 1) * each.signals.n_times >= 0.5 else 1)
         for ratio, each in zip(ratios, parts, strict=True)
@@ -170,9 +168,8 @@ def aligned(parts: Sequence[Timed], unit: str) -> Aligned:
     """Bring the signals onto the grid of the slowest. Rates are in `unit`."""
     reference = int(np.argmin([each.rate or np.inf for each in parts]))
     maps = _maps(parts, parts[reference], unit)
-    if len(rates := {f"{each.rate:.7g}" for each in parts if each.rate}) and any(
-        each.ratio != 1 for each in maps
-    ):
+    rates = {f"{each.rate:.7g}" for each in parts if each.rate}
+    if rates and any(each.ratio != 1 for each in maps):
         warn(
             f"The signals' rates differ ({', '.join(sorted(rates, key=float))} {unit}, or their "
             "clocks drift), so all were resampled to the lowest. The top 10 % is unreliable."

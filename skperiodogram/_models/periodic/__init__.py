@@ -70,9 +70,7 @@ class Found:
     band: Array
     """The frequencies that were searched."""
     window: windows.WindowPrior
-    sidebands: Array
-    width: float
-    """These two are the `Basis`'s."""
+    basis: Basis
     gains: Array
     """The amplitude of each group, over their mean."""
     coefficients: Array
@@ -193,8 +191,7 @@ def search(
         probabilities(samples, field, masses),
         band,
         shaped[0 if best.basis.width else best.window],
-        best.basis.sidebands,
-        best.basis.width,
+        best.basis,
         gains[groups.argmax(axis=1)],
         best.coefficients,
         offsets,

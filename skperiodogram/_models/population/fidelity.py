@@ -6,6 +6,7 @@ from scipy import special
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import single
 from ..._numerics.typing import Array
+from ..._stages.smoothing import log_likelihood_ratio
 from .own_detail import FEW_BINS
 from .prior import BROAD
 from .sums import OUTLINE
@@ -28,10 +29,6 @@ _CHANCE = 0.14
 _MOVED = 2.0
 
 
-def _deviance(ratio: Array) -> Array:
-    return ratio - 1 - np.log(ratio)
-
-
 def rhythms(mean: Array, axis: Axis) -> Array:
     """Mark the bins that the peaks of these `mean` log spectra may move to."""
     is_peak = mean - axis.blur(mean, *BROAD) > _RHYTHM
@@ -50,7 +47,7 @@ def _moved_rhythms(ratio: Array, noise: Array, marked: Array, axis: Axis) -> tup
     A rhythm that has moved leaves a bump and a hole, whose evidence adds up.
     """
     own = axis.blur(ratio, *_LIGHT)
-    gained = (_deviance(own) / noise - _CHANCE) * marked
+    gained = (log_likelihood_ratio(own, 1) / noise - _CHANCE) * marked
     evidence = axis.blur(gained, *OUTLINE)
     at = np.flatnonzero((evidence > 0) & marked)
     share = special.expit(2 * (_BINS_IN_OUTLINE * evidence.take(at) - _MOVED))
@@ -70,7 +67,7 @@ def _new_peaks(
     few *= np.exp(lift, out=lift)
     # Only these could come anywhere near.
     at = np.flatnonzero(few > 1 + _PLAIN / _VALUES_IN_FEW * min(noise.min(), 1))
-    evidence = np.maximum(_VALUES_IN_FEW / noise.take(at), 1) * _deviance(few.take(at))
+    evidence = log_likelihood_ratio(few.take(at), np.maximum(_VALUES_IN_FEW / noise.take(at), 1))
     kept = evidence > _PLAIN - 2
     rows, local = np.unique(at[kept] // axis.n_bins, return_inverse=True)
     share = np.zeros((len(rows), axis.n_bins), np.float32)
@@ -118,7 +115,7 @@ def reach(psd: Array, power: Array, bin_noise: Array, mean: Array, axis: Axis) -
     A few low bins are weak evidence, so a row that lacks a peak of the `mean` keeps some of it.
     """
     few = axis.blur(power / psd, *FEW_BINS)
-    evidence = np.maximum(_VALUES_IN_FEW / bin_noise, 1) * _deviance(few)
+    evidence = log_likelihood_ratio(few, np.maximum(_VALUES_IN_FEW / bin_noise, 1))
     height = (mean - axis.blur(mean, *OUTLINE)).clip(0, 1)
     doubt = np.where(few < 1, height, special.expit(2 * (evidence - _SUGGESTIVE)) / 2)
     return doubt * np.log(few) ** 2

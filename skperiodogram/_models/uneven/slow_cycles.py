@@ -12,7 +12,7 @@ from scipy import special
 from ..._numerics.axis import Axis
 from ..._numerics.typing import Array
 from ..._stages.decomposition import Decomposition
-from ..._stages.smoothing import Smooth
+from ..._stages.smoothing import Smooth, log_likelihood_ratio
 
 _LOWEST_BINS = 96
 # The mean of three bins, by 1, 2, 1, is worth so many.
@@ -29,7 +29,7 @@ def with_slow_cycles(part: Decomposition, psd: Array, result: Smooth) -> tuple[A
     ratio = Axis(count, False).blur(part.power[0, :count] / smooth, 1, 1)
     values = _VALUES * part.n_repeats
     chance = np.log(values) - special.digamma(values)
-    evidence = np.cumsum(ratio - 1 - np.log(ratio) - chance) * part.n_repeats
+    evidence = np.cumsum(log_likelihood_ratio(ratio, 1) - chance) * part.n_repeats
     last = evidence.argmax()
     # The change fades over the octave beyond the last bin that adds to the evidence.
     share = special.expit(2 * (evidence[last] - _PLAIN)) * (2 - np.arange(count) / (last + 1)).clip(
