@@ -89,7 +89,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 "skperiodogram.periodogram(x)."
             )
         # Only for the column names: scikit-learn refuses complex data, and drops masks.
-        validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
+        if hasattr(self, "feature_names_in_") or not isinstance(X, np.ndarray):
+            validate_data(self, X, reset=reset, skip_check_array=True, ensure_2d=False)
         return data
 
     def _model_for(self, layout: Layout) -> Model:

@@ -144,13 +144,13 @@ class Signals:
             start += size
 
     def block(self, rows: slice) -> Block:
-        indices = range(self.n_rows)[rows]
+        indices = np.arange(*rows.indices(self.n_rows))
         if len(self.leading) <= 1:
             raw = self.source[rows] if self.leading else self.source[None]
         elif is_dask(self.source):
             raw = self.source.reshape(self.n_rows, -1)[rows]
         else:
-            raw = self.source[np.unravel_index(np.array(indices), self.leading)]
+            raw = self.source[np.unravel_index(indices, self.leading)]
         raw = raw.compute() if is_dask(raw) else raw
         values = np.ascontiguousarray(raw, dtype=complex if self.is_complex else float)
         if np.ma.is_masked(raw):
@@ -158,7 +158,7 @@ class Signals:
         if values.shape[1] < self.n_times:
             padding = (0, 0), (0, self.n_times - values.shape[1])
             values = np.pad(values, padding, constant_values=np.nan)
-        numbers = np.array(indices) if self.numbers is None else self.numbers[rows]
+        numbers = indices if self.numbers is None else self.numbers[rows]
         return _checked(values, numbers, self)
 
 

@@ -121,13 +121,20 @@ class Axis:
         padded = self.pad(values, reach)
         return [padded[..., at : at + values.shape[-1]] for at in range(2 * reach + 1)]
 
+    def swept(self, combine: np.ufunc, values: Array, *spans: int) -> Array:
+        """`combine` each value with the one `span` cells away, for each span; their sum is even."""
+        padded = np.ascontiguousarray(self.pad(values, sum(spans) // 2))
+        # One run over all rows is twice as quick as many short ones. They only meet in the padding.
+        flat = padded.reshape(-1)
+        for span in spans[:-1]:
+            flat = combine(flat[span:], flat[:-span])
+        span = spans[-1]
+        combine(flat[span:], flat[:-span], out=padded.reshape(-1)[: max(len(flat) - span, 0)])
+        return padded[..., : values.shape[-1]]
+
     def blur(self, values: Array, *spans: int) -> Array:
         """Average each value with the one `span` cells away, for each span; their sum is even."""
-        values = self.pad(values, sum(spans) // 2)
-        for span in spans:
-            values = values[..., span:] + values[..., :-span]
-        values *= 0.5 ** len(spans)
-        return values
+        return self.swept(np.add, values, *spans) * 0.5 ** len(spans)
 
     def blur_image(self, image: Array, *spans: int) -> Array:
         """Blur along time, which is the first axis, and along frequency."""

@@ -19,3 +19,12 @@ def outer(vectors: Array) -> Array:
 
 def unit_diagonal(matrices: Array) -> Array:
     return matrices * outer(diagonal(matrices) ** -0.5)
+
+
+def softmax_by_column(scores: Array) -> Array:
+    """Turn log-odds into probabilities, in place. That is far quicker by column than by row."""
+    scores -= scores.max(axis=-2, keepdims=True)
+    # Subnormal numbers are slow.
+    np.exp(np.maximum(scores, -50, out=scores), out=scores)
+    scores /= scores.sum(axis=-2, keepdims=True)
+    return scores

@@ -57,3 +57,10 @@ def _whole_hann(n_times: int) -> Array:
 def hann(n_times: int, present: Array | None = None) -> Array:
     """Return Hann's taper, or with gaps, a taper with its ramps on each run."""
     return _whole_hann(n_times) if present is None else ramped(present, typical_run(present) / 2)
+
+
+def ranks(ascending: Array) -> tuple[Array, Array]:
+    """Return the distinct values and each one's place among them, as `np.unique` does slowly."""
+    is_new = np.ones(len(ascending), bool)
+    np.not_equal(ascending[1:], ascending[:-1], out=is_new[1:])
+    return ascending[is_new], is_new.cumsum() - 1

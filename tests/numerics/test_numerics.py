@@ -1,16 +1,21 @@
 """Fast building blocks against plain reference versions."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
-from scipy import linalg, signal
+from scipy import linalg, signal, special
 from simulate import complex_noise, noise
 
 from skperiodogram._numerics import autoregression
 from skperiodogram._numerics.axis import Axis, Sampler
 from skperiodogram._numerics.fourier import fourier_sums, sinusoids
+from skperiodogram._numerics.matrices import softmax_by_column
+from skperiodogram._numerics.runs import ranks
 from skperiodogram._stages.fourier import imputation
 
 both = pytest.mark.parametrize("is_complex", [False, True])
@@ -98,3 +103,27 @@ def test_gaps_are_drawn_alike_in_any_company(is_complex, rng):
     ]
     for each, together in zip(signals, imputation.impute(signals), strict=True):
         assert_allclose(together.x, imputation.impute([each])[0].x, atol=1e-6)
+
+
+@given(st.integers(1, 30), st.integers(0, 3), st.booleans(), st.sampled_from([(2,), (1, 2, 4, 3)]))
+def test_sweeps_keep_the_rows_apart(n_lags, n_rows, is_complex, spans):
+    axis = Axis(n_lags, is_complex)
+    x = np.random.default_rng(n_lags).standard_normal((axis.n_bins, n_rows)).T
+    kernel = reduce(np.convolve, [np.r_[0.5, np.zeros(span - 1), 0.5] for span in spans])
+    reach = sum(spans) // 2
+    padded = np.pad(x, ((0, 0), (reach, reach)), "wrap" if is_complex else "symmetric")
+    windows = sliding_window_view(padded, len(kernel), axis=1)
+    assert_allclose(axis.blur(x, *spans), windows @ kernel, atol=1e-12)
+    assert_allclose(axis.swept(np.maximum, x, *spans), windows[..., kernel > 0].max(axis=-1))
+
+
+@given(st.lists(st.integers(0, 9)))
+def test_ranks(values):
+    values = np.sort(values)
+    for ours, numpys in zip(ranks(values), np.unique(values, return_inverse=True), strict=True):
+        assert ours.tolist() == numpys.tolist()
+
+
+def test_softmax_by_column(rng):
+    scores = 300 * rng.standard_normal((2, 5, 40)) ** 5
+    assert_allclose(softmax_by_column(scores.copy()), special.softmax(scores, 1), atol=1e-15)

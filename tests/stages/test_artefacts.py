@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from simulate import RED, complex_noise, db_error, decays, draw, rhythm, tone
 
 import skperiodogram as skp
+from skperiodogram._stages.artefacts import spiky
 from skperiodogram.exceptions import ModelMismatchWarning
 
 N = 4096
@@ -113,3 +114,11 @@ def test_a_kept_mean_is_that_of_the_clean_samples(rng):
 def test_a_noiseless_decay_overflows_nothing():
     x = np.exp((0.4j - 0.2) * np.arange(1000))
     assert np.isfinite(skp.periodogram(x, robust=True).psd).all()
+
+
+def test_spikes_are_a_hundredth_of_the_samples_with_half_of_the_power(rng):
+    x = rng.standard_normal((500, 300))
+    x[:, :3] = np.linspace(5, 15, 500)[:, None]
+    expected = 2 * np.sort(x**2)[:, -3:].sum(axis=1) > (x**2).sum(axis=1)
+    assert 0.3 < expected.mean() < 0.7
+    assert spiky(x).tolist() == expected.tolist()

@@ -16,7 +16,8 @@ _MIN_LENGTH = 64
 
 
 def _spread(x: Array) -> Array:
-    return energy(x) / x.shape[-1] - squared_modulus(x.mean(axis=-1))
+    count = x.shape[-1]
+    return energy(x) / count - squared_modulus(np.vecdot(np.full(count, 1 / count), x))
 
 
 def decaying(x: Array) -> Array:
@@ -45,10 +46,11 @@ def spiky(x: Array, share: float = 1.0) -> Array:
     """
     n_times = x.shape[-1]
     few = math.ceil(_FEW * share * n_times)
+    power = squared_modulus(x)
     total = energy(x)
-    sizes = np.abs(x) if np.iscomplexobj(x) else x
-    peak = np.maximum(sizes.max(axis=-1), -sizes.min(axis=-1))
-    found = (2 * few * peak**2 > total) & (n_times >= _MIN_LENGTH)
-    loudest = np.partition(squared_modulus(x[found]), -few)[:, -few:]
-    found[found] = 2 * loudest.sum(axis=1) > total[found]
+    # By Cauchy and Schwarz, only these can, so that few rows need sorting.
+    found = (4 * few * energy(power) > total**2) & (n_times >= _MIN_LENGTH)
+    if found.any():
+        loudest = np.partition(power[found], -few)[:, -few:]
+        found[found] = 2 * loudest.sum(axis=1) > total[found]
     return found
