@@ -101,7 +101,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
                 "spectrum only mirrors itself. Check fs.",
                 stacklevel=2,
             )
-        method = partial(_psd, self._setup.model, self._tuning, grid, None)
+        tuning = self._tuning
+        method = partial(_psd, self._setup.model.prepared(tuning), tuning, grid, None)
         return self._apply(method, signals, grid.size)
 
     def transform(self, X: Any) -> Any:
@@ -121,7 +122,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
         signals = self._read(X).signals
         setup = self._setup
         grid = setup.grid.at(None, signals)
-        method = partial(_psd, setup.model, self._tuning, grid, setup.features)
+        tuning = self._tuning
+        model = setup.model.prepared(tuning) if setup.features.needs_curves else setup.model
+        method = partial(_psd, model, tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:

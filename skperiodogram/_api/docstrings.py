@@ -51,6 +51,7 @@ tune : {"shared", "per_signal", "learned"}, default="shared"
     ``"learned"``, in the stationary model, ``fit`` also learns each channel's mean log spectrum and
     the ways in which its rows vary, and the window governs what those leave. Use it for many short
     epochs, on which it is also far quicker. A signal that is unlike them keeps its own features.
+    The estimator then stores a sample of the training periodograms.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps.
 bands : dict, optional

@@ -133,7 +133,7 @@ def estimate_all(
     model: Model, signals: Signals, tuning: Tuning, grid: Grid, runner: Runner
 ) -> Estimate:
     """Return the spectra of all rows, in full detail."""
-    work = partial(_estimate, model, tuning, grid)
+    work = partial(_estimate, model.prepared(tuning), tuning, grid)
     estimate = _collect(runner.map(work, signals, grid.whole.size), signals.n_rows)
     warn_mismatches(estimate.mismatches, signals.n_rows)
     return estimate

@@ -15,30 +15,35 @@ from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .estimate import Estimate, Mismatch, Mismatches
 from .options import Options
+from .sample import Sample
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """Sufficient statistics: all that `fit` keeps of some rows. They add up, at a fixed size."""
+    """All that `fit` keeps of some rows. It adds up, and its size is bounded."""
 
     evidence: Evidence
     sums: dict[str, Array] | None = None
     """What a model that learns the population keeps besides."""
+    sample: Sample | None = None
 
     def __add__(self, other: "Statistics") -> "Statistics":
         evidence = self.evidence + other.evidence
         if self.sums is None or other.sums is None:
             return Statistics(evidence)
-        return Statistics(
-            evidence, {name: self.sums[name] + other.sums[name] for name in self.sums}
-        )
+        sums = {name: self.sums[name] + other.sums[name] for name in self.sums}
+        if self.sample and other.sample:
+            return Statistics(evidence, sums, self.sample + other.sample)
+        return Statistics(evidence, sums, self.sample or other.sample)
 
     def to_plain(self) -> dict[str, Any]:
-        return {"evidence": self.evidence.to_plain(), "sums": self.sums}
+        sample = self.sample and vars(self.sample)
+        return {"evidence": self.evidence.to_plain(), "sums": self.sums, "sample": sample}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Statistics":
-        return cls(Evidence.from_plain(plain["evidence"]), plain["sums"])
+        sample = Sample(**plain["sample"]) if plain.get("sample") else None
+        return cls(Evidence.from_plain(plain["evidence"]), plain["sums"], sample)
 
 
 class Model(ABC):
@@ -102,6 +107,10 @@ class Model(ABC):
     def learned_from(self, statistics: Statistics) -> tuple["Model", Evidence]:
         """Return the model that has learnt from them, and what it leaves to the window."""
         return self, statistics.evidence
+
+    def prepared(self, tuning: Tuning) -> "Model":
+        """Return the model to `estimate` with, having done once what no worker should repeat."""
+        return self
 
     def held_out(self, train: Statistics, test: Statistics) -> tuple[Evidence, Evidence]:
         """Return what the model that has learnt from `train` leaves of it, and of `test`."""

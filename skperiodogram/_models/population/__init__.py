@@ -4,7 +4,8 @@
 2. `sums` adds up, for each channel, what their logs say.
 3. `prior` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
 4. `posterior` fits all rows under those priors at once, with the window on what is left.
-5. `own_detail` lets a row keep what it has of its own, and `fidelity` holds it to its data.
+5. `revision` holds each row to its data (`fidelity`), moves it a little towards the training rows
+   that are like it (`kinds`), and mixes its periodogram in (`own_share`).
 
 No row is searched for lines, unless its details are asked for.
 """
@@ -13,6 +14,8 @@ import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +33,16 @@ from ..estimate import Estimate, Mismatches
 from ..log_spectrum import LogSpectrumModel
 from ..options import Options
 from ..reading import Diagnostics
+from ..sample import Sample
+from .by_channel import ByChannel
 from .details import add_offsets, blank, describe, list_lines
-from .fidelity import overrule, reach
+from .fidelity import reach
 from .format_3 import Format3Model, is_format_3, migrated
+from .kinds import Kinds
 from .periodograms import Periodograms, periodograms
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
+from .revision import Revision, kinds_in
 from .sums import Sums
 from .traits import surprise
 
@@ -46,8 +53,7 @@ _KEPT_SMOOTHERS = 8
 class _Fit(NamedTuple):
     part: Periodograms
     posterior: Posterior
-    places: tuple[Array, Array]
-    """Of the part's rows in the posterior's arrays."""
+    places: ByChannel
 
 
 def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Evidence) -> Evidence:
@@ -78,6 +84,9 @@ class PopulationModel(LogSpectrumModel):
         self.priors: list[Prior | None] = [None] * n_channels
         self._traits = np.zeros((n_channels, 3, self.axis.n_bins + 1))
         self._smoothers: dict[tuple[Axis, bytes], Smoother] = {}
+        self._sample: Sample | None = None
+        self._kinds: Kinds | None = None
+        self._prepared: dict[bytes, Model] = {}
 
     def statistics(
         self, block: Block, subsets: Sequence[Array | slice]
@@ -93,7 +102,15 @@ class PopulationModel(LogSpectrumModel):
             law = Law(self.is_complex, known_noise=True)
             noise = Evidence.of_mean(law, np.ones(self.axis.n_lags), int((channels >= 0).sum()))
             statistics.append(Statistics(noise, vars(sums)))
+        # The first subset has all the rows. The others only serve to compare windows.
+        if samples := [self._sampled(part) for part in parts if part.axis == self.axis]:
+            statistics[0] = replace(statistics[0], sample=reduce(add, samples))
         return statistics, diagnostics.mismatches
+
+    def _sampled(self, part: Periodograms) -> Sample:
+        places = ByChannel(part.numbers, len(self.priors))
+        logs = part.logs - part.logs.mean(axis=1, keepdims=True)
+        return Sample.of(places.spread(logs, 0), places.spread(part.noise, 1), places.present)
 
     def migrated(self, statistics: Statistics) -> Statistics:
         if statistics.sums is None or not is_format_3(statistics.sums):
@@ -112,6 +129,8 @@ class PopulationModel(LogSpectrumModel):
             return Format3Model(self.options, self.axis, statistics.sums), statistics.evidence
         model = copy(self)
         model._smoothers = {}
+        model._sample = statistics.sample
+        model._prepared = {}
         model._traits = Sums(**statistics.sums or {}).traits
         moments = self._moments(statistics)
         model.priors = [each.prior() if each else None for each in moments]
@@ -132,22 +151,30 @@ class PopulationModel(LogSpectrumModel):
             self._smoothers = dict([*self._smoothers.items(), (key, smoother)][-_KEPT_SMOOTHERS:])
         return smoother
 
+    def prepared(self, tuning: Tuning) -> Model:
+        assert isinstance(tuning, Choice)
+        if not self._sample or not self.options.adaptive:
+            return self
+        key = self.weights(tuning, self.axis.n_lags).tobytes()
+        if (known := self._prepared.get(key)) is not None:
+            return known
+        model = copy(self)
+        model._kinds = kinds_in(self._sample, model._smoother(self.axis, tuning))
+        model._sample = None
+        model._prepared = {}
+        self._prepared = {key: model}
+        return model
+
     def _fits(
         self, block: Block, tuning: Tuning, diagnostics: Diagnostics, *, adaptive: bool
     ) -> Iterator[_Fit]:
-        """Lay the rows out by channel, so that one matrix product serves them all, and fit them."""
         assert isinstance(tuning, Choice)
         for part in periodograms(block, self.options, diagnostics):
             smoother = self._smoother(part.axis, tuning)
-            epochs, channels = np.divmod(part.numbers, len(self.priors))
-            distinct, epochs = np.unique(epochs, return_inverse=True)
-            logs = smoother.mean.repeat(len(distinct), axis=1)
-            logs[channels, epochs] = np.log(part.power, dtype=np.float32)
-            noise = np.ones((*logs.shape[:2], 1))
-            noise[channels, epochs] = part.noise
-            yield _Fit(
-                part, Posterior.of(smoother, logs, noise, adaptive=adaptive), (channels, epochs)
-            )
+            places = ByChannel(part.numbers, len(self.priors))
+            logs = places.spread(part.logs, smoother.mean)
+            noise = places.spread(part.noise, 1)
+            yield _Fit(part, Posterior.of(smoother, logs, noise, adaptive=adaptive), places)
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         assert isinstance(tuning, Choice)
@@ -155,20 +182,16 @@ class PopulationModel(LogSpectrumModel):
         diagnostics = Diagnostics()
         adaptive = self.options.adaptive
         for part, posterior, places in self._fits(block, tuning, diagnostics, adaptive=adaptive):
-            psd = posterior.psd[places]
-            added: Array | float = 0.0
-            if adaptive:
-                departure = posterior.departure[places]
-                marked = posterior.smoother.rhythms[places[0]]
-                added = overrule(psd, part.power, departure, part.bin_noise, marked, part.axis)
+            smoother = posterior.smoother
+            bin_noise = places.spread(part.bin_noise, 1)
+            revision = Revision.of(
+                posterior, bin_noise, self._kinds if part.axis == self.axis else None
+            )
+            psd = places.gather(revision.psd)
             estimate.psd[part.rows] = part.on_grid(psd, grid)
             if detailed:
-                leverages = [posterior.leverage(of_noise=each)[places] for each in (False, True)]
-                leverage, kept_noise = (each + added * (1 - each) for each in leverages)
-                doubt, mean = (
-                    each[places[0], 0]
-                    for each in (posterior.smoother.doubt, posterior.smoother.mean)
-                )
+                leverage, kept_noise = map(places.gather, revision.leverages())
+                doubt, mean = (each[places.channels, 0] for each in (smoother.doubt, smoother.mean))
                 doubt += reach(psd, part.power, part.bin_noise, mean, part.axis)
                 describe(estimate, part, leverage, kept_noise, doubt, grid)
         offsets = self._kept(diagnostics.offsets)
@@ -188,9 +211,9 @@ class PopulationModel(LogSpectrumModel):
         scores = np.zeros(len(block.values))
         levels = np.full(len(block.values), np.log(SILENCE))
         for part, posterior, places in self._fits(block, tuning, Diagnostics(), adaptive=False):
-            scores[part.rows] = posterior.log_evidence[places]
-            scores[part.rows] -= surprise(part, places[0], self._traits, self.axis)
-            levels[part.rows] = np.log(part.power).mean(axis=1) + np.log(part.unit[:, 0])
+            scores[part.rows] = places.gather(posterior.log_evidence)
+            scores[part.rows] -= surprise(part, places.channels, self._traits, self.axis)
+            levels[part.rows] = part.logs.mean(axis=1, dtype=float) + np.log(part.unit[:, 0])
         channels = block.numbers % len(self.priors)
         for channel in np.unique(channels):
             at = channels == channel

@@ -29,7 +29,8 @@ class Cells:
         columns = np.r_[below, np.minimum(below + 1, self.size - 1)]
         shares = np.r_[1 - (place - below), place - below]
         self._triangles = sparse.csr_array((shares, (np.tile(bins, 2), columns)))
-        gram = (self._triangles.T @ self._triangles).toarray()
+        self._transposed = self._triangles.T.tocsr()
+        gram = (self._transposed @ self._triangles).toarray()
         self._mixing = linalg.inv(linalg.cholesky(gram))
         self._gram = gram
 
@@ -48,7 +49,7 @@ class Cells:
 
     def analyse(self, values: Array) -> Array:
         """Go from rows over the bins to rows over the cells."""
-        return (values @ self._triangles) @ self._mixing
+        return (self._transposed @ values.T).T @ self._mixing
 
     def synthesise(self, weights: Array) -> Array:
         return (self._triangles @ (self._mixing @ weights.T)).T

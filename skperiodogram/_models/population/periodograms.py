@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,9 +39,13 @@ class Periodograms:
     samples: Array
     """Of unit power, and zero in the gaps."""
 
-    @property
+    @cached_property
+    def logs(self) -> Array:
+        return np.log(self.power)
+
+    @cached_property
     def noise(self) -> Array:
-        """The mean of that, as a column."""
+        """The mean of `bin_noise`, as a column."""
         return self.bin_noise.mean(axis=1, keepdims=True, dtype=float)
 
     @property
@@ -65,7 +70,9 @@ class Periodograms:
             psd = psd.take(bins if grid.is_complex else bins.clip(0), axis=1)
         else:
             psd = Sampler.from_edges(self.axis, own.freqs).keeping_power(psd)
-        return np.maximum(grid.resampled(psd, own) * (self.unit * grid.density_scale), SILENCE)
+        psd = grid.resampled(psd, own)
+        psd *= self.unit * grid.density_scale
+        return np.maximum(psd, SILENCE, out=psd)
 
 
 def periodograms(

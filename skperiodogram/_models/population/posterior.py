@@ -3,7 +3,8 @@
 Each is the mean, a free level, the modes, what the window keeps, and the bins that vary alone.
 Whittle's information is the same at every frequency, so one linear smoother serves all the rows.
 It is applied to the logs, and then to the data of a step of Fisher's scoring.
-Arrays have the shape (n_channels, n_rows, ...).
+Arrays have the shape (n_channels, n_rows, ...). They are in single precision, but matrix products
+are in double, where a row's place hardly moves its rounding.
 """
 
 from collections.abc import Sequence
@@ -15,8 +16,8 @@ import numpy as np
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.typing import Array
-from .fidelity import rhythms
 from .own_detail import FEW_BINS, OwnWindows, spikes
+from .own_share import rhythms
 from .prior import Prior, unblurring
 from .sums import LOG_NOISE, OUTLINE
 
@@ -47,8 +48,10 @@ class Smoother:
             np.array([getattr(prior, name) for prior in priors])[:, None]
             for name in ("mean", "doubt", "lone_variance", "tones")
         )
-        self.typical = np.exp(self.mean) * unblurring(self.mean, axis)
-        self.rhythms = rhythms(self.mean[:, 0], axis)
+        self.window_share = axis.share(weights).item()
+        self.unblurring = single(unblurring(self.mean, axis))
+        self.typical = np.exp(self.mean) * self.unblurring
+        self.rhythms = rhythms(self.mean, axis)
         self.own_windows = OwnWindows(axis, weights, np.array([prior.trust for prior in priors]))
         stacks = [np.vstack([prior.modes, prior.hints]) for prior in priors]
         modes = np.zeros((len(priors), max(map(len, stacks)), axis.n_bins))
@@ -60,6 +63,7 @@ class Smoother:
         strengths, rotation = np.linalg.eigh(gram)
         self.strengths = np.maximum(strengths, 0)[:, None]
         self.modes = rotation.mT @ coefficients * (1 - weights)  # (n_channels, n_modes, n_lags)
+        self._adjoint = axis.sides * self.modes.conj().mT
         self._squared_modes = axis.synthesise(self.modes.copy()) ** 2
         self._strengths_by_lag = (
             axis.sides * squared_modulus(self.modes) / np.maximum(1 - weights, 1e-9)
@@ -74,16 +78,16 @@ class Smoother:
         left = coefficients
         if own is not None:
             strengths = strengths - own @ self._strengths_by_lag
-            left = own * coefficients
-            np.subtract(coefficients, left, out=left)
-        scores = self.axis.sides * (left @ self.modes.conj().mT).real
-        believed = scores / (strengths + noise) @ self.modes
-        believed += self.weights * coefficients
+            left = (1 - own) * coefficients
+        scores = (left @ self._adjoint).real
+        scores /= strengths + noise
+        believed = (scores @ self.modes).astype(coefficients.dtype, copy=False)
+        believed += self.weights.astype(coefficients.real.dtype) * coefficients
         return believed
 
     def leverage(self, noise: Array) -> Array:
         leverage = 1 / (self.strengths + noise) @ self._squared_modes
-        leverage += self.axis.share(self.weights)
+        leverage += self.window_share
         return leverage
 
     def log_det(self, noise: Array) -> Array:
@@ -107,37 +111,37 @@ class Posterior:
     lone: Array
     """The flat indices of the bins that vary alone."""
     lone_variance: Array
+    tones: Array
+    """The heights of the population's tones in those bins."""
 
     @classmethod
     def of(cls, smoother: Smoother, logs: Array, noise: Array, *, adaptive: bool) -> "Posterior":
         """Fit log periodograms. If `adaptive`, each keeps detail of its own beyond the prior's."""
         axis = smoother.axis
-        data = single(logs - smoother.mean)
+        data = single(logs) - single(smoother.mean)
         outline = axis.blur(data, *OUTLINE)
-        variances = single(
-            smoother.lone_variance + adaptive * smoother.tones * (2 + smoother.tones)
-        )
+        variances = smoother.lone_variance + adaptive * smoother.tones * (2 + smoother.tones)
         is_spike = spikes(data - outline, axis) if adaptive else np.zeros(data.shape, bool)
         lone = np.flatnonzero(is_spike | (variances > 0))
-        rows, bins = np.divmod(lone, axis.n_bins)
-        lone_variance = variances[rows // data.shape[1], 0, bins] + _FREE * is_spike.take(lone)
+        rows = lone // axis.n_bins
+        in_prior = lone - (rows - rows // data.shape[1]) * axis.n_bins
+        lone_variance = variances.take(in_prior) + _FREE * is_spike.take(lone)
         lone_variance = single(lone_variance / noise.take(rows))
 
         def smoothed(
             values: Array, variance: Array, own: Array | None
         ) -> tuple[Array, Array | None]:
-            # Products stay in double precision, where a row's place hardly moves its rounding.
-            coefficients = axis.analyse(values).astype(smoother.modes.dtype)
+            coefficients = axis.analyse(values)
             believed = smoother(coefficients, variance, own)
             if adaptive:
                 coefficients -= believed
-                own = smoother.own_windows(coefficients, variance)
-                coefficients *= own
+                own = smoother.own_windows(coefficients, variance) if own is None else own
+                coefficients *= single(own)
                 believed += coefficients
-            return axis.synthesise(single(believed)), own
+            return axis.synthesise(believed), own
 
         # 1. The logs give a start that is never far off. Their mean is low, if it is over many.
-        working = data + np.float32(np.euler_gamma * (1 - axis.share(smoother.weights).item()))
+        working = data + np.float32(np.euler_gamma * (1 - smoother.window_share))
         freed = (data.take(lone) - outline.take(lone)) * lone_variance / (1 + lone_variance)
         working.put(lone, working.take(lone) - freed)
         departure, own = smoothed(working, LOG_NOISE * noise, None)
@@ -153,7 +157,12 @@ class Posterior:
         start = local.take(far) / _FAR
         working.put(far, departure.take(far) + np.log(start) + ratio.take(far) / start - 1)
         departure, own = smoothed(working, noise, own)
-        return cls(smoother, noise, data, departure, working, own, lone, lone_variance)
+        tones = smoother.tones.take(in_prior)
+        return cls(smoother, noise, data, departure, working, own, lone, lone_variance, tones)
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.own is not None
 
     @cached_property
     def _gains(self) -> Array:
@@ -163,9 +172,8 @@ class Posterior:
 
     @property
     def _lone_information(self) -> Array:
-        """Over that of their prior."""
-        logs = self.data.take(self.lone) - self.departure.take(self.lone) - self._gains
-        return self.lone_variance * np.exp(logs)
+        """Over that of their prior, which at the most probable gain is just this."""
+        return np.maximum(self.lone_variance + self._gains, 0)
 
     @property
     def log_psd(self) -> Array:
@@ -174,25 +182,23 @@ class Posterior:
         return logs
 
     @property
-    def psd(self) -> Array:
+    def relative_psd(self) -> Array:
+        """Over the smoother's `typical` one."""
         # A fit that follows its bins in part is too low; one that follows them wholly is not.
-        logs = single(self.leverage())
+        logs = self.leverage()
         logs *= _LIFT * (1 - logs)
         logs += self.departure
         # A tone may vanish, but leaves no hole.
-        heights = np.broadcast_to(self.smoother.tones, logs.shape).flat[self.lone]
-        gains = np.where(heights > 0, np.maximum(self._gains, -heights), self._gains)
+        gains = np.where(self.tones > 0, np.maximum(self._gains, -self.tones), self._gains)
         logs.put(self.lone, logs.take(self.lone) + gains)
-        return np.exp(logs, out=logs) * self.smoother.typical
+        return np.exp(logs, out=logs)
 
-    def leverage(self, *, of_noise: bool = False) -> Array:
-        """Return the effective parameters per bin, or `of_noise`, the share of it that is kept."""
+    def leverage(self) -> Array:
+        """Return the effective parameters per bin."""
         smoother = self.smoother
-        leverage = smoother.leverage(self.noise)
-        if (own := self.own) is not None:
-            # What is always kept is not believed to be signal, so only its noise counts.
-            own = own * np.minimum(1.5 * own, 1) if of_noise else own
-            leverage += (own @ (1 - smoother.weights) / smoother.axis.n_lags)[..., None]
+        leverage = single(smoother.leverage(self.noise))
+        if self.own is not None:
+            leverage += single(self.own @ (1 - smoother.weights) / smoother.axis.n_lags)[..., None]
         alone = leverage.take(self.lone)
         information = self._lone_information
         leverage.put(self.lone, alone + (1 - alone) * information / (1 + information))

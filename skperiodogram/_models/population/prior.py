@@ -223,12 +223,16 @@ class Moments:
         return covariance / scale, (self.means.lag_power - mean + gap) / scale
 
     @cached_property
+    def own_scatter(self) -> tuple[Array, Array]:
+        return self.scatter(self)
+
+    @cached_property
     def modes(self) -> tuple[Array, float]:
-        return _modes(self.scatter(self)[0], self.degrees)
+        return _modes(self.own_scatter[0], self.degrees)
 
     def leaves(self, rows: "Moments") -> Array:
         """Return what this mean and these modes leave of `rows` by lag, in units of the noise."""
-        covariance, variance = rows.scatter(self)
+        covariance, variance = self.own_scatter if rows is self else rows.scatter(self)
         modes, floor = self.modes
         directions = modes / np.linalg.norm(modes, axis=1, keepdims=True)
         seen = directions @ covariance
@@ -237,7 +241,7 @@ class Moments:
         first, second = (
             self.axis.analyse(cells_of(self.axis).synthesise(each)) for each in (directions, taken)
         )
-        variance -= (first * second.conj()).real.sum(axis=0)
+        variance = variance - (first * second.conj()).real.sum(axis=0)
         # Whittle's likelihood sees that same variance through less noise than the logs do.
         # A deficit says nothing: tapers leave less noise at long lags.
         return 1 + np.maximum(variance - 1, 0) * LOG_NOISE
@@ -254,7 +258,7 @@ class Moments:
         )
         mean, doubt = _smoothed(mean, 1 / self.weight / LOG_NOISE, axis)
         level_variance = max(means.level[1] - means.level[0] ** 2, 0) * self.n_rows / self.degrees
-        hints = _hints(self.scatter(self)[0], *self.modes, cells_of(axis).bumps, self.degrees)
+        hints = _hints(self.own_scatter[0], *self.modes, cells_of(axis).bumps, self.degrees)
         detail = _DETAIL_DOUBT * (mean - axis.blur(mean, *BROAD))
         return Prior(
             self.trust,

@@ -60,7 +60,7 @@ class Sums:
 
     def add_rows(self, part: Periodograms, channels: Array, axis: Axis) -> None:
         """Add, in place, the rows of `part` to their `channels`; -1 leaves a row out."""
-        shape = np.log(part.power)
+        shape = part.logs.astype(float)
         level = shape.mean(axis=1)
         shape -= level[:, None]
         level += np.log(part.unit[:, 0])

@@ -23,7 +23,7 @@ _UNSTEADINESS_VARIANCE = 0.15
 
 def traits_of(part: Periodograms, axis: Axis) -> tuple[Array, Array]:
     """Return which traits these rows have, and their values: only rows on `axis` have the bins."""
-    logs = np.log(part.power)
+    logs = part.logs.astype(float)
     values = np.zeros((len(logs), axis.n_bins + 1))
     values[:, -1] = part.unsteadiness
     if part.axis == axis:

@@ -48,7 +48,7 @@ def _power(x: Array, axis: Axis) -> Array:
     if not axis.is_complex:
         # The last bin is real, and would be twice as noisy as the others.
         power[:, -1] = (power[:, -1] + power[:, max(-2, 1 - power.shape[1])]) / 2
-        return power[:, 1:]
+        return power[:, 1:].copy()
     # 0 Hz held the mean.
     power[:, 0] = (power[:, 1] + power[:, -1]) / 2
     return np.roll(power, -1, axis=1)
@@ -57,10 +57,8 @@ def _power(x: Array, axis: Axis) -> Array:
 def _heavy_share(heavy: Array, leak: Array, axis: Axis) -> Array:
     excess = leak / np.exp(axis.blur(np.log(heavy), 1, 1, 2, 2))
     # All of a tone's lobe needs the same taper, to add up to its power.
-    excess = axis.pad(excess, 4)
-    for span in (1, 2, 4, 1):
-        excess = np.maximum(excess[:, span:], excess[:, :-span])
-    odds = np.minimum(excess / _HARMFUL, 1e6)
+    odds = axis.swept(np.maximum, excess, 1, 2, 4, 1) / _HARMFUL
+    np.minimum(odds, 1e6, out=odds)
     odds *= odds * odds
     return odds / (1 + odds)
 
@@ -93,7 +91,10 @@ def quick_periodogram(
     leak = np.abs(axis.synthesise(axis.analyse(heavy) * lag_window))
     leak += _LEAK_ROUNDING / _ROUNDING * floor
     share = _heavy_share(heavy, leak, axis)
-    power = heavy * share + (light + floor) * (1 - share)
+    light += floor
+    light *= 1 - share
+    power = heavy * share
+    power += light
 
     # This form of the filter's gain keeps its digits near 0 Hz.
     size = np.abs(pole)
@@ -101,4 +102,5 @@ def quick_periodogram(
     pole = size if axis.is_complex else pole
     gain = (1 - pole) ** 2 + 4 * pole * single(np.sin(angles) ** 2)
     low, high = 2 * axis.n_lags * energy(tapers**2)[..., None]
-    return np.divide(power, gain, dtype=float), low + (high - low) * share**2
+    power /= gain
+    return power, low + (high - low) * share**2

@@ -1,6 +1,5 @@
 """tune="learned": the prior that `fit` learns, and what each row makes of it."""
 
-import pickle
 from dataclasses import replace
 
 import dask.array
@@ -200,19 +199,21 @@ def test_alpha_runs_from_the_periodogram_to_the_populations_shape(train):
 
 
 @pytest.mark.parametrize("filtering", ["raw", "band-pass"])
-def test_a_difference_too_weak_for_a_mode_survives(filtering, rng):
+@pytest.mark.parametrize("n_times", [100, 256])
+def test_a_difference_too_weak_for_a_mode_survives(filtering, n_times, rng):
+    band = np.abs(fft.rfftfreq(n_times) - 0.1) < 0.016
     losses = []
-    for _ in range(8):
-        X = np.vstack([draw(lambda f, a=a: 1 + a * bump(f, 0.1), 3 * N, 60, rng) for a in (2.5, 1)])
+    for _ in range(30):
+        X = np.vstack([draw(lambda f, a=a: 1 + a * bump(f, 0.1), 3 * N, 50, rng) for a in (4, 2)])
         if filtering == "band-pass":
             X = signal.sosfiltfilt(signal.butter(4, (0.05, 0.35), "band", output="sos"), X)
-        X = X[:, N:-N]
+        X = X[:, N : N + n_times]
         ours, plain = (
-            stats.mannwhitneyu(*psd[:, 22:30].mean(axis=1).reshape(2, -1))[0] / 60**2
+            stats.mannwhitneyu(*psd[:, band].mean(axis=1).reshape(2, -1))[0] / 50**2
             for psd in (learned().fit_transform(X), signal.periodogram(X, window="hann")[1])
         )
         losses.append(plain - ours)
-    assert np.mean(losses) < 0.02
+    assert np.mean(losses) < -0.012
 
 
 @pytest.mark.parametrize("amplitude", [0.7, 100])
@@ -256,14 +257,6 @@ def test_channels_are_learnt_apart_by_every_route(train, rng, monkeypatch):
         assert_allclose(other.predict(lazy[:14]).compute(), whole.predict(X[:14]), rtol=1e-3)
     result = skp.periodogram(X, window="cauchy", alpha=1.0, tune="learned")
     assert_allclose(result.psd, whole.predict(X), rtol=1e-3)
-
-
-def test_what_is_kept_grows_neither_with_the_rows_nor_with_the_square_of_the_length(rng):
-    def size(rows, n_times):
-        return len(pickle.dumps(learned().fit(rng.standard_normal((rows, n_times)))._statistics))
-
-    assert size(200, 256) == pytest.approx(size(20, 256), rel=0.01)
-    assert size(4, 2**14) < 16 * size(4, 2**10)
 
 
 @pytest.mark.parametrize("kind", ["gaps", "ragged", "spikes"])
@@ -393,6 +386,12 @@ def test_a_new_or_rare_resonance_keeps_its_height(height, width, seen, rng):
     low, high = (each[:, 120] / 2 / (1 + height) for each in result.interval())
     assert np.median(result.psd[:, 120]) / 2 / (1 + height) > 0.5
     assert np.mean((low < 1) & (high > 1)) > 0.6
+
+
+def test_a_new_peak_that_is_just_visible_keeps_half_of_its_height(rng):
+    model = learned().fit(rng.standard_normal((200, 1024)))
+    X = draw(lambda f: 1 + 4 * bump(f, 0.25, 2 / 1024), 1024, 600, rng)
+    assert np.median(model.predict(X)[:, 256]) / 2 / 5 > 0.45
 
 
 def hummed(amplitude, rng):
