@@ -40,15 +40,16 @@ def energy(x: Array) -> Array:
 
 def _powers(base: Array, count: int) -> Array:
     """Return the first powers of `base`, by doubling: far quicker than as many exponentials."""
-    powers = np.ones((*base.shape[:-1], count, base.shape[-1]), complex)
+    # With the exponent first, each product is one long run.
+    powers = np.empty((count, *base.shape), complex)
+    powers[0] = 1
     done = 1
-    factor = base[..., None, :]
     while done < count:
         more = min(done, count - done)
-        np.multiply(powers[..., :more, :], factor, out=powers[..., done : done + more, :])
+        np.multiply(powers[:more], base, out=powers[done : done + more])
         done = done + more
-        factor = factor * factor
-    return powers
+        base = base * base
+    return np.moveaxis(powers, 0, -2)
 
 
 def _phasors(freqs: Array, n_times: int, sign: int) -> tuple[Array, Array]:
@@ -70,7 +71,7 @@ def fourier_sums(x: Array, freqs: Array) -> Array:
     for start in range(0, max(freqs.shape[-1], 1), step):
         slow, fast = _phasors(freqs[..., start : start + step], n_times, -1)
         inner = folded @ fast if np.iscomplexobj(x) else (folded @ fast.view(float)).view(complex)
-        sums.append((inner * slow).sum(axis=-2))
+        sums.append(np.einsum("...af,...af->...f", inner, slow))
     return np.concatenate(sums, axis=-1)
 
 
