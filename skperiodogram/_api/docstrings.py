@@ -65,7 +65,7 @@ db : bool, default=False
 rebin : array-like, int or {"octave", "third_octave"}, optional
     Make ``transform`` return the mean PSD in these bands, as :meth:`Spectrum.rebin` does.
 band_peaks : bool, default=False
-    Add the frequency in each of the ``bands`` at which the PSD stands highest above the line that
+    Add the frequency of the peak in each of the ``bands`` that stands highest above the line that
     joins the band's ends. It is given whether or not it is significant. With ``tune="learned"`` it
     comes from the row's own periodogram, so that the training signals do not pull it.
 slope : bool or (float, float), default=False

@@ -11,8 +11,8 @@ from .._io.grid import Grid, check_band
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
+from .._results.band_peaks import band_peaks
 from .._results.curves import Curves
-from .._results.peaks import band_peaks
 from .._results.slopes import fit_slopes
 
 # Before its peak is looked for, a periodogram is blurred by this share of the band, or of a bin.

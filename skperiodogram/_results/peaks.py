@@ -59,7 +59,7 @@ class _Bump:
     p_value: float
 
 
-def _positions(curves: Curves) -> Array:
+def positions(curves: Curves) -> Array:
     """Peaks of real signals widen with their frequency; those of complex ones may be anywhere."""
     grid = curves.grid
     if grid.is_complex:
@@ -254,7 +254,7 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
         return
     freqs = curves.grid.freqs
     widths = np.diff(curves.grid.edges)
-    place = _positions(curves)
+    place = positions(curves)
     for row, (psd, bumps) in enumerate(
         zip(curves.background, _bumps(curves, place, rate), strict=True)
     ):
@@ -287,18 +287,3 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             in_stop_band = np.interp(found.frequency, freqs, logs) < stop_band
             if not (in_stop_band and _is_ripple(logs, freqs, found.frequency, found.width)):
                 yield row, found.frequency, found.width, found.power, bump.p_value
-
-
-def band_peaks(curves: Curves, low: float, high: float) -> Array:
-    """Return where in a band each row stands highest above the line that joins the band's ends."""
-    inside = np.flatnonzero(curves.grid.band_weights(low, high))
-    freqs = curves.grid.freqs[inside]
-    place = _positions(curves)[inside]
-    logs = np.log(curves.psd[:, inside])
-    if len(inside) < 3:
-        return (logs * 0 + freqs).mean(axis=1)
-    logs -= (logs[:, -1:] - logs[:, :1]) * (place - place[0]) / (place[-1] - place[0])
-    top = 1 + logs[:, 1:-1].argmax(axis=1)
-    below, here, above = (logs[np.arange(len(top)), top + step] for step in (-1, 0, 1))
-    shift = (above - below) / 2 / np.maximum(2 * here - above - below, 1e-12)
-    return np.interp(top + shift.clip(-0.5, 0.5), np.arange(len(freqs)), freqs).clip(low, high)

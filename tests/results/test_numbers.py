@@ -218,3 +218,14 @@ def test_any_short_signal_has_a_table_and_a_display(n_times, is_complex, silent)
     )
     assert np.isfinite(result.peaks.power).all()
     assert np.isfinite(result.rebin([0, 0.2, 0.5]).interval()).all()
+
+
+@pytest.mark.parametrize("tune", ["shared", "learned"])
+@pytest.mark.parametrize(("n_times", "amplitude"), [(128, 1), (128, 30), (512, 30)])
+def test_a_band_peak_is_not_pulled_to_the_middle(tune, n_times, amplitude, rng):
+    freqs = np.repeat([8.1, 9, 9.5, 11], 20)
+    phases = 2 * np.pi * (freqs[:, None] * np.arange(n_times) / 128 + rng.random((80, 1)))
+    X = rng.standard_normal(phases.shape) + amplitude * np.cos(phases)
+    model = skp.RLSPeriodogram(fs=128, tune=tune, bands={"alpha": (8, 12)}, band_peaks=True)
+    errors = np.abs(model.fit_transform(X)[:, 1] - freqs).reshape(4, -1)
+    assert np.median(errors, axis=1).max() < 0.2

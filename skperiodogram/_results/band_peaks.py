@@ -1,0 +1,72 @@
+"""Where the peak of a given band lies, whether or not it is significant."""
+
+import numpy as np
+
+from .._numerics.typing import Array
+from .curves import Curves
+from .peaks import positions
+
+# A strong peak's skirts fill a narrow band, so the background is read this many bins beyond it.
+_CLEARANCE = 3
+# A peak is clear if it has this many times the background's power.
+_CLEAR = 2.0
+# A peak with this many times the excess power of the one that was picked takes its place.
+_DWARFS = 4.0
+
+
+def _chord(logs: Array, place: Array, first: int, last: int) -> Array:
+    """Return the line through two columns of each row."""
+    along = (place - place[first]) / (place[last] - place[first])
+    return logs[:, [first]] + (logs[:, [last]] - logs[:, [first]]) * along
+
+
+def _climbed(heights: Array, start: Array) -> Array:
+    """Return the column of the top that is reached uphill from each row's `start`."""
+    rows = np.arange(len(heights))
+    while True:
+        near = (start[:, None] + [0, -1, 1]).clip(0, heights.shape[1] - 1)
+        if not (best := heights[rows[:, None], near].argmax(axis=1)).any():
+            return start
+        start = near[rows, best]
+
+
+def _vertex(heights: Array, top: Array) -> Array:
+    """Return where the parabola about each row's `top` column peaks."""
+    near = (top[:, None] + [-1, 0, 1]).clip(0, heights.shape[1] - 1)
+    below, here, above = np.take_along_axis(heights, near, axis=1).T
+    return top + ((above - below) / 2 / np.maximum(2 * here - above - below, 1e-12)).clip(-0.5, 0.5)
+
+
+def band_peaks(curves: Curves, low: float, high: float) -> Array:
+    """Return the frequency of the peak that stands highest, in dB, above the line across a band.
+
+    That line may rest on a clear peak's skirts, and would pull it to the middle, or on its top, and
+    would miss it. So such a peak is put where its power most exceeds the background.
+    """
+    grid = curves.grid
+    inside = np.flatnonzero(grid.band_weights(low, high))
+    rows = np.arange(len(curves.psd))
+    if len(inside) < 2:
+        return 0 * curves.psd[:, 0] + grid.freqs[inside].mean()
+    # A real signal has lost its mean, so 0 Hz is no guide.
+    start = max(inside[0] - _CLEARANCE, min(inside[0], int(not grid.is_complex)))
+    around = slice(start, inside[-1] + 1 + _CLEARANCE)
+    first, last = inside[[0, -1]] - start
+    place = positions(curves)[around]
+    logs = np.log(curves.psd[:, around])
+    logs -= logs.max(axis=1, keepdims=True)
+    psd = np.exp(logs)
+    contrast = logs - _chord(logs, place, first, last)
+    picked = 1 + contrast[:, first + 1 : max(last, first + 2)].argmax(axis=1)
+
+    background = np.exp(_chord(logs, place, 0, -1))
+    excess = psd - background
+    within = excess[:, first : last + 1]
+    top = _climbed(within, picked)
+    top = np.where(
+        within.max(axis=1) > _DWARFS * abs(within[rows, top]), within.argmax(axis=1), top
+    )
+    top += first
+    is_clear = psd[rows, top] > _CLEAR * background[rows, top]
+    bins = start + np.where(is_clear, _vertex(excess, top), _vertex(contrast, first + picked))
+    return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
