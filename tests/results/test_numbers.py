@@ -229,3 +229,9 @@ def test_a_band_peak_is_not_pulled_to_the_middle(tune, n_times, amplitude, rng):
     model = skp.RLSPeriodogram(fs=128, tune=tune, bands={"alpha": (8, 12)}, band_peaks=True)
     errors = np.abs(model.fit_transform(X)[:, 1] - freqs).reshape(4, -1)
     assert np.median(errors, axis=1).max() < 0.2
+
+
+def test_a_peak_at_the_edge_of_its_band_is_found(rng):
+    X = draw(lambda f: 1 + 100 * bump(f, 8.1 / 128, 0.3 / 128), 512, 100, rng)
+    model = skp.RLSPeriodogram(fs=128, tune="learned", bands={"alpha": (8, 13)}, band_peaks=True)
+    assert np.mean(model.fit_transform(X)[:, 1] < 8.7) > 0.95

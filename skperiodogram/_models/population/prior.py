@@ -36,6 +36,9 @@ _STEADY = np.euler_gamma / 2
 _LOWEST_TONE = 0.3
 _NARROW = 0.25
 _TONE_QUALITY = 20
+# From this height it is seen through the heavy taper, whose lobe ends so many bins away.
+_STRONG_TONE = 3.0
+_HEAVY_LOBE = 4
 # A detail of the mean is kept once it has this many times its noise's power.
 _CLEAR = 4.0
 # The share of a bin's power that a periodogram shows at up to three bins' distance.
@@ -111,9 +114,8 @@ def mean_and_lone_variance(
     # A steady tone has no such gap, and one that comes and goes is narrower than any rhythm.
     height = (mean - _running_median(mean, axis)).clip(0)
     cycles = np.minimum(axis.edges, 1 - axis.edges)
-    reach = (
-        np.rint(2 * axis.n_lags * cycles / _TONE_QUALITY).clip(2, _NEIGHBOURHOOD // 4).astype(int)
-    )
+    reach = np.rint(2 * axis.n_lags * cycles / _TONE_QUALITY).clip(2, _NEIGHBOURHOOD // 4)
+    reach = np.maximum(reach, _HEAVY_LOBE * (height > _STRONG_TONE)).astype(int)
     bins = np.arange(axis.n_bins)
     is_narrow = (
         height.take([bins - reach, bins + reach], mode="clip").mean(axis=0) < _NARROW * height
