@@ -123,7 +123,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
         setup = self._setup
         grid = setup.grid.at(None, signals)
         tuning = self._tuning
-        model = setup.model.prepared(tuning) if setup.features.needs_curves else setup.model
+        model = setup.model
+        if setup.features.needs_curves:
+            model = model.prepared(tuning, in_range_only=setup.features.stay_in_range)
         method = partial(_psd, model, tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
 

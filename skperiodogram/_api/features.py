@@ -48,6 +48,12 @@ class Features:
         return not self.unsmoothed or self.peak_bands is not None or self.slope_range is not None
 
     @property
+    def stay_in_range(self) -> bool:
+        """Whether they are just the PSD's values between `fmin` and `fmax`."""
+        extras = self.band_names, self.rebin_edges, self.total_weights, self.slope_range
+        return all(each is None for each in extras)
+
+    @property
     def needs_details(self) -> bool:
         return self.slope_range is not None
 

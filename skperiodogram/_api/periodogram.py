@@ -151,7 +151,7 @@ def periodogram(
         estimate = estimate_all(chosen, signals, tuning, grid, runner)
     else:
         with remembering():
-            chosen, tuning = shared_choice(chosen, signals, candidates, runner)
+            chosen, tuning = shared_choice(chosen.confined(grid), signals, candidates, runner)
             estimate = estimate_all(chosen, signals, tuning, grid, runner)
     return Spectrum(
         prepared.on_grid(estimate) if prepared else estimate, chosen, shown, shape, labels

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,8 @@ class Setup:
     tune: str
     grid: Grid
     features: Features
+    kept: tuple[int, int] | None
+    """The columns of the grid between `fmin` and `fmax`, if either is given."""
 
     @classmethod
     def of(
@@ -110,7 +112,9 @@ class Setup:
     ) -> "Setup":
         model = tuned_model(model.options, layout.is_complex, params["tune"], layout.shape)
         grid, features = _frequencies(layout, model.options, params)
-        return cls(layout, model, candidates, params["tune"], grid, features)
+        kept = grid.between(params["fmin"], params["fmax"])
+        model = model.confined(kept)
+        return cls(layout, model, candidates, params["tune"], grid, features, kept.columns)
 
     @property
     def per_signal(self) -> bool:
@@ -138,6 +142,7 @@ class Setup:
             "tune": self.tune,
             "grid": asdict(self.grid),
             "features": {**vars(self.features), "columns": [int(columns.start), int(columns.stop)]},
+            "kept": self.kept,
         }
 
     @classmethod
@@ -145,11 +150,15 @@ class Setup:
         layout = Layout(**plain["layout"])
         options = Options(**plain["options"])
         features = {**plain["features"], "columns": slice(*plain["features"]["columns"])}
+        grid = Grid(**plain["grid"])
+        kept = plain.get("kept")
+        model = tuned_model(options, layout.is_complex, plain["tune"], layout.shape)
         return cls(
             layout,
-            tuned_model(options, layout.is_complex, plain["tune"], layout.shape),
+            model.confined(replace(grid, columns=kept)),
             Candidates(plain["windows"], plain["alphas"]),
             plain["tune"],
-            Grid(**plain["grid"]),
+            grid,
             Features(**features),
+            kept,
         )

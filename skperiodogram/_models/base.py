@@ -108,8 +108,15 @@ class Model(ABC):
         """Return the model that has learnt from them, and what it leaves to the window."""
         return self, statistics.evidence
 
-    def prepared(self, tuning: Tuning) -> "Model":
-        """Return the model to `estimate` with, having done once what no worker should repeat."""
+    def confined(self, grid: Grid) -> "Model":
+        """Return the model whose estimate on this part of a grid owes nothing to the rest."""
+        return self
+
+    def prepared(self, tuning: Tuning, *, in_range_only: bool = False) -> "Model":
+        """Return the model to `estimate` with, having done once what no worker should repeat.
+
+        With `in_range_only`, it may skip the frequencies outside those that it is `confined` to.
+        """
         return self
 
     def held_out(self, train: Statistics, test: Statistics) -> tuple[Evidence, Evidence]:

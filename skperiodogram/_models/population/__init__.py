@@ -4,19 +4,20 @@
 2. `sums` adds up, for each channel, what their logs say.
 3. `prior` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
 4. `posterior` fits all rows under those priors at once, with the window on what is left.
-5. `revision` holds each row to its data (`fidelity`), moves it a little towards the training rows
-   that are like it (`kinds`), and mixes its periodogram in (`own_share`).
+5. `revision` moves each row a little towards the training rows that are like it (`kinds`), and
+   holds it to its data (`fidelity`).
+
+`span` says which frequencies are fitted together.
 
 No row is searched for lines, unless its details are asked for.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import reduce
 from operator import add
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -42,18 +43,13 @@ from .kinds import Kinds
 from .periodograms import Periodograms, periodograms
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
-from .revision import Revision, kinds_in
+from .revision import kinds_in, revised
+from .span import Span
 from .sums import Sums
 from .traits import surprise
 
 # Smoothers are kept for so many lengths and windows.
 _KEPT_SMOOTHERS = 8
-
-
-class _Fit(NamedTuple):
-    part: Periodograms
-    posterior: Posterior
-    places: ByChannel
 
 
 def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Evidence) -> Evidence:
@@ -83,10 +79,18 @@ class PopulationModel(LogSpectrumModel):
         Sums.check_size(n_channels, self.axis)
         self.priors: list[Prior | None] = [None] * n_channels
         self._traits = np.zeros((n_channels, 3, self.axis.n_bins + 1))
-        self._smoothers: dict[tuple[Axis, bytes], Smoother] = {}
+        self._n_times = shape[-1]
+        self._range: tuple[float, float] | None = None
+        self._needs_all = True
+        self._smoothers: dict[tuple[Span, bytes], Smoother] = {}
         self._sample: Sample | None = None
-        self._kinds: Kinds | None = None
-        self._prepared: dict[bytes, Model] = {}
+        self._kinds: dict[Span, Kinds | None] = {}
+        self._prepared: dict[tuple[bytes, bool], Model] = {}
+
+    def confined(self, grid: Grid) -> Model:
+        model = copy(self)
+        model._range = (grid.cycles[0], grid.cycles[-1]) if grid.columns else None
+        return model
 
     def statistics(
         self, block: Block, subsets: Sequence[Array | slice]
@@ -141,59 +145,72 @@ class PopulationModel(LogSpectrumModel):
         new = self._moments(test)
         return _left_over(known, known, train.evidence), _left_over(known, new, test.evidence)
 
-    def _smoother(self, axis: Axis, choice: Choice) -> Smoother:
+    def _spans(self, axis: Axis) -> list[Span]:
+        """Return the spans to fit; a later one replaces an earlier one where it reaches."""
+        whole = Span.all(axis)
+        if self._range is None:
+            return [whole]
+        # Unless the bins are the user's, those are interpolated.
+        span = Span.between(*self._range, axis, margin=2 * axis.n_lags != self._n_times)
+        return [whole, span] if self._needs_all and span != whole else [span]
+
+    def _smoother(self, span: Span, choice: Choice) -> Smoother:
+        axis = span.whole
         weights = self.weights(choice, axis.n_lags)
-        if (smoother := self._smoothers.get(key := (axis, weights.tobytes()))) is None:
+        if (smoother := self._smoothers.get(key := (span, weights.tobytes()))) is None:
             priors = [
                 each.moved(self.axis, axis) if each else Prior.flat(axis) for each in self.priors
             ]
-            smoother = Smoother(priors, axis, weights)
+            smoother = Smoother(priors, span, weights)
             self._smoothers = dict([*self._smoothers.items(), (key, smoother)][-_KEPT_SMOOTHERS:])
         return smoother
 
-    def prepared(self, tuning: Tuning) -> Model:
+    def prepared(self, tuning: Tuning, *, in_range_only: bool = False) -> Model:
         assert isinstance(tuning, Choice)
-        if not self._sample or not self.options.adaptive:
-            return self
-        key = self.weights(tuning, self.axis.n_lags).tobytes()
+        key = self.weights(tuning, self.axis.n_lags).tobytes(), in_range_only and bool(self._range)
         if (known := self._prepared.get(key)) is not None:
             return known
         model = copy(self)
-        model._kinds = kinds_in(self._sample, model._smoother(self.axis, tuning))
+        model._needs_all = not in_range_only
         model._sample = None
         model._prepared = {}
-        self._prepared = {key: model}
+        if self._sample and self.options.adaptive:
+            model._kinds = {
+                span: kinds_in(self._sample, model._smoother(span, tuning))
+                for span in model._spans(self.axis)
+            }
+        self._prepared = dict([*self._prepared.items(), (key, model)][-2:])
         return model
 
-    def _fits(
-        self, block: Block, tuning: Tuning, diagnostics: Diagnostics, *, adaptive: bool
-    ) -> Iterator[_Fit]:
-        assert isinstance(tuning, Choice)
-        for part in periodograms(block, self.options, diagnostics):
-            smoother = self._smoother(part.axis, tuning)
-            places = ByChannel(part.numbers, len(self.priors))
-            logs = places.spread(part.logs, smoother.mean)
-            noise = places.spread(part.noise, 1)
-            yield _Fit(part, Posterior.of(smoother, logs, noise, adaptive=adaptive), places)
+    def _curves(self, part: Periodograms, choice: Choice, *, detailed: bool) -> list[Array]:
+        """Return the rows' PSDs on their axis; if `detailed`, also what `describe` needs."""
+        places = ByChannel(part.numbers, len(self.priors))
+        curves: list[Array] = []
+        for span in self._spans(part.axis):
+            smoother = self._smoother(span, choice)
+            logs = places.spread(span.crop(part.logs), smoother.mean)
+            bin_noise = places.spread(span.crop(part.bin_noise), 1)
+            noise = bin_noise.mean(axis=-1, keepdims=True, dtype=float)
+            posterior = Posterior.of(smoother, logs, noise, adaptive=self.options.adaptive)
+            found = revised(posterior, bin_noise, self._kinds.get(span), detailed=detailed)
+            for known, new in zip(curves, found, strict=False):
+                known[:, span.bins] = places.gather(new)
+            curves = curves or [span.extended(places.gather(each)) for each in found]
+        if detailed:
+            doubt, mean = (
+                each[places.channels, 0] for each in (smoother.doubt, smoother.whole_mean)
+            )
+            curves.append(doubt + reach(curves[0], part.power, part.bin_noise, mean, part.axis))
+        return curves
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         assert isinstance(tuning, Choice)
         estimate = blank(len(block.values), grid, tuning, detailed=detailed)
-        diagnostics = Diagnostics()
-        adaptive = self.options.adaptive
-        for part, posterior, places in self._fits(block, tuning, diagnostics, adaptive=adaptive):
-            smoother = posterior.smoother
-            bin_noise = places.spread(part.bin_noise, 1)
-            revision = Revision.of(
-                posterior, bin_noise, self._kinds if part.axis == self.axis else None
-            )
-            psd = places.gather(revision.psd)
+        for part in periodograms(block, self.options, diagnostics := Diagnostics()):
+            psd, *details = self._curves(part, tuning, detailed=detailed)
             estimate.psd[part.rows] = part.on_grid(psd, grid)
             if detailed:
-                leverage, kept_noise = map(places.gather, revision.leverages())
-                doubt, mean = (each[places.channels, 0] for each in (smoother.doubt, smoother.mean))
-                doubt += reach(psd, part.power, part.bin_noise, mean, part.axis)
-                describe(estimate, part, leverage, kept_noise, doubt, grid)
+                describe(estimate, part, *details, grid=grid)
         offsets = self._kept(diagnostics.offsets)
         if detailed:
             list_lines(
@@ -208,9 +225,14 @@ class PopulationModel(LogSpectrumModel):
         return replace(estimate, mismatches=diagnostics.mismatches, set_aside=diagnostics.set_aside)
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
+        assert isinstance(tuning, Choice)
         scores = np.zeros(len(block.values))
         levels = np.full(len(block.values), np.log(SILENCE))
-        for part, posterior, places in self._fits(block, tuning, Diagnostics(), adaptive=False):
+        for part in periodograms(block, self.options, Diagnostics()):
+            smoother = self._smoother(Span.all(part.axis), tuning)
+            places = ByChannel(part.numbers, len(self.priors))
+            logs = places.spread(part.logs, smoother.mean)
+            posterior = Posterior.of(smoother, logs, places.spread(part.noise, 1), adaptive=False)
             scores[part.rows] = places.gather(posterior.log_evidence)
             scores[part.rows] -= surprise(part, places.channels, self._traits, self.axis)
             levels[part.rows] = part.logs.mean(axis=1, dtype=float) + np.log(part.unit[:, 0])

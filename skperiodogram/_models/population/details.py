@@ -34,6 +34,7 @@ def describe(
     leverage: Array,
     kept_noise: Array,
     doubt: Array,
+    *,
     grid: Grid,
 ) -> None:
     """Fill in the variance and the resolution of these rows."""

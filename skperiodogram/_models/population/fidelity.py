@@ -1,84 +1,79 @@
 """The data overrule the learned prior, at a cost that `transform` can bear."""
 
-import math
-
 import numpy as np
 from scipy import special
 
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import single
-from ..._numerics.runs import ranks
 from ..._numerics.typing import Array
 from ..._stages.smoothing import log_likelihood_ratio
 from .own_detail import FEW_BINS
+from .prior import BROAD
 from .sums import OUTLINE
 
-# The independent values in a blur over a few bins.
+# A rhythm of the population is this high, in nepers, and may move by this share of its frequency.
+_RHYTHM = 0.4
+_SHIFT = 0.2
+# A row's own shape is its periodogram blurred over these spans, and has this share of its noise.
+_LIGHT = (1, 1, 1, 1)
+_LIGHT_NOISE = 70 / 256
+# Every row keeps this share of it. A difference between conditions may be too weak for any mode to
+# show, and must still be there for a classifier. Most such differences are in the rhythms.
+_ALWAYS = 0.16
+_IN_RHYTHMS = 0.35
+# It gains so many nats per bin over the truth by chance, and is believed once it gains so many more
+# over the bins of an outline. Less will do for a rhythm, since rhythms move.
+_CHANCE = 0.14
+_PLAIN = 4.0
+_MOVED = 3.0
+_BINS_IN_OUTLINE = 14
+# The independent values in a blur over a few bins, and the deviance there that an interval reaches.
 _VALUES_IN_FEW = 5.8
-# Deviance, in nats, at which a few cells get their own power, and at which the interval reaches it.
-_PLAIN = 7.0
 _SUGGESTIVE = 2.0
-# Below this they would get next to none of it.
-_FAINT = _PLAIN - 2
-# Cells of four bins are checked too, if there are this many bins.
-_FEWEST_FOR_WIDE = 32
 
 
-def _new_peaks(
-    ratio: Array, departure: Array, noise: Array, marked: Array, axis: Axis
-) -> tuple[Array, Array, Array] | None:
-    """Return any rows with a plain peak a few cells wide, the shares to follow, and the gains.
+def rhythms(mean: Array, axis: Axis) -> Array:
+    """Mark the bins that the peaks of these `mean` log spectra may move to."""
+    is_peak = mean - axis.blur(mean, *BROAD) > _RHYTHM
+    cycles = np.minimum(axis.edges, 1 - axis.edges)
+    reaches = np.rint(2 * axis.n_lags * cycles * _SHIFT).clip(2, sum(BROAD) // 2)
+    most = int(reaches.max())
+    marked = np.zeros_like(is_peak)
+    for distance, each in enumerate(axis.neighbours(is_peak, most), -most):
+        marked |= each & (abs(distance) <= reaches)
+    return marked
 
-    The fit has taken up part of such a peak, which must not count against the evidence for it.
+
+def _kept(marked: Array) -> Array:
+    return np.where(marked, np.float32(_IN_RHYTHMS), np.float32(_ALWAYS))
+
+
+def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple[Array, Array]:
+    """Return the factor that mixes the periodogram into a fit, and how far it is believed.
+
+    `ratio` is the periodogram over the fit, and the population's `rhythms` are `marked`. Peaks and
+    dips count alike, so the evidence of a rhythm that has moved adds up.
     """
-    lift = departure - axis.blur(departure, *OUTLINE)
-    np.maximum(lift, 0, out=lift)
-    few = axis.blur(ratio, *FEW_BINS)
-    few *= np.exp(lift, out=lift)
-    # Only these can have that deviance.
-    least = _FAINT * min(noise.min() / _VALUES_IN_FEW, 1)
-    at = np.flatnonzero(few > 1 + math.sqrt(2 * least) + 2 / 3 * least)
-    at = at[~marked.take(at)]
-    evidence = log_likelihood_ratio(few.take(at), np.maximum(_VALUES_IN_FEW / noise.take(at), 1))
-    if not (kept := evidence > _FAINT).any():
-        return None
-    rows, bins = np.divmod(at[kept], axis.n_bins)
-    rows, local = ranks(rows)
-    share = np.zeros((len(rows), axis.n_bins), np.float32)
-    share[local, bins] = special.expit(2 * (evidence[kept] - _PLAIN))
-    share = axis.swept(np.maximum, share, 1, 1)
-    return rows, share, 1 + share * (axis.blur(ratio[rows], 1, 1) - 1)
+    own = axis.blur(ratio, *_LIGHT)
+    logs = np.log(own)
+    gained = own - 1 - logs
+    gained /= bin_noise
+    gained -= _CHANCE
+    lacking = np.where(marked, np.float32(_MOVED), np.float32(_PLAIN))
+    lacking = lacking - _BINS_IN_OUTLINE * axis.blur(gained, *OUTLINE)
+    # SciPy's logistic function takes five times as long, and so would an exponential's underflow.
+    believed = 1 / (1 + np.exp(2 * np.maximum(lacking, -10)))
+    factor = np.exp(believed * logs)
+    # On the linear scale, the mixture is as free of bias as its parts.
+    own -= factor
+    own *= _kept(marked)
+    factor += own
+    return factor, believed
 
 
-def overrule(
-    psd: Array, ratio: Array, departure: Array, bin_noise: Array, marked: Array, *, axis: Axis
-) -> Array:
-    """Make `psd` give way where the periodogram, `ratio` times as high, plainly disagrees with it.
-
-    Both change in place. `departure` is the log of its ratio to the population's. The `marked` bins
-    are left to `own_share`. All have the shape (n_rows, n_bins). Returns the leverage that this
-    added in each bin.
-    """
-    noise = single(bin_noise)
-    added = np.zeros_like(ratio)
-    cells = ratio, departure, noise, marked
-    if found := _new_peaks(*cells, axis):
-        rows, share, gain = found
-        psd[rows] *= gain
-        ratio[rows] /= gain
-        added[rows] = share / 2
-    if axis.n_lags < _FEWEST_FOR_WIDE:
-        return added
-
-    half = axis.coarser
-    wide, departure, noise, marked = (half.halve(axis.halve(single(each))) for each in cells)
-    if found := _new_peaks(wide, departure, noise / 4, marked > 0, half.coarser):
-        rows, share, gain = found
-        gain = axis.double(half.double(gain))
-        psd[rows] *= gain
-        ratio[rows] /= gain
-        added[rows] = np.maximum(added[rows], axis.double(half.double(share)) / 8)
-    return added
+def leverages(leverage: Array, believed: Array, marked: Array) -> tuple[Array, Array]:
+    """Return a fit's `leverage` after `overrule`, and the share of a bin's noise that it keeps."""
+    leverage = leverage + believed / 3 * (1 - leverage)
+    return leverage, leverage + _LIGHT_NOISE * _kept(marked) ** 2 * (1 - leverage)
 
 
 def reach(psd: Array, power: Array, bin_noise: Array, mean: Array, axis: Axis) -> Array:
@@ -89,5 +84,5 @@ def reach(psd: Array, power: Array, bin_noise: Array, mean: Array, axis: Axis) -
     few = axis.blur(power / psd, *FEW_BINS)
     evidence = log_likelihood_ratio(few, np.maximum(_VALUES_IN_FEW / bin_noise, 1))
     height = (mean - axis.blur(mean, *OUTLINE)).clip(0, 1)
-    doubt = np.where(few < 1, height, special.expit(2 * (evidence - _SUGGESTIVE)) / 2)
+    doubt = np.maximum((few < 1) * height, special.expit(2 * (evidence - _SUGGESTIVE)) / 2)
     return doubt * np.log(few) ** 2

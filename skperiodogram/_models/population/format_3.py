@@ -27,6 +27,7 @@ from ..reading import Diagnostics
 from .cells import cells_of
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, mean_and_lone_variance
+from .span import Span
 from .sums import LOG_NOISE, OUTLINE, Sums
 
 # Prior log-odds against any one band's being the row's own.
@@ -153,9 +154,8 @@ class Format3Model(LogSpectrumModel):
         weights = self.weights(choice, part.axis.n_lags)
         for channel in self.priors.keys() & set(channels):
             rows = np.flatnonzero(channels == channel)
-            smoother = Smoother(
-                [self.priors[channel].moved(self.axis, part.axis)], part.axis, weights
-            )
+            prior = self.priors[channel].moved(self.axis, part.axis)
+            smoother = Smoother([prior], Span.all(part.axis), weights)
             logs = np.log(part.periodogram[None, rows])
             noise = part.broad_noise[None, rows].astype(float)
             yield channel, rows, Posterior.of(smoother, logs, noise, adaptive=False)

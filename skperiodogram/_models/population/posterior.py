@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._numerics.axis import Axis
 from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.typing import Array
+from .fidelity import rhythms
 from .own_detail import FEW_BINS, OwnWindows, spikes
-from .own_share import rhythms
 from .prior import Prior, unblurring
+from .span import Span
 from .sums import LOG_NOISE, OUTLINE
 
 # The variance of a bin that is its row's own affair.
@@ -41,19 +41,23 @@ def _lone(ratio: Array, variance: Array) -> Array:
 class Smoother:
     """The posterior mean of the level, the modes and the windowed rest, in white noise."""
 
-    def __init__(self, priors: Sequence[Prior], axis: Axis, weights: Array) -> None:
-        self.axis = axis
-        self.weights = weights
-        self.mean, self.doubt, self.lone_variance, self.tones = (
+    def __init__(self, priors: Sequence[Prior], span: Span, weights: Array) -> None:
+        """The `priors` and the `weights` are those of the whole axis."""
+        self.span = span
+        self.axis = axis = span.axis
+        self.weights = weights = span.window(weights)
+        self.window_share = axis.share(weights).item()
+        mean, self.doubt, lone_variance, tones = (
             np.array([getattr(prior, name) for prior in priors])[:, None]
             for name in ("mean", "doubt", "lone_variance", "tones")
         )
-        self.window_share = axis.share(weights).item()
-        self.unblurring = single(unblurring(self.mean, axis))
+        self.whole_mean = mean
+        self.mean, self.lone_variance, self.tones = map(span.crop, (mean, lone_variance, tones))
+        self.unblurring = span.crop(single(unblurring(mean, span.whole)))
         self.typical = np.exp(self.mean) * self.unblurring
-        self.rhythms = rhythms(self.mean, axis)
+        self.rhythms = span.crop(rhythms(mean, span.whole))
         self.own_windows = OwnWindows(axis, weights, np.array([prior.trust for prior in priors]))
-        stacks = [np.vstack([prior.modes, prior.hints]) for prior in priors]
+        stacks = [span.crop(np.vstack([prior.modes, prior.hints])) for prior in priors]
         modes = np.zeros((len(priors), max(map(len, stacks)), axis.n_bins))
         for padded, stack in zip(modes, stacks, strict=True):
             padded[: len(stack)] = stack
@@ -160,10 +164,6 @@ class Posterior:
         tones = smoother.tones.take(in_prior)
         return cls(smoother, noise, data, departure, working, own, lone, lone_variance, tones)
 
-    @property
-    def is_adaptive(self) -> bool:
-        return self.own is not None
-
     @cached_property
     def _gains(self) -> Array:
         return _lone(
@@ -182,8 +182,8 @@ class Posterior:
         return logs
 
     @property
-    def relative_psd(self) -> Array:
-        """Over the smoother's `typical` one."""
+    def log_fit(self) -> Array:
+        """The log of the PSD's estimate over the smoother's `typical` one."""
         # A fit that follows its bins in part is too low; one that follows them wholly is not.
         logs = self.leverage()
         logs *= _LIFT * (1 - logs)
@@ -191,7 +191,7 @@ class Posterior:
         # A tone may vanish, but leaves no hole.
         gains = np.where(self.tones > 0, np.maximum(self._gains, -self.tones), self._gains)
         logs.put(self.lone, logs.take(self.lone) + gains)
-        return np.exp(logs, out=logs)
+        return logs
 
     def leverage(self) -> Array:
         """Return the effective parameters per bin."""

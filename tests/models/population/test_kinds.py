@@ -35,7 +35,7 @@ def states(count, rng):
 
 def without_kinds(model, X, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(PopulationModel, "prepared", lambda self, tuning: self)
+        patch.setattr(PopulationModel, "prepared", lambda self, tuning, **_: self)
         return model.predict(X)
 
 

@@ -17,6 +17,7 @@ from skperiodogram._models import log_spectrum
 from skperiodogram._models.population.cells import Cells
 from skperiodogram._models.population.posterior import Smoother
 from skperiodogram._models.population.prior import Prior
+from skperiodogram._models.population.span import Span
 from skperiodogram._numerics.axis import Axis
 
 N = 256
@@ -59,7 +60,7 @@ def test_the_smoother_is_the_dense_posterior(is_complex, rng):
     identity, snr = np.eye(axis.n_bins), np.r_[1e7, 5 / np.arange(1, 16) ** 2]
     modes = axis.synthesise(axis.analyse(rng.standard_normal((3, axis.n_bins))) * (snr < 1e7))
     smoother = Smoother(
-        [replace(Prior.flat(axis), modes=modes)], axis, np.r_[1, (snr / (1 + snr))[1:]]
+        [replace(Prior.flat(axis), modes=modes)], Span.all(axis), np.r_[1, (snr / (1 + snr))[1:]]
     )
     data = rng.standard_normal((2, axis.n_bins))
     smoothed = axis.synthesise(smoother(axis.analyse(data[None]), noise[None]))[0]
@@ -392,6 +393,29 @@ def test_a_new_peak_that_is_just_visible_keeps_half_of_its_height(rng):
     model = learned().fit(rng.standard_normal((200, 1024)))
     X = draw(lambda f: 1 + 4 * bump(f, 0.25, 2 / 1024), 1024, 600, rng)
     assert np.median(model.predict(X)[:, 256]) / 2 / 5 > 0.45
+
+
+def test_a_dip_that_no_training_row_had_is_kept(rng):
+    model = learned().fit(rng.standard_normal((200, N)))
+    result = model.spectrum(draw(lambda f: 0.1 ** bump(f, 0.25, 4.2 / N), N, 200, rng))
+    low, high = (each[:, 64] / 2 for each in result.interval())
+    assert np.median(result.psd[:, 64]) / 2 < 0.2
+    assert np.mean((low < 0.1) & (high > 0.1)) > 0.8
+    # This one is seldom plain enough to be followed.
+    low, _ = model.spectrum(draw(lambda f: 0.25 ** bump(f, 0.25, 3 / N), N, 400, rng)).interval()
+    assert np.mean(low[:, 64] / 2 < 0.25) > 0.3
+
+
+@pytest.mark.parametrize("idle", [0, 6])
+def test_no_part_of_a_strong_tone_is_left_when_it_stops(idle, rng):
+    for freq in rng.uniform(0.04, 0.1, 15):
+        X = rng.standard_normal((240, N))
+        for harmonic, decibels in enumerate(rng.uniform(25, 50, 3), 1):
+            amplitude = 2 * 10 ** (decibels / 20) / N**0.5
+            X[40 + idle :] += tone(harmonic * freq, N, rng, amplitude, 200 - idle)
+        # Tones shift an epoch's mean, whose removal raises the lowest bins in any periodogram.
+        psd = learned().fit(X[40:]).predict(X[:40])[:, 3:]
+        assert np.median(psd, axis=0).max() / 2 < 2.5
 
 
 def hummed(amplitude, rng):
