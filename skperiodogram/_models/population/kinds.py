@@ -23,7 +23,7 @@ _UNLIKE = 6.0
 # A bin that differs from its kind by more, in nepers, is its own. None moves by over half of it.
 _OWN = 1.0
 # The most that a whole row moves, as a root mean square.
-_LONGEST_STEP = 0.3
+_LONGEST_STEP = 0.4
 
 
 class Kinds:

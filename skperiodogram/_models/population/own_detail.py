@@ -15,7 +15,7 @@ _WIDTHS = 8
 _POWER = 3
 _HEIGHT = 50.0
 # Prior log-odds against that, once the prior is trusted.
-_LOG_ODDS = 4.0
+_LOG_ODDS = 2.0
 # A bin is a spike at this many times the geometric mean around it: far beyond chance.
 _SPIKE = 30.0
 # A blur over these spans is a mean of a few bins.

@@ -139,7 +139,7 @@ class Posterior:
             believed = smoother(coefficients, variance, own)
             if adaptive:
                 coefficients -= believed
-                own = smoother.own_windows(coefficients, variance) if own is None else own
+                own = smoother.own_windows(coefficients, variance)
                 coefficients *= single(own)
                 believed += coefficients
             return axis.synthesise(believed), own
