@@ -5,24 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from .._io.grid import Grid, check_band
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
-from .._results.band_peaks import band_peaks
+from .._results.band_peaks import band_peaks, own_band_peaks
 from .._results.curves import Curves
 from .._results.slopes import fit_slopes
-
-# Before its peak is looked for, a periodogram is blurred by this share of the band, or of a bin.
-_BLUR_IN_BAND = 0.08
-_LEAST_BLUR = 0.7
-
-
-def _blurred(halves: Array, grid: Grid, low: float, high: float) -> Curves:
-    width = max(_BLUR_IN_BAND * np.count_nonzero(grid.band_weights(low, high)), _LEAST_BLUR)
-    return Curves(grid, ndimage.gaussian_filter1d(halves[:, ::2] + halves[:, 1::2], width), {})
 
 
 @dataclass(frozen=True)
@@ -74,7 +64,9 @@ class Features:
         columns = [self.powers(density, curves.grid)]
         if self.peak_bands is not None:
             columns += [
-                band_peaks(_blurred(density, curves.grid, *band) if own_peaks else curves, *band)
+                own_band_peaks(density, curves.grid, *band)
+                if own_peaks
+                else band_peaks(curves, *band)
                 for band in self.peak_bands
             ]
         if self.slope_range is not None:

@@ -1,7 +1,11 @@
 """Where the peak of a given band lies, whether or not it is significant."""
 
-import numpy as np
+import math
 
+import numpy as np
+from scipy import ndimage
+
+from .._io.grid import Grid
 from .._numerics.typing import Array
 from .curves import Curves
 from .peaks import positions
@@ -12,6 +16,13 @@ _CLEARANCE = 3
 _CLEAR = 2.0
 # A peak with this many times the excess power of the one that was picked takes its place.
 _DWARFS = 4.0
+# A periodogram is blurred by the lesser of these shares of the band and of its frequency, but at
+# least by this share of a bin.
+_BLUR_IN_BAND = 0.08
+_BLUR_IN_FREQUENCY = 0.04
+_LEAST_BLUR = 0.7
+# A tone stands this many times above the geometric mean over that blur, and needs none.
+_TONE = 15.0
 
 
 def _chord(logs: Array, place: Array, first: int, last: int) -> Array:
@@ -70,3 +81,17 @@ def band_peaks(curves: Curves, low: float, high: float) -> Array:
     is_clear = psd[rows, top] > _CLEAR * background[rows, top]
     bins = start + np.where(is_clear, _vertex(excess, top), _vertex(contrast, first + picked))
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
+
+
+def own_band_peaks(halves: Array, grid: Grid, low: float, high: float) -> Array:
+    """Do the same on periodograms, given in the `halves` of the grid's bins."""
+    power = halves[:, ::2] + halves[:, 1::2]
+    inside = np.flatnonzero(grid.band_weights(low, high))
+    middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
+    width = max(min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle), _LEAST_BLUR)
+    sharp, blurred = (ndimage.gaussian_filter1d(power, each) for each in (_LEAST_BLUR, width))
+    tone, rhythm = (band_peaks(Curves(grid, each, {}), low, high) for each in (sharp, blurred))
+    logs = np.log(sharp)
+    at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], tone)
+    rise = logs[at] - ndimage.gaussian_filter1d(logs, 2 * width)[at]
+    return np.where(rise > math.log(_TONE), tone, rhythm)

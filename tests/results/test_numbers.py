@@ -235,3 +235,19 @@ def test_a_peak_at_the_edge_of_its_band_is_found(rng):
     X = draw(lambda f: 1 + 100 * bump(f, 8.1 / 128, 0.3 / 128), 512, 100, rng)
     model = skp.RLSPeriodogram(fs=128, tune="learned", bands={"alpha": (8, 13)}, band_peaks=True)
     assert np.mean(model.fit_transform(X)[:, 1] < 8.7) > 0.95
+
+
+@pytest.mark.parametrize(("band", "freq"), [((1, 40), 10), ((50, 120), 100)])
+def test_a_wide_band_does_not_blur_a_tone_into_its_neighbour(band, freq, rng):
+    X = draw(pink, 2560, 20, rng)
+    X += X.std() * (
+        tone(freq / 256, 2560, rng, 1, 20) + tone(1.05 * freq / 256, 2560, rng, 0.6, 20)
+    )
+    model = skp.RLSPeriodogram(fs=256, tune="learned", bands={"wide": band}, band_peaks=True)
+    assert_allclose(model.fit_transform(X)[:, 1], freq, atol=0.1)
+
+
+def test_a_wide_band_does_not_blur_a_slow_rhythm_down_its_slope(rng):
+    X = draw(lambda f: pink(f) * (1 + 10 * bump(f, 7 / 256, 0.7 / 256)), 4096, 30, rng)
+    model = skp.RLSPeriodogram(fs=256, tune="learned", bands={"wide": (1, 100)}, band_peaks=True)
+    assert np.median(model.fit_transform(X)[:, 1]) == pytest.approx(7, abs=0.3)

@@ -188,7 +188,7 @@ class PopulationModel(LogSpectrumModel):
         curves: list[Array] = []
         for span in self._spans(part.axis):
             smoother = self._smoother(span, choice)
-            logs = places.spread(span.crop(part.logs), smoother.mean)
+            logs = places.spread(part.logs, smoother.whole_mean)
             bin_noise = places.spread(span.crop(part.bin_noise), 1)
             noise = bin_noise.mean(axis=-1, keepdims=True, dtype=float)
             posterior = Posterior.of(smoother, logs, noise, adaptive=self.options.adaptive)

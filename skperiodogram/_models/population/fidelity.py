@@ -26,6 +26,8 @@ _CHANCE = 0.14
 _PLAIN = 4.0
 _MOVED = 3.0
 _BINS_IN_OUTLINE = 14
+# A peak of under seven bins may stand this many times above the periodogram's three bins there.
+_HEADROOM = 3.0
 # The independent values in a blur over a few bins, and the deviance there that an interval reaches.
 _VALUES_IN_FEW = 5.8
 _SUGGESTIVE = 2.0
@@ -68,6 +70,18 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     own *= _kept(marked)
     factor += own
     return factor, believed
+
+
+def without_unseen_peaks(psd: Array, power: Array, axis: Axis) -> Array:
+    """Lower the narrow peaks of `psd` that the periodogram, `power`, does not bear out.
+
+    Two or three low bins are too little evidence for `overrule`, so a row would keep the harmonics
+    of other training rows. No peak is lowered below its own feet.
+    """
+    feet = axis.swept(np.maximum, axis.swept(np.minimum, psd, 1, 2, 3), 1, 2, 3)
+    limit = axis.blur(power, 1, 1)
+    limit *= _HEADROOM
+    return np.minimum(psd, np.maximum(limit, feet, out=limit), out=limit)
 
 
 def leverages(leverage: Array, believed: Array, marked: Array) -> tuple[Array, Array]:

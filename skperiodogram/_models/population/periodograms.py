@@ -70,8 +70,7 @@ class Periodograms:
             psd = psd.take(bins if grid.is_complex else bins.clip(0), axis=1)
         else:
             psd = Sampler.from_edges(self.axis, own.freqs).keeping_power(psd)
-        psd = grid.resampled(psd, own)
-        psd *= self.unit * grid.density_scale
+        psd = grid.resampled(psd, own) * (self.unit * grid.density_scale)
         return np.maximum(psd, SILENCE, out=psd)
 
 

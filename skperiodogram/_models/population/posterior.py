@@ -51,10 +51,10 @@ class Smoother:
             np.array([getattr(prior, name) for prior in priors])[:, None]
             for name in ("mean", "doubt", "lone_variance", "tones")
         )
-        self.whole_mean = mean
-        self.mean, self.lone_variance, self.tones = map(span.crop, (mean, lone_variance, tones))
-        self.unblurring = span.crop(single(unblurring(mean, span.whole)))
-        self.typical = np.exp(self.mean) * self.unblurring
+        self.whole_mean = single(mean)
+        self.mean = span.crop(self.whole_mean)
+        self.lone_variance, self.tones = map(span.crop, (lone_variance, tones))
+        self.typical = span.crop(single(np.exp(mean) * unblurring(mean, span.whole)))
         self.rhythms = span.crop(rhythms(mean, span.whole))
         self.own_windows = OwnWindows(axis, weights, np.array([prior.trust for prior in priors]))
         stacks = [span.crop(np.vstack([prior.modes, prior.hints])) for prior in priors]
@@ -120,12 +120,15 @@ class Posterior:
 
     @classmethod
     def of(cls, smoother: Smoother, logs: Array, noise: Array, *, adaptive: bool) -> "Posterior":
-        """Fit log periodograms. If `adaptive`, each keeps detail of its own beyond the prior's."""
+        """Fit the span of these log periodograms. If `adaptive`, each keeps detail of its own."""
         axis = smoother.axis
-        data = single(logs) - single(smoother.mean)
-        outline = axis.blur(data, *OUTLINE)
+        span = smoother.span
+        data = single(logs) - smoother.whole_mean
+        # A tone may fill a narrow span, so it is told from the bins around that too.
+        outline = span.whole.blur(data, *OUTLINE)
+        is_spike = spikes(data - outline, span.whole) if adaptive else np.zeros(data.shape, bool)
+        data, outline, is_spike = map(span.crop, (data, outline, is_spike))
         variances = smoother.lone_variance + adaptive * smoother.tones * (2 + smoother.tones)
-        is_spike = spikes(data - outline, axis) if adaptive else np.zeros(data.shape, bool)
         lone = np.flatnonzero(is_spike | (variances > 0))
         rows = lone // axis.n_bins
         in_prior = lone - (rows - rows // data.shape[1]) * axis.n_bins

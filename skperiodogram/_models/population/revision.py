@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._numerics.typing import Array
 from ..sample import Sample
-from .fidelity import leverages, overrule
+from .fidelity import leverages, overrule, without_unseen_peaks
 from .kinds import ROWS_PER_KIND, Kinds
 from .posterior import Posterior, Smoother
 
@@ -13,7 +13,7 @@ def kinds_in(sample: Sample, smoother: Smoother) -> Kinds | None:
     """Return the kinds of the training rows, as this `smoother` shows them, if there are enough."""
     if sample.keys.shape[1] < 2 * ROWS_PER_KIND:
         return None
-    posterior = Posterior.of(smoother, smoother.span.crop(sample.logs), sample.noise, adaptive=True)
+    posterior = Posterior.of(smoother, sample.logs, sample.noise, adaptive=True)
     return Kinds(posterior.log_fit, sample.present, smoother.axis)
 
 
@@ -26,12 +26,11 @@ def revised(
     if kinds:
         # What the window lets through was asked for, and stays.
         logs += kinds.step(logs, 1 - smoother.window_share)
-    fit = np.exp(logs)
+    psd = np.exp(logs) * smoother.typical
     if posterior.own is None:
-        return [fit * smoother.typical, *[posterior.leverage()] * (2 * detailed)]
-    ratio = np.exp(posterior.data - logs)
-    ratio /= smoother.unblurring
-    factor, believed = overrule(ratio, bin_noise, smoother.rhythms, smoother.axis)
-    fit *= factor
+        return [psd, *[posterior.leverage()] * (2 * detailed)]
+    power = np.exp(posterior.data + smoother.mean)
+    factor, believed = overrule(power / psd, bin_noise, smoother.rhythms, smoother.axis)
+    psd *= factor
     details = leverages(posterior.leverage(), believed, smoother.rhythms) if detailed else ()
-    return [fit * smoother.typical, *details]
+    return [without_unseen_peaks(psd, power, smoother.axis), *details]

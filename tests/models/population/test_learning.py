@@ -418,6 +418,16 @@ def test_no_part_of_a_strong_tone_is_left_when_it_stops(idle, rng):
         assert np.median(psd, axis=0).max() / 2 < 2.5
 
 
+def test_a_row_does_not_get_the_narrow_peaks_of_another_class(rng):
+    def comb(step):
+        return lambda f: 1 + sum(30 * bump(f, k * step, 0.6 / 1024) for k in range(12, 40))
+
+    first, second = (draw(comb(step / 1024), 1024, 150, rng) for step in (9.2, 12.3))
+    result = learned().fit(np.vstack([first[:3], second])).predict(first[3:])
+    excess = np.median(result, axis=0) / 2 / comb(9.2 / 1024)(fft.rfftfreq(1024))
+    assert excess.max() < 4
+
+
 def hummed(amplitude, rng):
     phases = 2 * np.pi * (0.2012 * np.arange(250) + rng.random((100, 1)))
     return rng.standard_normal((100, 250)) + amplitude * np.cos(phases)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, stats
-from simulate import complex_noise, db_error, draw
+from simulate import complex_noise, db_error, draw, tone
 
 import skperiodogram as skp
 from skperiodogram._models.population.span import Span
@@ -81,3 +81,11 @@ def test_a_span_smooths_over_as_many_bins_as_the_whole_axis():
     found = span.axis.synthesise(span.axis.analyse(span.crop(values)) * span.window(weights))
     assert_allclose(whole.edges[span.bins[[0, -1]]], [0.1, 0.3])
     assert_allclose(found[20:-20], expected[20:-20], atol=0.003)
+
+
+def test_a_new_tone_that_fills_a_narrow_range_keeps_its_shape(rng):
+    model = learned(fs=128, fmin=8, fmax=12).fit(rng.standard_normal((200, 128)))
+    X = rng.standard_normal((100, 128)) + tone(11 / 128, 128, rng, 5, 100)
+    psd = np.median(model.transform(X), axis=0)
+    assert psd.sum() == pytest.approx(5**2 / 2, rel=0.1)
+    assert psd[0] < psd[3] / 50
