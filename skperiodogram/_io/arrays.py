@@ -56,14 +56,14 @@ class Block:
 
     def constant(self) -> Array:
         """Tell which rows have one value throughout."""
-        first = self.values[np.arange(len(self.values)), self.spans()[0]]
+        first = self.values[:, :1]
+        if self.observed is not None:
+            first = np.take_along_axis(self.values, self.spans()[0][:, None], axis=1)
+            return ((self.values == first) | ~self.observed).all(axis=1)
         # Few rows pass the first look.
-        found = np.ones(len(first), bool)
-        for part in (slice(0, None, max(self.values.shape[1] // 4, 1)), slice(None)):
-            same = self.values[found, part] == first[found, None]
-            found[found] = (
-                same if self.observed is None else same | ~self.observed[found, part]
-            ).all(axis=1)
+        found = self.values[:, self.values.shape[1] // 2] == first[:, 0]
+        if found.any():
+            found[found] = (self.values[found] == first[found]).all(axis=1)
         return found
 
     def spans(self) -> tuple[Array, Array]:

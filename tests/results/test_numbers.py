@@ -248,6 +248,6 @@ def test_a_wide_band_does_not_blur_a_tone_into_its_neighbour(band, freq, rng):
 
 
 def test_a_wide_band_does_not_blur_a_slow_rhythm_down_its_slope(rng):
-    X = draw(lambda f: pink(f) * (1 + 10 * bump(f, 7 / 256, 0.7 / 256)), 4096, 30, rng)
+    X = draw(lambda f: pink(f) * (1 + 6 * bump(f, 7 / 256, 0.7 / 256)), 4096, 30, rng)
     model = skp.RLSPeriodogram(fs=256, tune="learned", bands={"wide": (1, 100)}, band_peaks=True)
-    assert np.median(model.fit_transform(X)[:, 1]) == pytest.approx(7, abs=0.3)
+    assert_allclose(model.fit_transform(X)[:, 1], 7, atol=1)

@@ -84,6 +84,8 @@ class PopulationModel(LogSpectrumModel):
         self._needs_all = True
         self._smoothers: dict[tuple[Span, bytes], Smoother] = {}
         self._sample: Sample | None = None
+        # These two are filled in the copy that is `prepared` for one window.
+        self._ready: dict[Span, Smoother] = {}
         self._kinds: dict[Span, Kinds | None] = {}
         self._prepared: dict[tuple[bytes, bool], Model] = {}
 
@@ -155,6 +157,8 @@ class PopulationModel(LogSpectrumModel):
         return [whole, span] if self._needs_all and span != whole else [span]
 
     def _smoother(self, span: Span, choice: Choice) -> Smoother:
+        if span in self._ready:
+            return self._ready[span]
         axis = span.whole
         weights = self.weights(choice, axis.n_lags)
         if (smoother := self._smoothers.get(key := (span, weights.tobytes()))) is None:
@@ -174,10 +178,10 @@ class PopulationModel(LogSpectrumModel):
         model._needs_all = not in_range_only
         model._sample = None
         model._prepared = {}
+        model._ready = {span: self._smoother(span, tuning) for span in model._spans(self.axis)}
         if self._sample and self.options.adaptive:
             model._kinds = {
-                span: kinds_in(self._sample, model._smoother(span, tuning))
-                for span in model._spans(self.axis)
+                span: kinds_in(self._sample, each) for span, each in model._ready.items()
             }
         self._prepared = dict([*self._prepared.items(), (key, model)][-2:])
         return model

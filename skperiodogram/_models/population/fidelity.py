@@ -60,10 +60,15 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     gained = own - 1 - logs
     gained /= bin_noise
     gained -= _CHANCE
-    lacking = np.where(marked, np.float32(_MOVED), np.float32(_PLAIN))
-    lacking = lacking - _BINS_IN_OUTLINE * axis.blur(gained, *OUTLINE)
-    # SciPy's logistic function takes five times as long, and so would an exponential's underflow.
-    believed = 1 / (1 + np.exp(2 * np.maximum(lacking, -10)))
+    needed = np.where(marked, np.float32(_MOVED), np.float32(_PLAIN))
+    # The logistic function of twice the surplus, in place: SciPy's takes five times as long.
+    odds = axis.blur(gained, *OUTLINE)
+    odds *= -2 * _BINS_IN_OUTLINE
+    odds += 2 * needed
+    # An underflow would be slow too.
+    np.exp(np.maximum(odds, -20, out=odds), out=odds)
+    odds += 1
+    believed = np.reciprocal(odds, out=odds)
     factor = np.exp(believed * logs)
     # On the linear scale, the mixture is as free of bias as its parts.
     own -= factor

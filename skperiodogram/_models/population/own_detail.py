@@ -40,7 +40,7 @@ class OwnWindows:
         self._windows = windows
 
     def __call__(self, left: Array, noise: Array) -> Array:
-        scores = self._gains @ squared_modulus(left).mT
+        scores = self._gains @ squared_modulus(left).astype(float).mT
         scores /= noise.mT
         scores += self._log_prior
         return softmax_by_column(scores).mT @ self._windows

@@ -418,14 +418,16 @@ def test_no_part_of_a_strong_tone_is_left_when_it_stops(idle, rng):
         assert np.median(psd, axis=0).max() / 2 < 2.5
 
 
-def test_a_row_does_not_get_the_narrow_peaks_of_another_class(rng):
-    def comb(step):
-        return lambda f: 1 + sum(30 * bump(f, k * step, 0.6 / 1024) for k in range(12, 40))
+def test_one_training_row_of_a_state_does_not_lend_it_its_noise(rng):
+    def running(f):
+        return 1 + 3000 * bump(f, 0.05, 0.04)
 
-    first, second = (draw(comb(step / 1024), 1024, 150, rng) for step in (9.2, 12.3))
-    result = learned().fit(np.vstack([first[:3], second])).predict(first[3:])
-    excess = np.median(result, axis=0) / 2 / comb(9.2 / 1024)(fft.rfftfreq(1024))
-    assert excess.max() < 4
+    worst = []
+    for _ in range(8):
+        idle = rng.standard_normal((61, 512))
+        model = learned().fit(np.vstack([draw(running, 512, 50, rng), idle[:1]]))
+        worst.append(np.median(model.predict(idle[1:]), axis=0).max() / 2)
+    assert np.median(worst) < 3.5
 
 
 def hummed(amplitude, rng):
