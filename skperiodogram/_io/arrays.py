@@ -56,10 +56,10 @@ class Block:
 
     def constant(self) -> Array:
         """Tell which rows have one value throughout."""
-        first = self.values[:, :1]
         if self.observed is not None:
             first = np.take_along_axis(self.values, self.spans()[0][:, None], axis=1)
             return ((self.values == first) | ~self.observed).all(axis=1)
+        first = self.values[:, :1]
         # Few rows pass the first look.
         found = self.values[:, self.values.shape[1] // 2] == first[:, 0]
         if found.any():

@@ -88,9 +88,12 @@ def own_band_peaks(halves: Array, grid: Grid, low: float, high: float) -> Array:
     power = halves[:, ::2] + halves[:, 1::2]
     inside = np.flatnonzero(grid.band_weights(low, high))
     middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
-    width = max(min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle), _LEAST_BLUR)
-    sharp, blurred = (ndimage.gaussian_filter1d(power, each) for each in (_LEAST_BLUR, width))
-    tone, rhythm = (band_peaks(Curves(grid, each, {}), low, high) for each in (sharp, blurred))
+    width = min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle)
+    sharp = ndimage.gaussian_filter1d(power, _LEAST_BLUR)
+    tone = band_peaks(Curves(grid, sharp, {}), low, high)
+    if width <= _LEAST_BLUR:
+        return tone
+    rhythm = band_peaks(Curves(grid, ndimage.gaussian_filter1d(power, width), {}), low, high)
     logs = np.log(sharp)
     at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], tone)
     rise = logs[at] - ndimage.gaussian_filter1d(logs, 2 * width)[at]

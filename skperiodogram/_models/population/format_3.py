@@ -111,7 +111,7 @@ def _own_share(axis: Axis, saving: Array, parameters: Array) -> Array:
         support = (below + here + above) * width * min(grid.n_bins / 3, 1) - np.log(grid.n_bins) / 2
         support = np.clip(support, -_CERTAIN, _CERTAIN)
         # A band speaks for all its cells.
-        support = np.maximum.reduce(grid.neighbours(support, 1))
+        support = grid.swept(np.maximum, support, 1, 1)
         log_odds = support if grid is grids[-1] else np.logaddexp(support, grid.double(log_odds))
     return special.expit(log_odds - _LOG_ODDS)
 

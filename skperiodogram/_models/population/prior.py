@@ -123,7 +123,7 @@ def mean_and_lone_variance(
     is_tone = (gap < -np.maximum(threshold, _STEADY)) | is_narrow & (
         height > _LOWEST_TONE + 2 * threshold
     )
-    return mean, 2 * excess, height * np.any(axis.neighbours(is_tone, 3), axis=0)
+    return mean, 2 * excess, height * axis.swept(np.logical_or, is_tone, 1, 2, 3)
 
 
 def _smoothed(mean: Array, noise: float, axis: Axis) -> tuple[Array, Array]:
@@ -150,7 +150,7 @@ def unblurring(mean: Array, axis: Axis) -> Array:
     blurred = sum(share * each for share, each in zip(_BLUR, axis.neighbours(psd, 3), strict=True))
     factor = 2 - blurred / psd
     # Beside a tone there is not the power to move, and the tone would gain what nothing loses.
-    return np.where(np.minimum.reduce(axis.neighbours(factor, 3)) > _LEAST_LEFT, factor, 1)
+    return np.where(axis.swept(np.minimum, factor, 1, 2, 3) > _LEAST_LEFT, factor, 1)
 
 
 def _modes(covariance: Array, degrees: float) -> tuple[Array, float]:

@@ -28,7 +28,10 @@ def revised(
         logs += kinds.step(logs, 1 - smoother.window_share)
     psd = np.exp(logs) * smoother.typical
     if posterior.own is None:
-        return [psd, *[posterior.leverage()] * (2 * detailed)]
+        if not detailed:
+            return [psd]
+        leverage = posterior.leverage()
+        return [psd, leverage, leverage]
     power = np.exp(posterior.data + smoother.mean)
     factor, believed = overrule(power / psd, bin_noise, smoother.rhythms, smoother.axis)
     psd *= factor
