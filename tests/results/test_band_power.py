@@ -48,6 +48,16 @@ def test_a_tone_and_a_trend_stay_in_their_bands(rng):
     assert result.band_power(12, 16) < 0.5 and result.band_power(0.5, 4) < 0.5
 
 
+@pytest.mark.parametrize("amplitude", [3, 10])
+def test_hum_adds_nothing_to_the_other_bands_of_short_epochs(amplitude, rng):
+    X = draw(RED, 104, 2000, rng)
+    model = skp.RLSPeriodogram(bands={"low": (0.05, 0.15)}).fit(X[:5])
+    clean, humming = (
+        model.transform(each).mean() for each in (X, X + tone(0.24, 104, rng, amplitude, 2000))
+    )
+    assert abs(10 * np.log10(humming / clean)) < 0.28
+
+
 @pytest.mark.parametrize("tune", ["per_signal", "shared", "learned"])
 @pytest.mark.parametrize("extras", [{}, {"band_peaks": True, "slope": True}])
 def test_no_tuning_changes_the_features(tune, extras, rng):

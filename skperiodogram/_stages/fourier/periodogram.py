@@ -146,7 +146,9 @@ def _add_up(periodogram: Array, plain: Array, power: Array, axis: Axis) -> None:
         near = axis.blur(part, 1, 1)
         missing = power[rows] - part.mean(axis=1, keepdims=True)
         gap = np.sign(missing) * (plain[rows] / near - 1)
-        tilt = np.minimum(near, wide.repeat(sizes, axis=1)) * gap.clip(*_GAP_RANGE)
+        # A leak looks like power that is missing, so a peak gets its whole share of that.
+        height = np.where(missing > 0, near, np.minimum(near, wide.repeat(sizes, axis=1)))
+        tilt = height * gap.clip(*_GAP_RANGE)
         tilt /= tilt.max(axis=1, keepdims=True)
         strength = missing / (part * tilt).mean(axis=1, keepdims=True)
         # A large excess is taken off the top in several steps.
