@@ -1,9 +1,10 @@
 """Random everyday jobs, on which no result may be much worse than the plain method's."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import signal, stats
 from simulate import FILTERS, RED, draw, tone
 
 import skperiodogram as skp
@@ -51,6 +52,25 @@ def test_mean_band_powers_of_short_epochs_are_not_shrunk(seed, filtering, n, tun
     for band in ((0.065, 0.095), (0.105, 0.125)):
         truth = mean_between(*whole, *band) * np.ptp(band)
         assert abs(decibels(spectrum.band_power(*band).mean() / truth)) < 0.6
+
+
+@pytest.mark.parametrize("tune", ["per_signal", "shared"])
+@pytest.mark.parametrize("sign", [0, -1])
+def test_a_rhythm_too_weak_to_be_found_still_tells_conditions_apart(tune, sign, rng):
+    """With a `sign`, the signal is complex and the rhythm is on that side of 0 Hz."""
+    n = 160
+    X = np.vstack([draw(lambda f, a=a: 1 + a * hump(f, 0.08, 0.01), n, 1500, rng) for a in (3, 1)])
+    if sign:
+        X = signal.hilbert(X).conj() + signal.hilbert(rng.standard_normal(X.shape))
+    band = sorted((sign or 1) * each for each in (0.07, 0.09))
+    ours, plain = (
+        stats.mannwhitneyu(*np.split(mean_between(*each, *band), 2))[0] / 1500**2 - 0.5
+        for each in (
+            skp.periodogram(X, tune=tune),
+            signal.periodogram(X, window="hann", return_onesided=not sign),
+        )
+    )
+    assert ours > plain
 
 
 @few

@@ -28,6 +28,7 @@ from .._stages.smoothing import (
     scored_power,
     smooth,
     whole_level,
+    with_own_share,
 )
 from . import memory
 from .assembly import assemble
@@ -44,7 +45,7 @@ def _cepstrum(part: Decomposition, options: Options) -> Cepstrum:
 
 
 def smooth_background(
-    part: Decomposition, windowing: Windowing, options: Options
+    part: Decomposition, windowing: Windowing, options: Options, *, own_share: bool = True
 ) -> tuple[Array, Smooth]:
     """Return the smooth density on the signals' own grid, (n_signals, n_freqs), and its making.
 
@@ -61,11 +62,15 @@ def smooth_background(
     psd = np.exp((result.log_psd - top).clip(-DEPTH), dtype=float)
     psd = match_power(psd, power, part.axis, result.leverage, result.variance)
 
-    # 3. The data overrule what is still wrong. The total is then mended where most of it lies.
+    # 3. The data overrule what is still wrong, and keep a share where they are too few to object.
+    # The total is then mended where most of it lies.
     if options.adaptive:
         periodogram = np.maximum(part.periodogram / scale, np.exp(-DEPTH))
         revised, result = overruled(psd, result, periodogram, part.axis, part.noise)
-        psd = match_bands(revised, power, np.full(psd.shape, 0.5), psd / revised)
+        doubt = psd / revised
+        if own_share:
+            revised, result = with_own_share(revised, result, periodogram, part.axis, part.noise)
+        psd = match_bands(revised, power, np.full(psd.shape, 0.5), doubt)
 
     own = part.grid
     psd = Sampler(part.axis, own.freqs).keeping_power(psd)

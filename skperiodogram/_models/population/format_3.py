@@ -166,9 +166,8 @@ class Format3Model(LogSpectrumModel):
         fits = list(self._posteriors(part, tuning))
         for channel, rows, _ in fits:
             trust[rows] = self.priors[channel].trust
-        psd, alone = smooth_background(
-            part, _Released(tuning, axis, self.options.n_fft, trust), self.options
-        )
+        windowing = _Released(tuning, axis, self.options.n_fft, trust)
+        psd, alone = smooth_background(part, windowing, self.options, own_share=False)
         leverage, variance = (
             np.broadcast_to(each, part.periodogram.shape).astype(float)
             for each in (alone.leverage, alone.variance)

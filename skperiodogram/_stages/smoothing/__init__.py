@@ -10,11 +10,12 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 - `overrule` makes any estimate give way where its periodogram disagrees beyond chance, in the tiles
   of a `Pyramid` over one or more axes. `overruled` does that to a `Smooth`. A tile's evidence is
   the `log_likelihood_ratio` of its `tempered` mean.
+- `with_own_share` mixes the periodogram in where a rhythm would be too narrow for any such test.
 """
 
 from .averaging import Smooth, smooth
 from .cepstrum import DEPTH, Cepstrum, cepstrum
-from .fidelity import overruled
+from .fidelity import overruled, with_own_share
 from .overrule import Margins, log_likelihood_ratio, overrule, tempered
 from .power import match_bands, match_power
 from .pyramid import Level, Pyramid
@@ -41,5 +42,6 @@ __all__ = [
     "smooth",
     "tempered",
     "whole_level",
+    "with_own_share",
     "working_residual",
 ]

@@ -14,6 +14,13 @@ from .pyramid import Level, Pyramid
 
 # In a spectrum, dips are rarer than peaks.
 _MARGINS = Margins(peak=3.5, dip=8.0)
+# A natural rhythm is wide in proportion to its frequency. So with this many cycles in the record,
+# it is too few bins wide to be told from chance; with fewer, the ladder follows the data anyway.
+_FEW_CYCLES = 4.0, 26.0
+# There the estimate keeps this share of the periodogram, once that is blurred over these spans.
+_OWN_SHARE = 0.25
+_LIGHT = (1, 1, 1, 1)
+_LIGHT_NOISE = 70 / 256
 
 
 def overruled(
@@ -35,3 +42,19 @@ def overruled(
         leverage=np.maximum(estimate.leverage, result.leverage),
         variance=np.maximum(estimate.variance, result.variance),
     )
+
+
+def with_own_share(
+    psd: Array, estimate: Smooth, periodogram: Array, axis: Axis, noise: Noise
+) -> tuple[Array, Smooth]:
+    """Return `psd` with a share of the periodogram where no test can find a rhythm, and its doubt.
+
+    A weak rhythm is then still there, if lower, when many epochs are compared.
+    """
+    cycles = 2 * axis.n_lags * np.minimum(axis.centres, 1 - axis.centres)
+    fewest, most = _FEW_CYCLES
+    share = _OWN_SHARE / (1 + (fewest / cycles) ** 4) / (1 + (cycles / most) ** 4)
+    # On the linear scale, the mixture is as free of bias as its parts.
+    factor = 1 + share * (axis.blur(periodogram / psd, *_LIGHT) - 1)
+    added = (_LIGHT_NOISE - estimate.leverage).clip(0) * noise.finest * np.float32(share**2)
+    return psd * factor, replace(estimate, variance=estimate.variance + added)
