@@ -18,7 +18,7 @@ _LIGHT = (1, 1, 1, 1)
 _LIGHT_NOISE = 70 / 256
 # Every row keeps this share of it. A difference between conditions may be too weak for any mode to
 # show, and must still be there for a classifier. Most such differences are in the rhythms.
-_ALWAYS = 0.16
+_ALWAYS = 0.17
 _IN_RHYTHMS = 0.35
 # It gains so many nats per bin over the truth by chance, and is believed once it gains so many more
 # over the bins of an outline. Less will do for a rhythm, since rhythms move.

@@ -21,8 +21,8 @@ from .prior import Prior, unblurring
 from .span import Span
 from .sums import LOG_NOISE, OUTLINE
 
-# The variance of a bin that is its row's own affair.
-_FREE = 100.0
+# The variance of a bin that is its row's own affair. Not even a tone 100 dB high is shrunk by it.
+_FREE = 1e4
 # A step starts from the mean of a few bins if that is over so many times the estimate.
 _FAR = 2.5
 # The log of a fit is low by this times its leverage, while that is small.

@@ -1,7 +1,9 @@
 """A periodogram of many short records, at the cost of two FFTs each.
 
-A first-order filter takes out the slope. Each frequency then goes over from a light taper to a
-heavy one, as far as the light one would leak there.
+A first-order filter takes out the slope. Each frequency then goes over from a light taper to
+Hann's, as far as the light one would leak there. Hann's sees mostly the middle of a record, so it
+only gives the detail, and the light one the level. The few records in which it too would leak get
+its square, for a third FFT.
 """
 
 from functools import lru_cache
@@ -18,18 +20,23 @@ from ..._numerics.typing import Array
 _RAMP = 0.06
 # Power that moves further than this many bins counts as leakage.
 _MAIN_LOBE = 2.5
-# The tapers count alike where the leak is this share of the geometric mean over a few bins.
-_HARMFUL = 0.5
+# Hann's taper counts as much as the light one where that one's leak is this share of the geometric
+# mean over a few bins. Its square starts to count from so many times that mean.
+_HARMFUL = 0.25
+_HOPELESS = 12.0
+# The light taper gives the level over these spans, unless this many times its leak would bury it.
+_LEVEL = (1, 1, 2, 4)
+_LEAK_DOUBT = 3.0
 # Rounding in single precision, relative to the mean power: of a leak, and of the power itself.
 _LEAK_ROUNDING = 1e-6
 _ROUNDING = 1e-15
 
 
 def _tapers(present: Array) -> Array:
-    """Return the light and the heavy one, with unit energy, on a new first axis."""
+    """Return the light one, Hann's and its square, with unit energy, on a new first axis."""
     n_times = present.shape[-1]
-    heavy = hann(n_times, None if present.all() else present) ** 2 * present
-    tapers = np.array([ramped(present, max(_RAMP * n_times, 1)), heavy])
+    heavy = hann(n_times, None if present.all() else present) * present
+    tapers = np.array([ramped(present, max(_RAMP * n_times, 1)), heavy, heavy**2])
     return single(tapers / np.sqrt(energy(tapers) + SILENCE)[..., None])
 
 
@@ -54,13 +61,43 @@ def _power(x: Array, axis: Axis) -> Array:
     return np.roll(power, -1, axis=1)
 
 
-def _heavy_share(heavy: Array, leak: Array, axis: Axis) -> Array:
-    excess = leak / np.exp(axis.blur(np.log(heavy), 1, 1, 2, 2))
-    # All of a tone's lobe needs the same taper, to add up to its power.
-    odds = axis.swept(np.maximum, excess, 1, 2, 4, 1) / _HARMFUL
-    np.minimum(odds, 1e6, out=odds)
-    odds *= odds * odds
+def _share(odds: Array) -> Array:
+    odds = np.minimum(odds, 1e6, out=odds) * odds * odds
     return odds / (1 + odds)
+
+
+def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[Array, Array]:
+    """Return the power of the filtered rows, and how many bins count as one value."""
+    light, heavy = (_power(white * each, axis) for each in tapers[:2])
+    floor = _ROUNDING * (light.mean(axis=1, keepdims=True) + 1e-15)
+    light += floor
+    heavy += floor
+    leak = np.abs(axis.synthesise(axis.analyse(heavy) * lag_window))
+    # What the light taper should show, once this share of each bin has leaked away.
+    expected = heavy * (1 - np.minimum(lag_window[..., :1], 0.5))
+    expected += leak
+    leak += _LEAK_ROUNDING / _ROUNDING * floor
+    # All of a tone's lobe needs the same taper, to add up to its power.
+    excess = leak / np.exp(axis.blur(np.log(heavy), 1, 1, 2, 2))
+    excess = axis.swept(np.maximum, excess, 1, 2, 4, 1)
+    share = _share(excess / _HARMFUL)
+    noises = 2 * axis.n_lags * energy(tapers**2)[..., None]
+    noise = noises[0] + (noises[1] - noises[0]) * share * share
+
+    if (rows := np.flatnonzero(excess.max(axis=1) > _HOPELESS)).size:
+        own = rows % tapers.shape[1]
+        last = _share(np.maximum(excess[rows] / _HOPELESS - 1, 0))
+        heaviest = _power(white[rows] * tapers[2, own], axis) + floor[rows]
+        heavy[rows] = (1 - last) * heavy[rows] + last * heaviest
+        noise[rows] += (noises[2] - noises[1])[own] * last
+
+    leak *= _LEAK_DOUBT
+    expected += leak
+    leak += light
+    heavy *= axis.swept(np.add, leak, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
+    heavy *= share
+    light *= 1 - share
+    return light + heavy, noise
 
 
 def quick_periodogram(
@@ -75,32 +112,21 @@ def quick_periodogram(
     # The filter's notch must be wider than a bin.
     limit = prewhiten * max(1 - 2 * np.pi / n_times, 0)
     pole = single(np.vecdot(x[:, :-1], x[:, 1:])[:, None] * (limit / n_times))
-    white = np.empty_like(x)
-    np.multiply(x[:, :-1], -pole, out=white[:, 1:])
-    white[:, 1:] += x[:, 1:]
-    # The first sample has no past, so it is taken to be like the second.
+    white = np.empty(x.shape, pole.dtype)
+    # One run over all rows is quicker. Each row's first sample is set after.
+    np.subtract(x.ravel()[1:], (x * pole.astype(x.dtype)).ravel()[:-1], out=white.ravel()[1:])
+    # It has no past, so it is taken to be like the second.
     white[:, 0] = white[:, 1] if limit else x[:, 0]
-    white = single(white)
     if observed is not None:
         tapers = _tapers(since_gap(observed) > bool(limit))
         lag_window = lag_window * count_runs(observed).astype(np.float32)[:, None]
 
-    light, heavy = (_power(white * each, axis) for each in tapers)
-    floor = _ROUNDING * (light.mean(axis=1, keepdims=True) + 1e-15)
-    heavy += floor
-    leak = np.abs(axis.synthesise(axis.analyse(heavy) * lag_window))
-    leak += _LEAK_ROUNDING / _ROUNDING * floor
-    share = _heavy_share(heavy, leak, axis)
-    light += floor
-    light *= 1 - share
-    power = heavy * share
-    power += light
+    power, noise = _blend(white, tapers, lag_window, axis)
 
     # This form of the filter's gain keeps its digits near 0 Hz.
     size = np.abs(pole)
     angles = np.pi * axis.edges - (np.angle(pole) / 2 if axis.is_complex else 0)
     pole = size if axis.is_complex else pole
     gain = (1 - pole) ** 2 + 4 * pole * single(np.sin(angles) ** 2)
-    low, high = 2 * axis.n_lags * energy(tapers**2)[..., None]
     power /= gain
-    return power, low + (high - low) * share**2
+    return power, noise
