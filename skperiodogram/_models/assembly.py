@@ -7,7 +7,7 @@ import numpy as np
 
 from .._io.grid import Grid
 from .._numerics.axis import Sampler
-from .._numerics.fourier import SILENCE
+from .._numerics.fourier import SILENCE, at_least
 from .._numerics.typing import Array
 from .._stages.decomposition import LINE_HALF_WIDTH, Decomposition
 from .._stages.fourier import valley_inflation
@@ -36,7 +36,7 @@ def _on_grid(psd: Array, part: Decomposition, grid: Grid) -> Array:
     )
     np.add.at(psd, tuple(cells), density)
     psd *= part.unit * grid.density_scale
-    return np.maximum(psd, SILENCE, out=psd)  # (n_signals, n_freqs)
+    return at_least(psd, SILENCE)  # (n_signals, n_freqs)
 
 
 def _describe(estimate: Estimate, part: Decomposition, result: Smooth, grid: Grid) -> None:

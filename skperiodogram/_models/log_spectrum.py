@@ -12,7 +12,7 @@ from .._inference.likelihood import Coefficients, Law
 from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.axis import Axis, Sampler, half_grid_size
-from .._numerics.fourier import SILENCE
+from .._numerics.fourier import SILENCE, at_least
 from .._numerics.typing import Array
 from .._stages.decomposition import Decomposition, decompose
 from .._stages.smoothing import (
@@ -58,14 +58,14 @@ def smooth_background(
     # 2. Each band gets the periodogram's power back.
     top = result.log_psd.max(axis=1, keepdims=True)
     scale = np.exp(data.log_scale + top)
-    power = np.maximum(part.power / scale, np.exp(-DEPTH))
+    power = at_least(part.power / scale, np.exp(-DEPTH))
     psd = np.exp((result.log_psd - top).clip(-DEPTH), dtype=float)
     psd = match_power(psd, power, part.axis, result.leverage, result.variance)
 
     # 3. The data overrule what is still wrong, and keep a share where they are too few to object.
     # The total is then mended where most of it lies.
     if options.adaptive:
-        periodogram = np.maximum(part.periodogram / scale, np.exp(-DEPTH))
+        periodogram = at_least(part.periodogram / scale, np.exp(-DEPTH))
         revised, result = overruled(psd, result, periodogram, part.axis, part.noise)
         doubt = psd / revised
         if own_share:
@@ -140,7 +140,7 @@ class LogSpectrumModel(Model):
         """
         parts = self.without_lines()._decompositions(block, diagnostics := Diagnostics())
         density = unsmoothed(parts, self._kept(diagnostics.offsets), grid)
-        return Rows(np.maximum(density, SILENCE, out=density), diagnostics.mismatches)
+        return Rows(at_least(density, SILENCE), diagnostics.mismatches)
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         diagnostics = Diagnostics()

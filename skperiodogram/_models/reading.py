@@ -40,7 +40,7 @@ class Diagnostics:
 def _offsets(block: Block) -> Array:
     """Return the power of each row's mean."""
     count = block.values.shape[1] if block.observed is None else block.observed.sum(axis=1)
-    return squared_modulus(block.values.sum(axis=1) / count)
+    return squared_modulus(np.einsum("rt->r", block.values) / count)
 
 
 def _mismatches(records: Records, *, robust: bool) -> Mismatches:

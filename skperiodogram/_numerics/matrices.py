@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .fourier import at_least
 from .typing import Array
 
 
@@ -25,6 +26,6 @@ def softmax_by_column(scores: Array) -> Array:
     """Turn log-odds into probabilities, in place. That is far quicker by column than by row."""
     scores -= scores.max(axis=-2, keepdims=True)
     # Subnormal numbers are slow.
-    np.exp(np.maximum(scores, -50, out=scores), out=scores)
+    np.exp(at_least(scores, -50), out=scores)
     scores /= scores.sum(axis=-2, keepdims=True)
     return scores

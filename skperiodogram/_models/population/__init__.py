@@ -194,9 +194,10 @@ class PopulationModel(LogSpectrumModel):
             smoother = self._smoother(span, choice)
             logs = places.spread(part.logs, smoother.whole_mean)
             bin_noise = places.spread(span.crop(part.bin_noise), 1)
-            noise = bin_noise.mean(axis=-1, keepdims=True, dtype=float)
+            noise = bin_noise.mean(axis=-1, keepdims=True).astype(float)
             posterior = Posterior.of(smoother, logs, noise, adaptive=self.options.adaptive)
-            found = revised(posterior, bin_noise, self._kinds.get(span), detailed=detailed)
+            power = places.spread(span.crop(part.power), smoother.typical)
+            found = revised(posterior, power, bin_noise, self._kinds.get(span), detailed=detailed)
             for known, new in zip(curves, found, strict=False):
                 known[:, span.bins] = places.gather(new)
             curves = curves or [span.extended(places.gather(each)) for each in found]

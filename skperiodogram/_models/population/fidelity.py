@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.axis import Axis
+from ..._numerics.fourier import at_least
 from ..._numerics.typing import Array
 from ..._stages.smoothing import log_likelihood_ratio
 from .own_detail import FEW_BINS
@@ -62,11 +63,10 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     gained -= _CHANCE
     needed = np.where(marked, np.float32(_MOVED), np.float32(_PLAIN))
     # The logistic function of twice the surplus, in place: SciPy's takes five times as long.
-    odds = axis.blur(gained, *OUTLINE)
-    odds *= -2 * _BINS_IN_OUTLINE
+    odds = axis.swept(np.add, gained, *OUTLINE) * (-2 * _BINS_IN_OUTLINE / 2 ** len(OUTLINE))
     odds += 2 * needed
     # An underflow would be slow too.
-    np.exp(np.maximum(odds, -20, out=odds), out=odds)
+    np.exp(at_least(odds, -20), out=odds)
     odds += 1
     believed = np.reciprocal(odds, out=odds)
     factor = np.exp(believed * logs)

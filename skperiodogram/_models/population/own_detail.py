@@ -1,11 +1,12 @@
 """A row's own window and spikes, beyond what the learned prior expects of it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import squared_modulus
+from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.matrices import softmax_by_column
 from ..._numerics.typing import Array
 
@@ -20,6 +21,12 @@ _LOG_ODDS = 2.0
 _SPIKE = 30.0
 # A blur over these spans is a mean of a few bins.
 FEW_BINS = (1, 1, 2, 2)
+
+
+class OwnWindow(NamedTuple):
+    shares: Array
+    """Of the candidates, in each row. Sums over the lags are far cheaper by way of these."""
+    weights: Array
 
 
 class OwnWindows:
@@ -37,13 +44,14 @@ class OwnWindows:
         self._gains = axis.sides / 2 * windows / np.maximum(1 - weights, 1e-9)
         odds = -(_LOG_ODDS * trust[:, None] + np.log(len(signal) - 1)) * signal.any(axis=1)
         self._log_prior = (odds - axis.sides / 2 * np.log1p(signal).sum(axis=1))[..., None]
-        self._windows = windows
+        self.windows = windows
 
-    def __call__(self, left: Array, noise: Array) -> Array:
+    def __call__(self, left: Array, noise: Array) -> OwnWindow:
         scores = self._gains @ squared_modulus(left).astype(float).mT
         scores /= noise.mT
         scores += self._log_prior
-        return softmax_by_column(scores).mT @ self._windows
+        shares = softmax_by_column(scores).mT
+        return OwnWindow(shares, single(shares @ self.windows))
 
 
 def spikes(excess: Array, axis: Axis) -> Array:

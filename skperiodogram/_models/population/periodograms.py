@@ -9,7 +9,7 @@ import numpy as np
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler, half_grid_size
-from ..._numerics.fourier import SILENCE, squared_modulus
+from ..._numerics.fourier import SILENCE, at_least, squared_modulus
 from ..._numerics.typing import Array
 from ..._stages.fourier import quick_periodogram, variance_inflation
 from ..options import Options
@@ -65,13 +65,14 @@ class Periodograms:
     def on_grid(self, psd: Array, grid: Grid) -> Array:
         """Return rows of a density on this axis at the user's frequencies, in the user's units."""
         own = Grid(self.n_times, 1.0, grid.is_complex)
-        if self.n_times == 2 * self.axis.n_lags:
-            bins = np.rint(own.freqs * self.n_times).astype(int) - 1
-            psd = psd.take(bins if grid.is_complex else bins.clip(0), axis=1)
-        else:
+        if self.n_times != 2 * self.axis.n_lags:
             psd = Sampler.from_edges(self.axis, own.freqs).keeping_power(psd)
+        elif grid.is_complex:
+            psd = psd.take(np.rint(own.freqs * self.n_times).astype(int) - 1, axis=1)
+        else:
+            psd = np.concatenate([psd[:, :1], psd], axis=1)
         psd = grid.resampled(psd, own) * (self.unit * grid.density_scale)
-        return np.maximum(psd, SILENCE, out=psd)
+        return at_least(psd, SILENCE)
 
 
 def periodograms(

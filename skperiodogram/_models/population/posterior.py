@@ -16,7 +16,7 @@ import numpy as np
 from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.typing import Array
 from .fidelity import rhythms
-from .own_detail import FEW_BINS, OwnWindows, spikes
+from .own_detail import FEW_BINS, OwnWindow, OwnWindows, spikes
 from .prior import Prior, unblurring
 from .span import Span
 from .sums import LOG_NOISE, OUTLINE
@@ -69,11 +69,11 @@ class Smoother:
         self.modes = rotation.mT @ coefficients * (1 - weights)  # (n_channels, n_modes, n_lags)
         self._adjoint = axis.sides * self.modes.conj().mT
         self._squared_modes = axis.synthesise(self.modes.copy()) ** 2
-        self._strengths_by_lag = (
-            axis.sides * squared_modulus(self.modes) / np.maximum(1 - weights, 1e-9)
-        ).mT
+        by_lag = axis.sides * squared_modulus(self.modes) / np.maximum(1 - weights, 1e-9)
+        self._strengths_by_window = self.own_windows.windows @ by_lag.mT
+        self.leverage_by_window = self.own_windows.windows @ (1 - weights) / axis.n_lags
 
-    def __call__(self, coefficients: Array, noise: Array, own: Array | None = None) -> Array:
+    def __call__(self, coefficients: Array, noise: Array, own: OwnWindow | None = None) -> Array:
         """Smooth; `own` is the share of the rest that the rows' own windows will keep.
 
         The modes do not answer for that either. It is taken to leave them independent.
@@ -81,9 +81,9 @@ class Smoother:
         strengths = self.strengths
         left = coefficients
         if own is not None:
-            strengths = strengths - own @ self._strengths_by_lag
-            left = (1 - own) * coefficients
-        scores = (left @ self._adjoint).real
+            strengths = strengths - own.shares @ self._strengths_by_window
+            left = (1 - own.weights) * coefficients
+        scores = (left.astype(self._adjoint.dtype) @ self._adjoint).real
         scores /= strengths + noise
         believed = (scores @ self.modes).astype(coefficients.dtype, copy=False)
         believed += self.weights.astype(coefficients.real.dtype) * coefficients
@@ -110,7 +110,7 @@ class Posterior:
     """What is believed of that, but for the bins that vary alone."""
     working: Array
     """The data of the last step."""
-    own: Array | None
+    own: OwnWindow | None
     """The share of what the smoother left that was kept, by lag."""
     lone: Array
     """The flat indices of the bins that vary alone."""
@@ -136,14 +136,14 @@ class Posterior:
         lone_variance = single(lone_variance / noise.take(rows))
 
         def smoothed(
-            values: Array, variance: Array, own: Array | None
-        ) -> tuple[Array, Array | None]:
+            values: Array, variance: Array, own: OwnWindow | None
+        ) -> tuple[Array, OwnWindow | None]:
             coefficients = axis.analyse(values)
             believed = smoother(coefficients, variance, own)
             if adaptive:
                 coefficients -= believed
                 own = smoother.own_windows(coefficients, variance)
-                coefficients *= single(own)
+                coefficients *= own.weights
                 believed += coefficients
             return axis.synthesise(believed), own
 
@@ -201,7 +201,7 @@ class Posterior:
         smoother = self.smoother
         leverage = single(smoother.leverage(self.noise))
         if self.own is not None:
-            leverage += single(self.own @ (1 - smoother.weights) / smoother.axis.n_lags)[..., None]
+            leverage += single(self.own.shares @ smoother.leverage_by_window)[..., None]
         alone = leverage.take(self.lone)
         information = self._lone_information
         leverage.put(self.lone, alone + (1 - alone) * information / (1 + information))

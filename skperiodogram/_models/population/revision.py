@@ -18,7 +18,7 @@ def kinds_in(sample: Sample, smoother: Smoother) -> Kinds | None:
 
 
 def revised(
-    posterior: Posterior, bin_noise: Array, kinds: Kinds | None, *, detailed: bool
+    posterior: Posterior, power: Array, bin_noise: Array, kinds: Kinds | None, *, detailed: bool
 ) -> list[Array]:
     """Return the PSD; if `detailed`, also the leverage and the share of a bin's noise in it."""
     smoother = posterior.smoother
@@ -32,7 +32,6 @@ def revised(
             return [psd]
         leverage = posterior.leverage()
         return [psd, leverage, leverage]
-    power = np.exp(posterior.data + smoother.mean)
     factor, believed = overrule(power / psd, bin_noise, smoother.rhythms, smoother.axis)
     psd *= factor
     details = leverages(posterior.leverage(), believed, smoother.rhythms) if detailed else ()

@@ -55,23 +55,26 @@ def _power(x: Array, axis: Axis) -> Array:
     if not axis.is_complex:
         # The last bin is real, and would be twice as noisy as the others.
         power[:, -1] = (power[:, -1] + power[:, max(-2, 1 - power.shape[1])]) / 2
-        return power[:, 1:].copy()
+        return power[:, 1:]
     # 0 Hz held the mean.
     power[:, 0] = (power[:, 1] + power[:, -1]) / 2
     return np.roll(power, -1, axis=1)
 
 
 def _share(odds: Array) -> Array:
-    odds = np.minimum(odds, 1e6, out=odds) * odds * odds
-    return odds / (1 + odds)
+    """Return a share that is 1/2 where `odds`, which are overwritten, are 1."""
+    odds.clip(0, 1e6, out=odds)
+    odds *= odds * odds
+    odds /= 1 + odds
+    return odds
 
 
 def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[Array, Array]:
     """Return the power of the filtered rows, and how many bins count as one value."""
     light, heavy = (_power(white * each, axis) for each in tapers[:2])
     floor = _ROUNDING * (light.mean(axis=1, keepdims=True) + 1e-15)
-    light += floor
-    heavy += floor
+    light = light + floor
+    heavy = heavy + floor
     leak = np.abs(axis.synthesise(axis.analyse(heavy) * lag_window))
     # What the light taper should show, once this share of each bin has leaked away.
     expected = heavy * (1 - np.minimum(lag_window[..., :1], 0.5))
@@ -81,12 +84,12 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
     excess = leak / np.exp(axis.blur(np.log(heavy), 1, 1, 2, 2))
     excess = axis.swept(np.maximum, excess, 1, 2, 4, 1)
     share = _share(excess / _HARMFUL)
-    noises = 2 * axis.n_lags * energy(tapers**2)[..., None]
+    noises = 2 * axis.n_lags * energy(tapers * tapers)[..., None]
     noise = noises[0] + (noises[1] - noises[0]) * share * share
 
-    if (rows := np.flatnonzero(excess.max(axis=1) > _HOPELESS)).size:
+    if (rows := np.flatnonzero((excess > _HOPELESS).any(axis=1))).size:
         own = rows % tapers.shape[1]
-        last = _share(np.maximum(excess[rows] / _HOPELESS - 1, 0))
+        last = _share(excess[rows] / _HOPELESS - 1)
         heaviest = _power(white[rows] * tapers[2, own], axis) + floor[rows]
         heavy[rows] = (1 - last) * heavy[rows] + last * heaviest
         noise[rows] += (noises[2] - noises[1])[own] * last
@@ -97,7 +100,8 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
     heavy *= axis.swept(np.add, leak, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
     heavy *= share
     light *= 1 - share
-    return light + heavy, noise
+    light += heavy
+    return light, noise
 
 
 def quick_periodogram(

@@ -16,6 +16,8 @@ _RIVALS = 4
 _DOMINANCE = 300.0
 # The weighing needs no more than the means of this many blocks.
 _BLOCKS = 64
+# An offset is large if it leaves less than this share of the power.
+_LARGE_OFFSET = 1e-6
 
 
 def detrended(x: Array, observed: Array | None, *, linear: bool) -> Array:
@@ -26,19 +28,22 @@ def detrended(x: Array, observed: Array | None, *, linear: bool) -> Array:
     n_times = x.shape[-1]
     count = n_times if observed is None else observed.sum(axis=-1, keepdims=True)
 
-    def centred(values: Array, out: Array | None = None) -> Array:
-        values = np.subtract(values, values.sum(axis=-1, keepdims=True) / count, out=out)
+    def centred(values: Array) -> Array:
+        values = values - np.einsum("...t->...", values)[..., None] / count
         return values if observed is None else np.multiply(values, observed, out=values)
 
     residual = centred(x)
+    whole = energy(x)
     # The second pass removes the rounding error of a large offset.
-    centred(residual, out=residual)
+    if (large := energy(residual) < _LARGE_OFFSET * whole).any():
+        residual = np.where(large[..., None], centred(residual), residual)
     if linear:
         time = centred(np.arange(n_times) * (1.0 if observed is None else observed))
         spread = np.maximum((time * time).sum(axis=-1, keepdims=True), np.finfo(float).tiny)
         for _ in range(2):
             residual -= time * ((residual * time).sum(axis=-1, keepdims=True) / spread)
-    residual[energy(residual) <= _ROUNDING**2 * energy(x)] = 0
+    if linear or large.any():
+        residual[energy(residual) <= _ROUNDING**2 * whole] = 0
     return residual
 
 

@@ -217,13 +217,24 @@ def test_a_difference_too_weak_for_a_mode_survives(filtering, n_times, rng):
     assert np.mean(losses) < -0.012
 
 
-@pytest.mark.parametrize("amplitude", [0.7, 100])
+@pytest.mark.parametrize("place", [0.15, 0.5, 0.85])
+def test_an_event_counts_wherever_it_falls_in_a_jagged_spectrum(place, rng):
+    """Between these harmonics a light taper leaks, and a heavy one sees only the middle."""
+    n = 1024
+    swell = 1 + 3 * np.exp(-0.5 * ((np.arange(n) / n - place) / 0.04) ** 2)
+    X = swell * sum(tone(k * 0.0123, n, rng, 1, 40) for k in range(5, 25))
+    X += 0.01 * rng.standard_normal(X.shape)
+    power = learned().fit_transform(X).sum(axis=1) / n
+    assert np.mean(power / X.var(axis=1)) == pytest.approx(1, abs=0.22)
+
+
+@pytest.mark.parametrize("amplitude", [0.7, 100, 1e4])
 def test_a_tone_that_no_training_row_had_is_kept(amplitude, model, rng):
     X, truth = epochs(40, rng)
     result = model.spectrum(X + tone(0.3317, N, rng, amplitude, 40))
     near = np.abs(F - 0.3317) < 6 / N
     excess = (result.psd - truth)[:, near].sum(axis=1) / N
-    assert np.median(excess) == pytest.approx(amplitude**2 / 2, rel=0.25)
+    assert np.median(excess) == pytest.approx(amplitude**2 / 2, rel=0.05 if amplitude > 1 else 0.25)
     assert np.sum(np.abs(result.lines.frequency - 0.3317) < 1 / N) >= 36
     assert np.median(result.background[:, 85] / truth[:, 85]) < 3
 
