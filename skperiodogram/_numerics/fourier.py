@@ -54,7 +54,7 @@ def _powers(base: Array, count: int) -> Array:
         np.multiply(powers[:more], base, out=powers[done : done + more])
         done = done + more
         base = base * base
-    return np.moveaxis(powers, 0, -2)
+    return powers.transpose(*range(1, base.ndim), 0, base.ndim)
 
 
 def _phasors(freqs: Array, n_times: int, sign: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from ..._numerics.fourier import (
     total_power,
     transform,
 )
-from ..._numerics.runs import hann, since_gap, typical_run
+from ..._numerics.runs import hann, ranks, since_gap, typical_run
 from ..._numerics.typing import Array
 from ..fourier import Whitened
 from .sinusoids import Tones, padded_groups
@@ -77,7 +77,12 @@ class _Weights:
     def grams(self, rows: Array, bins: Array, used: Array) -> list[Array]:
         """Return the inner products of tones and tones, tones and slopes, and slopes and slopes."""
         blocks = self._blocks[rows % len(self._blocks), None]
-        waves = np.exp(1j * (bins - bins[:, :1])[..., None] * self._centres) * used[..., None]
+        # These are approximate anyway, and sines are ten times as quick in single precision.
+        angles = single((bins - bins[:, :1])[..., None] * self._centres)
+        waves = np.empty(angles.shape, complex)
+        waves.real = np.cos(angles)
+        waves.imag = np.sin(angles)
+        waves[~used] = 0
         near = np.abs(bins[:, None] - bins[:, :, None]) < 2 * self.reach[rows, None, None]
         weighted = waves.conj() * blocks
         return [near * ((weighted * self._centres**k) @ waves.mT) for k in range(3)]
@@ -106,7 +111,7 @@ def _improved(tones: Tones, first: Array, residual: Array, taper: _Weights) -> T
     """Take one step for the clusters that start at `first`."""
     n_times = residual.shape[-1]
     sides = tones.sides(not np.iscomplexobj(residual))
-    signals, local = np.unique(tones.rows, return_inverse=True)
+    signals, local = ranks(tones.rows)
     weighted = taper.weigh(residual[signals], signals)
     local_tones = replace(tones, rows=local)
     centring = np.exp(1j * np.pi * (n_times - 1) * tones.freqs)[:, None]

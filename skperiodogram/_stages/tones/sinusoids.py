@@ -50,7 +50,8 @@ class Tones:
         both = Tones(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
-        return both[np.lexsort((both.freqs, both.rows))]
+        # Complex numbers sort by both parts, and this sort merely merges the two ordered runs.
+        return both[np.argsort(both.rows + 1j * both.freqs, kind="stable")]
 
     @property
     def unsettled(self) -> Array:
@@ -63,7 +64,9 @@ class Tones:
     @property
     def leads(self) -> Array:
         """Which tones are the first of their signal."""
-        return self.rows != np.append(-1, self.rows[:-1])
+        leads = np.ones(len(self), bool)
+        leads[1:] = self.rows[1:] != self.rows[:-1]
+        return leads
 
     def gaps(self, n_times: int) -> Array:
         """Return how many bins each tone lies above the previous one of its signal."""
