@@ -21,7 +21,6 @@ from .._models.base import Model
 from .._models.estimate import Rows
 from .._models.log_spectrum import LogSpectrumModel
 from .._models.memory import remembering
-from .._models.population import PopulationModel
 from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.spectrum import Spectrum
@@ -45,17 +44,15 @@ def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, bl
     if features and features.unsmoothed:
         assert isinstance(model, LogSpectrumModel)
         own = model.unsmoothed(block, grid)
-        if not features.needs_curves:
-            return Rows(features.powers(own.values, grid), own.mismatches)
+        if not features.needs_curves(model):
+            return Rows(features(model, own.values, grid, None), own.mismatches)
     estimate = model.estimate(
         block, tuning, grid, detailed=bool(features and features.needs_details)
     )
     values = estimate.psd
     if features:
-        # A learned curve's peak is drawn towards the population's, which no average undoes.
-        own_peaks = features.unsmoothed and isinstance(model, PopulationModel)
         curves = Curves(grid, values, estimate.details)
-        values = features(curves, own.values if own else values, own_peaks=own_peaks)
+        values = features(model, own.values if own else values, grid, curves)
     return Rows(values, estimate.mismatches)
 
 
@@ -124,7 +121,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         grid = setup.grid.at(None, signals)
         tuning = self._tuning
         model = setup.model
-        if setup.features.needs_curves:
+        if setup.features.needs_curves(model):
             model = model.prepared(tuning, in_range_only=setup.features.stay_in_range)
         method = partial(_psd, model, tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)

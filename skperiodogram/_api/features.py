@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._io.grid import Grid, check_band
+from .._models.base import Model
+from .._models.population import PopulationModel
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
@@ -33,9 +35,13 @@ class Features:
     unsmoothed: bool = False
     """Whether bands hold the records' own power; the weights are then over the halves of bins."""
 
-    @property
-    def needs_curves(self) -> bool:
-        return not self.unsmoothed or self.peak_bands is not None or self.slope_range is not None
+    def has_own_peaks(self, model: Model) -> bool:
+        """A learned curve's peak is drawn towards the population's, which no average undoes."""
+        return self.unsmoothed and isinstance(model, PopulationModel)
+
+    def needs_curves(self, model: Model) -> bool:
+        has_smooth_peaks = self.peak_bands is not None and not self.has_own_peaks(model)
+        return not self.unsmoothed or has_smooth_peaks or self.slope_range is not None
 
     @property
     def stay_in_range(self) -> bool:
@@ -59,17 +65,15 @@ class Features:
             values = values / (density @ self.total_weights)[:, None]
         return 10 * np.log10(np.maximum(values, SILENCE)) if self.db else values
 
-    def __call__(self, curves: Curves, density: Array, *, own_peaks: bool = False) -> Array:
-        """With `own_peaks`, those are found in the unsmoothed `density`, not in the `curves`."""
-        columns = [self.powers(density, curves.grid)]
-        if self.peak_bands is not None:
-            columns += [
-                own_band_peaks(density, curves.grid, *band)
-                if own_peaks
-                else band_peaks(curves, *band)
-                for band in self.peak_bands
-            ]
-        if self.slope_range is not None:
+    def __call__(self, model: Model, density: Array, grid: Grid, curves: Curves | None) -> Array:
+        """Return all the columns; `curves` may be None unless the `model` `needs_curves`."""
+        columns = [self.powers(density, grid)]
+        for band in () if self.peak_bands is None else self.peak_bands:
+            if curves is None or self.has_own_peaks(model):
+                columns.append(own_band_peaks(density, grid, *band))
+            else:
+                columns.append(band_peaks(curves, *band))
+        if curves is not None and self.slope_range is not None:
             columns.append(fit_slopes(curves, *self.slope_range)[0])
         return np.column_stack(columns) if len(columns) > 1 else columns[0]
 

@@ -80,12 +80,13 @@ def _restore_peaks(
     skirts = np.maximum(sum(around[:3]), sum(around[-3:])) / 3
     clear = notches[rows] & (np.max(around[6:9], axis=0) > _CLEAR_PEAK * skirts)
     tapered = _tapered(white, rows)
-    near, near_clear = (np.any(axis.neighbours(each, 2), axis=0) for each in (notches[rows], clear))
+    near, near_clear = (axis.swept(np.logical_or, each, 1, 1, 2) for each in (notches[rows], clear))
     restored = np.where(near_clear, plain, np.where(near, tapered, periodogram[rows]))
     if has_tones:
         # Beyond a tone's main lobe, the plain periodogram holds only its sidelobes.
         is_top = (plain >= np.max(around, axis=0)) & (plain > _CLEAR_PEAK * skirts)
-        is_lobe, is_near = (np.any(axis.neighbours(is_top, reach), axis=0) for reach in (1, 6))
+        is_lobe = axis.swept(np.logical_or, is_top, 1, 1)
+        is_near = axis.swept(np.logical_or, is_top, 1, 2, 4, 5)
         leaked = np.maximum(restored - periodogram[rows], 0) * (is_near & ~is_lobe)
         lobes = restored * is_lobe
         # That power is the tone's, and would otherwise be made up for at other frequencies.

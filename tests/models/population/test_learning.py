@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, signal, stats
 from simulate import RED, complex_noise, db_error, draw, humps, tone
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import skperiodogram as skp
 from skperiodogram._models import log_spectrum
 from skperiodogram._models.population.cells import Cells
-from skperiodogram._models.population.posterior import Smoother
+from skperiodogram._models.population.posterior import Posterior, Smoother
 from skperiodogram._models.population.prior import Prior
 from skperiodogram._models.population.span import Span
 from skperiodogram._numerics.axis import Axis
@@ -237,6 +238,13 @@ def test_a_tone_that_no_training_row_had_is_kept(amplitude, model, rng):
     assert np.median(excess) == pytest.approx(amplitude**2 / 2, rel=0.05 if amplitude > 1 else 0.25)
     assert np.sum(np.abs(result.lines.frequency - 0.3317) < 1 / N) >= 36
     assert np.median(result.background[:, 85] / truth[:, 85]) < 3
+
+
+def test_band_peaks_need_no_curves(train, monkeypatch):
+    model = learned(bands={"rhythm": (0.05, 0.15)}, band_peaks=True).fit(train)
+    expected = clone(model).set_params(slope=True).fit(train).transform(train[:5])[:, :2]
+    monkeypatch.setattr(Posterior, "of", None)
+    assert_allclose(model.transform(train[:5]), expected)
 
 
 def test_transform_neither_smooths_alone_nor_looks_for_lines(train, monkeypatch):
