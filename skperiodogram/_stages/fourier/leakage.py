@@ -12,7 +12,8 @@ from .ramps import ramp_weights
 
 # Spectra are computed at this many points per Fourier bin: a tone loses at most 0.9 dB between.
 OVERSAMPLING = 2
-# Leakage is looked for when a bin stands this far above the geometric mean; white noise reaches 30.
+# Leakage is looked for when a bin stands this far above the geometric mean, or a few bins as far
+# below it. White noise reaches 30.
 _CONTRAST = 100.0
 # Power that moves further than this many bins counts as leakage.
 _MAIN_LOBE = 3
@@ -66,10 +67,16 @@ def _level(power: Array, is_complex: bool) -> Array:
     return np.exp(np.euler_gamma + _blurred(logs, is_complex, *_SURROUNDINGS))
 
 
-def may_leak(power: Array) -> Array:
-    """Return the rows of `power`, (n_signals, n_points), with enough contrast for it to matter."""
-    level = np.exp(np.log(at_centres(power) + np.finfo(np.float32).tiny).mean(axis=1))
-    return np.flatnonzero(power.max(axis=1) > _CONTRAST * level)
+def may_leak(power: Array, hann_power: Array, gain: Array, axis: Axis) -> Array:
+    """Return the rows of `power`, (n_signals, n_points), with enough contrast for it to matter.
+
+    A hole, such as a filter's notch, is filled in there. It shows in the Hann periodogram, which
+    the prewhitening filter's `gain` makes comparable.
+    """
+    level = np.exp(np.log(at_centres(power) + np.finfo(np.float32).tiny).mean(axis=1))[:, None]
+    few_bins = axis.blur(hann_power[:, : axis.n_bins] * gain, 1, 1, 2)
+    has_hole = (few_bins < level / _CONTRAST).any(axis=1)
+    return np.flatnonzero((power > _CONTRAST * level).any(axis=1) | has_hole)
 
 
 def needs_taper(power: Array, tapered_power: Array, sidelobes: Array, axis: Axis) -> Array:

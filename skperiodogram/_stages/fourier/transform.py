@@ -132,7 +132,8 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
 
     # 2. Hann's taper takes over at the frequencies that still leak.
     tapered = np.zeros(power.shape, bool)
-    rows = may_leak(power)
+    gain = axis.power_at_centres(taps)
+    rows = may_leak(power, hann_power, gain, axis)
     if rows.size:
         taper = hann_weights(order[rows], n_times, None if observed is None else observed[rows])
         _, tapered_power = _transformed(apply_weights(unweighted[rows], taper), taper, size)
@@ -153,7 +154,7 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
         axis,
         np.pad(taps, ((0, 0), (0, 1 + max_order(n_times) - taps.shape[1]))),
         order,
-        axis.power_at_centres(taps),
+        gain,
         innovations,
         weights,
         weight,
