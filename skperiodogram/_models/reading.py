@@ -82,12 +82,8 @@ def read_records(
     diagnostics: Diagnostics,
     *,
     repeats: bool,
-    bridged: bool = False,
 ) -> Iterator[Records]:
-    """Yield the rows as signals, or as `repeats` of one, and add to `diagnostics` in place.
-
-    Short gaps are imputed if they are many, or in any case if they are to be `bridged`.
-    """
+    """Yield the rows as signals, or as `repeats` of one, and add to `diagnostics` in place."""
     kept = np.arange(len(block.values))
     offsets = np.zeros(len(block.values))
     # Artefacts at the ends stay inside as gaps, so that epochs keep one length and go together.
@@ -101,6 +97,4 @@ def read_records(
     linear = options.detrend == "linear"
     for records in records_of(block, spans, linear=linear, repeats=repeats):
         diagnostics.mismatches += _mismatches(records, robust=options.robust)
-        yield from with_short_gaps_imputed(
-            replace(records, rows=kept[records.rows]), even_few=bridged
-        )
+        yield from with_short_gaps_imputed(replace(records, rows=kept[records.rows]))

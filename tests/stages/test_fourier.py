@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-from simulate import noise
+from simulate import RED, draw, noise
 
+import skperiodogram as skp
 from skperiodogram._stages.fourier import fourier_coefficients
 
 
@@ -40,3 +41,39 @@ def test_coefficients_of_white_noise_are_its_plain_transform(rng):
     x = rng.standard_normal((1, 2, 1, 1000))
     z = fourier_coefficients(x, np.ones((1, 1, 1000), bool), 1000).z
     assert np.isclose(z, np.fft.rfft(x, norm="ortho"), atol=1e-5).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("edges", "kind", "inside"), [(0.016, "high", 0.006), ((0.19, 0.21), "stop", 0.2)]
+)
+def test_a_narrow_stop_band_is_not_filled_in(edges, kind, inside, rng):
+    X = signal.sosfiltfilt(
+        signal.butter(4, edges, kind, fs=1, output="sos"), draw(RED, 3000, 50, rng)
+    )
+    X = X[:, 1000:2000] + 1e-3 * rng.standard_normal((50, 1000))
+    at = round(inside * 1000)
+    plain = signal.periodogram(X, window="hann")[1].mean(axis=0)
+    assert skp.periodogram(X, average=True).psd[at] < 2 * plain[at]
+
+
+@pytest.mark.filterwarnings("ignore:.*in a few samples")
+@pytest.mark.parametrize("length", [1, 3])
+def test_a_short_gap_does_not_hide_the_burst_after_it(length, rng):
+    time = np.arange(1000) - 500
+    X = signal.sosfilt(signal.butter(8, 0.35, output="sos"), draw(RED, 1200, 20, rng))[:, 200:]
+    X += 30 * np.exp(-0.5 * (time / 8) ** 2) * np.cos(0.55 * time)
+    gapped = np.where((time >= -20) & (time < -20 + length), np.nan, X)
+    whole, broken = (skp.periodogram(each).band_power(0.06, 0.12) for each in (X, gapped))
+    assert np.median(broken / whole) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("length", [1, 6])
+def test_a_short_gap_between_two_recordings_is_not_bridged(length, rng):
+    """Their levels agree at the joint, but not their slopes."""
+    X = signal.sosfilt(signal.butter(8, 0.1, output="sos"), draw(RED, 1500, 20, rng))[:, 500:]
+    X[:, 500:] = 2 * X[:, [499]] - X[:, 500:]
+    X[:, 500:] += X[:, [499]] - X[:, [499 + length]]
+    X += 1e-5 * rng.standard_normal(X.shape)
+    X[:, 500 : 500 + length] = np.nan
+    floor = skp.periodogram(X).band_power(0.3, 0.4) / 0.2
+    assert np.median(floor) == pytest.approx(1e-10, rel=0.3)

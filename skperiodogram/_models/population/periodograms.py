@@ -79,7 +79,7 @@ def periodograms(
     block: Block, options: Options, diagnostics: Diagnostics
 ) -> Iterator[Periodograms]:
     """Yield the rows' periodograms, in groups of one length; `diagnostics` is filled in place."""
-    for records in read_records(block, options, diagnostics, repeats=False, bridged=True):
+    for records in read_records(block, options, diagnostics, repeats=False):
         rows = records.rows[:, 0]
         numbers = block.numbers[rows]
         n_times = records.x.shape[-1]

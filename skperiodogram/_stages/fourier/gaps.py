@@ -1,5 +1,7 @@
 """Which gaps are imputed, and how tones are carried across them."""
 
+from itertools import product
+
 import numpy as np
 from scipy import fft, ndimage, special
 
@@ -21,6 +23,10 @@ _TONE_BUDGET = 2**21
 _MIN_LENGTH_FOR_TONES = 64
 # A gap of up to this many samples is quick to impute, and is imputed well.
 _SHORT_GAP = 8
+# Unless the signal breaks there: a difference across it has this many times the power of those at
+# so many places on either side.
+_BREAK = 25.0
+_BESIDE = 24
 # So many gaps count as few.
 _FEW_GAPS = 3
 # So do as many as cost this share of the samples.
@@ -76,31 +82,54 @@ def complete(signals: list[Gapped]) -> list[Array]:
     return filled
 
 
-def _with_short_gaps(observed: Array, even_few: bool) -> Array:
-    """Tell which samples of one signal are observed, or lie in gaps that are short and many.
+def _breaks(x: Array, observed: Array, lengths: Array) -> Array:
+    """Mark the short gaps across which a signal does not go on, as where recordings were joined.
 
-    Whitening steps over a gap at the cost of a filter's length, which is cheap if they are few.
+    `lengths` is that of each sample's gap. A low difference shows a step, and a high one a kink.
+    """
+    margin = 2 * (_SHORT_GAP + _BESIDE)
+    padded = np.full(len(x) + 2 * margin, np.nan, x.dtype)
+    np.copyto(padded[margin:-margin], x, where=observed)
+    starts = 1 + np.flatnonzero(observed[:-1] & ~observed[1:] & (lengths[1:] <= _SHORT_GAP))
+    broken = np.zeros(len(x), bool)
+    for length, depth in product(np.unique(lengths[starts]), (1, 3)):
+        at = starts[lengths[starts] == length]
+        offsets = np.r_[-depth:0, length : length + depth]
+        weights = 1 / (offsets[:, None] - offsets + np.eye(len(offsets))).prod(axis=1)
+        beside = length + depth + np.arange(_BESIDE)
+        places = margin + at[:, None] + np.r_[0, -beside, beside]
+        power = squared_modulus(padded[places[..., None] + offsets] @ weights)
+        count = np.isfinite(power[:, 1:]).sum(axis=1)
+        is_break = count * power[:, 0] > _BREAK * np.nansum(power[:, 1:], axis=1)
+        broken[at[is_break, None] + np.arange(length)] = True
+    return broken
+
+
+def _with_short_gaps(x: Array, observed: Array) -> Array:
+    """Tell which samples of one signal are observed, or lie in gaps that are to be imputed.
+
+    Whitening steps over a gap at the cost of a filter's length, and of any event in that.
     """
     order = max(max_order(len(observed)), 1)
+    present = (lengths := run_lengths(~observed)) <= _SHORT_GAP
     few = count_runs(~observed) <= max(_FEW_GAPS, _CHEAP * len(observed) / order)
     if few and observed.sum() >= _MIN_LENGTH_FOR_TONES:
-        return run_lengths(~observed) <= _SHORT_GAP * even_few
+        return present & ~_breaks(x, observed, lengths)
     # A longer gap is hard to bridge, and is only imputed if the runs are too short to do without.
-    present = (lengths := run_lengths(~observed)) <= _SHORT_GAP
     if typical_run(present) < 2 * order and observed.mean() >= _LEAST_SEEN:
         return lengths <= 2 * order
     return present
 
 
-def fill_short_gaps(x: Array, observed: Array, *, even_few: bool = False) -> Array:
-    """Impute, in place, the gaps of `x`, (..., n_times), that are short and many, or `even_few`.
+def fill_short_gaps(x: Array, observed: Array) -> Array:
+    """Impute, in place, the gaps of `x`, (..., n_times), that are short, or long and many.
 
     Returns the mask of the samples that are then present.
     """
     present = np.empty_like(observed)
     runs = []
     for index in np.ndindex(x.shape[:-1]):
-        present[index] = _with_short_gaps(observed[index], even_few)
+        present[index] = _with_short_gaps(x[index], observed[index])
         for (run,) in ndimage.find_objects(ndimage.label(present[index])[0]):
             if x[index][run].any() and not observed[index][run].all():
                 runs.append(Gapped(x[index][run], observed[index][run]))

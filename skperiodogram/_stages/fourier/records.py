@@ -73,12 +73,12 @@ def records_of(
             yield Records(rows[live], x, observed, unit, np.ones_like(unit))
 
 
-def with_short_gaps_imputed(records: Records, *, even_few: bool) -> Iterator[Records]:
-    """Impute, in place, the gaps that are short and many, or `even_few`; yield whole rows apart."""
+def with_short_gaps_imputed(records: Records) -> Iterator[Records]:
+    """Impute, in place, the short gaps; yield whole rows apart."""
     if records.observed is None:
         yield records
         return
-    present = fill_short_gaps(records.x, records.observed, even_few=even_few)
+    present = fill_short_gaps(records.x, records.observed)
     seen = records.observed.sum(axis=(1, 2)) / present.sum(axis=(1, 2))
     x = detrended(records.x, present, linear=False)
     whole = present.all(axis=(1, 2))
