@@ -28,6 +28,7 @@ from .._stages.smoothing import (
     scored_power,
     smooth,
     whole_level,
+    with_combs,
     with_own_share,
 )
 from . import memory
@@ -45,11 +46,12 @@ def _cepstrum(part: Decomposition, options: Options) -> Cepstrum:
 
 
 def smooth_background(
-    part: Decomposition, windowing: Windowing, options: Options, *, own_share: bool = True
+    part: Decomposition, windowing: Windowing, options: Options, *, narrow: bool = True
 ) -> tuple[Array, Smooth]:
     """Return the smooth density on the signals' own grid, (n_signals, n_freqs), and its making.
 
-    The result is then one function of frequency, whichever grid is asked for.
+    The result is then one function of frequency, whichever grid is asked for. Without `narrow`,
+    what is too narrow for any test is left out, as in the learned model of format 3.
     """
     # 1. The log spectrum is smoothed about a flat and an autoregressive baseline.
     data = _cepstrum(part, options)  # coefficients: (n_signals, n_lags)
@@ -62,13 +64,14 @@ def smooth_background(
     psd = np.exp((result.log_psd - top).clip(-DEPTH), dtype=float)
     psd = match_power(psd, power, part.axis, result.leverage, result.variance)
 
-    # 3. The data overrule what is still wrong, and keep a share where they are too few to object.
-    # The total is then mended where most of it lies.
+    # 3. The data overrule what is still wrong, and what is too narrow for that is added. The total
+    # is then mended where most of it lies.
     if options.adaptive:
         periodogram = at_least(part.periodogram / scale, np.exp(-DEPTH))
         revised, result = overruled(psd, result, periodogram, part.axis, part.noise)
         doubt = psd / revised
-        if own_share:
+        if narrow:
+            revised, result = with_combs(revised, result, periodogram, part.axis, part.noise)
             revised, result = with_own_share(revised, result, periodogram, part.axis, part.noise)
         psd = match_bands(revised, power, np.full(psd.shape, 0.5), doubt)
 

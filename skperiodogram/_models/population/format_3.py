@@ -167,7 +167,7 @@ class Format3Model(LogSpectrumModel):
         for channel, rows, _ in fits:
             trust[rows] = self.priors[channel].trust
         windowing = _Released(tuning, axis, self.options.n_fft, trust)
-        psd, alone = smooth_background(part, windowing, self.options, own_share=False)
+        psd, alone = smooth_background(part, windowing, self.options, narrow=False)
         leverage, variance = (
             np.broadcast_to(each, part.periodogram.shape).astype(float)
             for each in (alone.leverage, alone.variance)

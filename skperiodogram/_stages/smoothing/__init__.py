@@ -10,11 +10,13 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 - `overrule` makes any estimate give way where its periodogram disagrees beyond chance, in the tiles
   of a `Pyramid` over one or more axes. `overruled` does that to a `Smooth`. A tile's evidence is
   the `log_likelihood_ratio` of its `tempered` mean.
-- `with_own_share` mixes the periodogram in where a rhythm would be too narrow for any such test.
+- What is too narrow for any such test: `with_combs` finds rows of harmonics by their regularity,
+  and `with_own_share` mixes the periodogram in where a rhythm may be.
 """
 
 from .averaging import Smooth, smooth
 from .cepstrum import DEPTH, Cepstrum, cepstrum
+from .combs import with_combs
 from .fidelity import overruled, with_own_share
 from .overrule import Margins, log_likelihood_ratio, overrule, tempered
 from .power import match_bands, match_power
@@ -42,6 +44,7 @@ __all__ = [
     "smooth",
     "tempered",
     "whole_level",
+    "with_combs",
     "with_own_share",
     "working_residual",
 ]

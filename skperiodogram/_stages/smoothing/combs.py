@@ -1,0 +1,114 @@
+"""Combs: the harmonics of a pulse such as a heartbeat, when the record holds only a few periods.
+
+The teeth are then a few bins apart, and none stands out of a periodogram's noise, so smoothing
+flattens them all. Their regularity does stand out: it is a peak in the cepstrum of the lowest bins.
+Roots of the periodogram are used, whose noise is nearly Gaussian.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ..._numerics.axis import Axis
+from ..._numerics.typing import Array
+from ..fourier import Noise
+from .averaging import Smooth
+
+# A comb is looked for from 0 Hz up to each of these bins; it fades over the second half of them.
+_REACHES = 32, 64, 128, 256
+# The lowest bins hold trends.
+_FIRST_BIN = 2
+# It has at least this many teeth, at least so many bins apart.
+_FEWEST_TEETH = 3
+_CLOSEST = 3
+# The cepstrum is padded to this many times the reach.
+_PADDING = 4
+# A comb is followed in part from the first of these many deviations, and wholly from the second.
+_SIGMAS = 4.3, 5.0
+# A tooth's shape is made of this many cosines.
+_N_COSINES = 4
+# The variance of the root of an exponential value, over its squared mean.
+_ROOT_NOISE = 4 / np.pi - 1
+# A root counts up to this many times the estimate's, and a valley goes down to this share of it.
+_CEILING = 3.0
+_FLOOR = 0.15
+# Leakage fills the valleys, so this share of the comb's depth is added to the deviation.
+_MISFIT = 0.5
+
+
+def _residuals(roots: Array, fade: Array) -> Array:
+    """Return the `roots` relative to their mean under the `fade`, less 1."""
+    return roots / (np.vecdot(fade, roots) / fade.sum())[:, None] - 1
+
+
+def _strongest(roots: Array, fades: Array) -> tuple[Array, Array]:
+    """Return each row's best comb: its deviations in unit noise, and its teeth per bin."""
+    sigmas = np.zeros(len(roots))
+    teeth = np.zeros(len(roots))
+    for fade in fades:
+        reach = np.flatnonzero(fade)[-1] + 1
+        fade = fade[:reach]
+        size = fft.next_fast_len(_PADDING * reach)
+        cepstra = fft.dct(_residuals(roots[:, :reach], fade) * fade, n=size)
+        lags = np.arange(2 * _FEWEST_TEETH * size // reach, 2 * size // _CLOSEST)
+        # Teeth are sharper than a cosine, which shows at twice the lag.
+        second = 0.5 * (2 * lags < size)
+        scores = cepstra[:, lags] + second * cepstra.take(2 * lags, axis=1, mode="clip")
+        scores /= np.sqrt(2 * _ROOT_NOISE * (fade @ fade) * (1 + second**2))
+        better = scores.max(axis=1) > sigmas
+        sigmas[better] = scores[better].max(axis=1)
+        teeth[better] = lags[scores[better].argmax(axis=1)] / (2 * size)
+    return sigmas, teeth
+
+
+def _shape(roots: Array, teeth: Array, noise: Array, tents: Array) -> tuple[Array, Array]:
+    """Fit combs whose depth varies under these `tents`; return them, and their mean squares."""
+    orders = np.arange(1, _N_COSINES + 1)[:, None]
+    lags = orders * teeth[:, None, None]
+    cosines = np.cos(2 * np.pi * lags * (np.arange(roots.shape[1]) + 0.5)) * (lags < 0.5)
+    depths = np.zeros(cosines.shape)  # (n_rows, n_cosines, n_bins)
+    for tent in tents:
+        depth = 2 * np.vecdot(cosines, (_residuals(roots, tent) * tent)[:, None]) / tent.sum()
+        chance = 2 * _ROOT_NOISE * noise[:, None] * (tent @ tent) / tent.sum() ** 2
+        # Every cosine peaks at the teeth.
+        depth = np.maximum(depth, np.sqrt(chance))
+        depths += (depth - chance / depth)[..., None] * tent
+    return (depths * cosines).sum(axis=1), (depths**2).sum(axis=1) / 2
+
+
+def _from_zero(axis: Axis, count: int) -> Array:
+    """Return the first bins going up from 0 Hz, and if the signal is complex, those going down."""
+    bins = np.arange(count)
+    return np.array([bins, axis.n_bins - 1 - bins][: axis.sides])
+
+
+def with_combs(
+    psd: Array, estimate: Smooth, periodogram: Array, axis: Axis, noise: Noise
+) -> tuple[Array, Smooth]:
+    """Return `psd` with the combs that the periodogram shows beyond chance, and its new doubt."""
+    reaches = np.unique(np.minimum(_REACHES, axis.n_lags))[:, None]
+    if reaches[0] < _REACHES[0]:
+        return psd, estimate
+    bins = np.arange(reaches.max())
+    fades = (2 - 2 * bins / reaches).clip(0, 1) * (bins >= _FIRST_BIN)
+    for side in _from_zero(axis, len(bins)):
+        roots = np.sqrt(periodogram[:, side] / psd[:, side]).clip(0, _CEILING)
+        sigmas, teeth = _strongest(roots, fades)
+        # Bursts tie neighbouring bins together.
+        lag_noise = noise.at(2 * teeth.clip(1 / axis.n_lags)[:, None])[:, 0]
+        belief = np.interp(sigmas / np.sqrt(lag_noise), _SIGMAS, (0, 1))
+        if not (rows := np.flatnonzero(belief)).size:
+            continue
+        tents = np.diff(fades, axis=0, prepend=0)
+        comb, squares = _shape(roots[rows], teeth[rows], lag_noise[rows], tents)
+        comb *= belief[rows, None]
+        squares *= belief[rows, None] ** 2
+        factor = (1 + comb).clip(_FLOOR) ** 2 / (1 + squares)
+        cells = rows[:, None], side
+        psd = psd.copy()
+        psd[cells] *= factor
+        variance = estimate.variance.copy()
+        variance[cells] += _MISFIT**2 * (4 * squares + np.log(factor).clip(max=0) ** 2)
+        estimate = replace(estimate, variance=variance)
+    return psd, estimate
