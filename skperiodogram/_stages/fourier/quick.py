@@ -27,6 +27,8 @@ _HOPELESS = 12.0
 # The light taper gives the level over these spans, unless this many times its leak would bury it.
 _LEVEL = (1, 1, 2, 4)
 _LEAK_DOUBT = 3.0
+# A trend's power lies within this many bins of 0 Hz.
+_TREND_BINS = 2.5
 # Rounding in single precision, relative to the mean power: of a leak, and of the power itself.
 _LEAK_ROUNDING = 1e-6
 _ROUNDING = 1e-15
@@ -96,8 +98,11 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
 
     leak *= _LEAK_DOUBT
     expected += leak
-    leak += light
-    heavy *= axis.swept(np.add, leak, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
+    seen = np.add(light, leak, out=leak)
+    # A trend has its power at the ends, which says nothing about the bins beside it.
+    slow = np.minimum(axis.edges, 1 - axis.edges) * 2 * axis.n_lags < _TREND_BINS
+    seen[:, slow] = expected[:, slow]
+    heavy *= axis.swept(np.add, seen, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
     heavy *= share
     light *= 1 - share
     light += heavy

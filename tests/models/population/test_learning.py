@@ -229,6 +229,13 @@ def test_an_event_counts_wherever_it_falls_in_a_jagged_spectrum(place, rng):
     assert np.mean(power / X.var(axis=1)) == pytest.approx(1, abs=0.22)
 
 
+def test_a_drift_stays_in_the_lowest_bins(rng):
+    X = signal.lfilter([1], [1, -0.95], rng.standard_normal((200, 800)))[:, 300:]
+    drifting = X + np.linspace(0, 130, 500) * rng.standard_normal((200, 1))
+    before, after = (np.median(learned().fit_transform(each)[:, 4:7]) for each in (X, drifting))
+    assert 10 * np.log10(after / before) < 1.6
+
+
 @pytest.mark.parametrize("amplitude", [0.7, 100, 1e4])
 def test_a_tone_that_no_training_row_had_is_kept(amplitude, model, rng):
     X, truth = epochs(40, rng)
