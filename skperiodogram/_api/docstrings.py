@@ -54,7 +54,7 @@ tune : {"shared", "per_signal", "learned"}, default="shared"
     The estimator then stores a sample of the training periodograms.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps. With ``tune="learned"`` it is fitted on its
-    own, so that what lies beyond the next bins does not show in the features.
+    own, so that what lies beyond the next bins shows in the features only by its leakage.
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
     they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
