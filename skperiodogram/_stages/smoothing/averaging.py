@@ -20,12 +20,12 @@ from .windowing import Windowing
 # Cost of each coefficient of the baseline; above 1, as its order was chosen on the same data.
 _BASELINE_COST = 1.4
 # The ladder pays for its choices, and the window does not; this evens them.
-_WINDOW_COST = 4.0
+_WINDOW_COST = 5.5
 # An autoregression whose window is this far behind has no weight left after its ladder either.
 _HOPELESS = 5.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
 # this much more than it should; and about this many only express doubt about a flat fit.
-_MISFIT = 1.2
+_MISFIT = 1.25
 _DISCOUNT = 0.9
 
 

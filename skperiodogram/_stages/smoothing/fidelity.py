@@ -16,9 +16,9 @@ from .pyramid import Level, Pyramid
 _MARGINS = Margins(peak=3.5, dip=8.0)
 # A natural rhythm is wide in proportion to its frequency. So with this many cycles in the record,
 # it is too few bins wide to be told from chance; with fewer, the ladder follows the data anyway.
-_FEW_CYCLES = 4.0, 26.0
+_FEW_CYCLES = 5.0, 24.0
 # There the estimate keeps this share of the periodogram, once that is blurred over these spans.
-_OWN_SHARE = 0.25
+_OWN_SHARE = 0.22
 _LIGHT = (1, 1, 1, 1)
 _LIGHT_NOISE = 70 / 256
 

@@ -6,7 +6,7 @@ from ..._numerics.axis import Axis
 from ..._numerics.typing import Array
 
 # A band holds this many of the estimate's parameters, so matching it adds little noise.
-_PARAMETERS_PER_BAND = 6.0
+_PARAMETERS_PER_BAND = 3.0
 _MAX_STEPS = 20
 
 
