@@ -77,3 +77,17 @@ def test_a_short_gap_between_two_recordings_is_not_bridged(length, rng):
     X[:, 500 : 500 + length] = np.nan
     floor = skp.periodogram(X).band_power(0.3, 0.4) / 0.2
     assert np.median(floor) == pytest.approx(1e-10, rel=0.3)
+
+
+def test_hum_does_not_hide_a_jump_across_a_gap(rng):
+    X = draw(RED, 500, 40, rng) + 30 * np.cos(1.26 * np.arange(500) + 7 * rng.random((40, 1)))
+    broken = X + 100 * (np.arange(500) > 200)
+    broken[:, 200:202] = np.nan
+    before, after = (skp.periodogram(each).band_power(0.05, 0.12) for each in (X, broken))
+    assert np.median(after / before) == pytest.approx(1, abs=0.2)
+
+
+def test_epochs_with_the_same_gaps_share_no_error(rng):
+    X = np.where(np.arange(250) % 25 < 5, np.nan, rng.standard_normal((300, 250)))
+    result = skp.periodogram(X, average=True)
+    assert np.abs(10 * np.log10(result.psd[2:-1] / 2)).max() < 0.6

@@ -1,16 +1,15 @@
 """Which gaps are imputed, and how tones are carried across them."""
 
-from itertools import product
-
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, linalg, ndimage, special
 
 from ..._numerics.autoregression import max_order
-from ..._numerics.fourier import squared_modulus
+from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.regression import Regression, fit_sinusoids
 from ..._numerics.runs import count_runs, run_lengths, typical_run
 from ..._numerics.typing import Array
 from .imputation import Gapped, impute
+from .prewhitening import fit_filter
 
 # Deviance that each tone must gain to be carried across the gaps: far beyond any noise peak.
 _TONE_COST = 40.0
@@ -23,9 +22,10 @@ _TONE_BUDGET = 2**21
 _MIN_LENGTH_FOR_TONES = 64
 # A gap of up to this many samples is quick to impute, and is imputed well.
 _SHORT_GAP = 8
-# Unless the signal breaks there: a difference across it has this many times the power of those at
-# so many places on either side.
-_BREAK = 25.0
+# Unless the signal breaks there: what a filter of this order cannot explain across it has this many
+# times the most power that it has at so many places on either side.
+_BREAK_ORDER = 8
+_BREAK = 4.0
 _BESIDE = 24
 # So many gaps count as few.
 _FEW_GAPS = 3
@@ -82,25 +82,35 @@ def complete(signals: list[Gapped]) -> list[Array]:
     return filled
 
 
+def _across(taps: Array, length: int) -> tuple[Array, Array]:
+    """Return offsets from a gap's start, and what takes those samples to the least innovations."""
+    order = len(taps) - 1
+    offsets = np.arange(-order, length + order)
+    missing = (offsets >= 0) & (offsets < length)
+    filtering = linalg.convolution_matrix(taps, len(offsets), "valid")
+    unexplained = np.linalg.qr(filtering[:, missing], "complete")[0][:, length:]
+    return offsets[~missing], filtering[:, ~missing].T @ unexplained.conj()
+
+
 def _breaks(x: Array, observed: Array, lengths: Array) -> Array:
     """Mark the short gaps across which a signal does not go on, as where recordings were joined.
 
-    `lengths` is that of each sample's gap. A low difference shows a step, and a high one a kink.
+    `lengths` is that of each sample's gap. The filter keeps hum from hiding a break.
     """
-    margin = 2 * (_SHORT_GAP + _BESIDE)
-    padded = np.full(len(x) + 2 * margin, np.nan, x.dtype)
-    np.copyto(padded[margin:-margin], x, where=observed)
-    starts = 1 + np.flatnonzero(observed[:-1] & ~observed[1:] & (lengths[1:] <= _SHORT_GAP))
     broken = np.zeros(len(x), bool)
-    for length, depth in product(np.unique(lengths[starts]), (1, 3)):
+    starts = 1 + np.flatnonzero(observed[:-1] & ~observed[1:] & (lengths[1:] <= _SHORT_GAP))
+    if not starts.size:
+        return broken
+    margin = 2 * (_SHORT_GAP + _BREAK_ORDER) + _BESIDE
+    padded = np.pad(np.where(observed, x, np.nan), margin, constant_values=np.nan)
+    taps = fit_filter(x[None, None], observed[None, None], _BREAK_ORDER)[1][0]
+    for length in np.unique(lengths[starts]):
         at = starts[lengths[starts] == length]
-        offsets = np.r_[-depth:0, length : length + depth]
-        weights = 1 / (offsets[:, None] - offsets + np.eye(len(offsets))).prod(axis=1)
-        beside = length + depth + np.arange(_BESIDE)
+        offsets, weights = _across(taps if len(taps) > 1 else np.array([1, -1]), length)
+        beside = offsets[-1] + 1 + np.arange(_BESIDE)
         places = margin + at[:, None] + np.r_[0, -beside, beside]
-        power = squared_modulus(padded[places[..., None] + offsets] @ weights)
-        count = np.isfinite(power[:, 1:]).sum(axis=1)
-        is_break = count * power[:, 0] > _BREAK * np.nansum(power[:, 1:], axis=1)
+        power = energy(padded[places[..., None] + offsets] @ weights)
+        is_break = power[:, 0] > _BREAK * np.fmax.reduce(power[:, 1:], axis=1)
         broken[at[is_break, None] + np.arange(length)] = True
     return broken
 

@@ -22,8 +22,9 @@ _PROGRESS = 0.01
 _ORDER_COST = 3.0
 # Noise at -120 dB keeps the equations of a gap solvable in double precision.
 _DITHER = 1e-6
-# Draws are seeded: the same signal always gives the same spectrum.
-_SEED = 0
+# Draws are seeded by the ups and downs of so many samples. A signal then always gives the same
+# spectrum, and epochs with the same gaps do not share an error that no average would lower.
+_SEED_SAMPLES = 32
 _BATCH_SAMPLES = 2**17
 
 
@@ -47,10 +48,6 @@ class Batch:
 
     def take(self, rows: Array) -> "Batch":
         return Batch(self.known[rows], self.missing[rows], self.lengths[rows])
-
-    @property
-    def inside(self) -> Array:
-        return np.arange(self.known.shape[1]) < self.lengths[:, None]
 
     @property
     def counts(self) -> Array:
@@ -99,13 +96,22 @@ def _innovation_filters(x: Array, batch: Batch) -> tuple[Array, Array, Array]:
     return taps * np.exp(-logs / 2)[..., None], orders, logs[np.arange(len(x)), orders]
 
 
-def _noise(step: int, like: Array) -> Array:
-    """Return a draw whose first samples do not depend on how many there are."""
-    rng = np.random.default_rng([_SEED, step])
-    n_times = int(like.shape[1])
-    if np.iscomplexobj(like):
-        return rng.standard_normal(2 * n_times).view(complex) / np.sqrt(2)
-    return rng.standard_normal(n_times)
+def _generators(batch: Batch) -> list[np.random.Generator]:
+    """Return one for each signal, which does not depend on its scale or its offset."""
+    firsts = (
+        x[:length][~missing[:length]][:_SEED_SAMPLES].real
+        for x, missing, length in zip(batch.known, batch.missing, batch.lengths, strict=True)
+    )
+    return [np.random.default_rng([0, *np.packbits(np.diff(x) > 0)]) for x in firsts]
+
+
+def _noise(generators: list[np.random.Generator], batch: Batch) -> Array:
+    """Return unit white noise in each signal's own length."""
+    noise = np.zeros_like(batch.known)
+    sides = 1 + np.iscomplexobj(noise)
+    for row, rng, length in zip(noise, generators, batch.lengths, strict=True):
+        row[:length] = rng.standard_normal(sides * length).view(noise.dtype) / np.sqrt(sides)
+    return noise
 
 
 def _has_settled(history: Array) -> Array:
@@ -119,7 +125,8 @@ def _has_settled(history: Array) -> Array:
 def _imputed(batch: Batch, filled: Array, *, mean: bool) -> Array:
     """Alternate fitting the filters and drawing the gaps, in place; return the deviances."""
     sizes = np.sqrt(energy(batch.known) / batch.counts)[:, None]
-    dither = _DITHER * sizes * batch.inside * _noise(0, filled)
+    generators = _generators(batch)
+    dither = _DITHER * sizes * _noise(generators, batch)
     rows = np.arange(len(filled))
     history = np.zeros((len(filled), _MAX_ROUNDS))
     deviances = np.zeros(len(filled))
@@ -130,7 +137,7 @@ def _imputed(batch: Batch, filled: Array, *, mean: bool) -> Array:
         history[rows, step - 1] = logs
         deviances[rows] = part.counts * logs + _ORDER_COST * orders
         done = _has_settled(history[rows, :step]) | (step == _MAX_ROUNDS)
-        noise = _noise(step, x) * ~(done & mean)[:, None]
+        noise = _noise([generators[row] for row in rows], part) * ~(done & mean)[:, None]
         x[part.missing] = conditional_fill(part, filters, orders, noise)
         filled[rows] = x
         if not (rows := rows[~done]).size:
