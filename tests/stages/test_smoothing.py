@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
-from simulate import RED, draw, humps, rhythm
+from scipy import signal
+from simulate import RED, db_error, draw, humps, rhythm
 
+import skperiodogram as skp
 from skperiodogram._numerics.axis import Axis
 from skperiodogram._stages.fourier import measure_noise, periodogram_of, whiten
 from skperiodogram._stages.smoothing import cepstrum, ladder
@@ -25,3 +27,13 @@ def test_the_ladder_on_shrinking_grids_follows_one_weighed_bin_by_bin(density, r
         )
     # Far below the estimate's own error, which is above 0.1.
     assert np.std(fast - reference.built, axis=1).mean() < 0.04
+
+
+def test_a_rippling_stop_band_leaves_the_pass_band_smooth(rng):
+    X = signal.lfilter(signal.firwin(83, 0.36), 1, draw(RED, 15100, 6, rng))[:, 100:]
+    X = signal.lfilter(signal.firwin(825, 0.004, pass_zero=False), 1, X)[:, 1000:]
+    errors = []
+    for freqs, psd in (skp.periodogram(X), signal.welch(X, nperseg=250)):
+        band = (freqs > 0.02) & (freqs < 0.14)
+        errors.append(db_error(psd[:, band], 2 * RED(freqs[band])))
+    assert errors[0] < 1.2 * errors[1]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
@@ -21,6 +21,11 @@ from .windowing import Windowing
 _BASELINE_COST = 1.4
 # The ladder pays for its choices, and the window does not; this evens them.
 _WINDOW_COST = 5.5
+# One window serves the whole axis, so a filter's rippling stop band can make it keep the noise of
+# the pass band. The ladder takes over where it is ahead by this much, within one part in so many of
+# the axis to either side.
+_DECISIVE = 6.0
+_STRETCHES = 16
 # An autoregression whose window is this far behind has no weight left after its ladder either.
 _HOPELESS = 5.0
 # Calibration of the variance, by simulation. No prior is exactly right, so each parameter errs
@@ -47,12 +52,12 @@ class Smooth:
     """Of the window about the likelier baseline."""
 
 
-def _average(first: Fit, second: Fit) -> tuple[Fit, Array]:
-    """Return the weighted mean of two fits, and the weight of the second."""
+def _average(first: Fit, second: Fit, least: Array | None = None) -> tuple[Fit, Array]:
+    """Return the weighted mean of two fits, and the second's weight, which is no less than `least`."""
     saving = second.cost - first.cost
     weight = special.expit(np.clip(-saving, -30, 30))
     cost = first.cost + weight * saving
-    weight = weight.astype(np.float32)
+    weight = (weight if least is None else np.maximum(weight, least)).astype(np.float32)
     gap = second.log_psd - first.log_psd
     step = weight * gap
     spread = step * (gap - step)
@@ -60,6 +65,27 @@ def _average(first: Fit, second: Fit) -> tuple[Fit, Array]:
     spread += weight * second.spread
     leverage = (1 - weight) * first.leverage + weight * second.leverage
     return Fit(first.log_psd + step, leverage, spread, cost), weight
+
+
+def _ladder_ahead(data: Cepstrum, windowed: Fit, ladder: Fit) -> Array | None:
+    """Return, bin by bin, the weight that the ladder earns in the stretch around; None for none."""
+    n_bins = data.axis.n_bins
+    # A window with fewer parameters keeps no noise to speak of.
+    if (rows := np.flatnonzero(windowed.leverage * n_bins > 2 * _DECISIVE)).size == 0:
+        return None
+    some = data.take(rows)
+    window_cost, ladder_cost = (
+        some.precision * (logs + residual_ratio(some.baselines[0], logs))
+        for logs in (windowed.log_psd[rows], ladder.log_psd[rows])
+    )
+    saving = window_cost - ladder_cost - some.precision * ladder.spread[rows] / 2
+    saving += price(some, windowed.leverage[rows]) * (windowed.leverage - ladder.leverage)[rows]
+    width = 2 * (n_bins // _STRETCHES) + 1
+    mode = "wrap" if data.axis.is_complex else "reflect"
+    saving = width * ndimage.uniform_filter1d(saving.clip(-1e3, 1e3), width, mode=mode)
+    weight = np.zeros(ladder.log_psd.shape, np.float32)
+    weight[rows] = (saving / _DECISIVE - 0.5).clip(0, 1)
+    return weight
 
 
 def _windowed(data: Cepstrum, baseline: Baseline, coefficients: Array, weights: Array) -> Fit:
@@ -92,7 +118,7 @@ def _about(
     fit = _windowed(data, baseline, coefficients, weights)
     if local is not None:
         fit.cost += _WINDOW_COST
-        fit = _average(fit, local)[0]
+        fit = _average(fit, local, _ladder_ahead(data, fit, local))[0]
     fit.leverage = np.maximum(fit.leverage, baseline.leverage + 1 / data.axis.n_bins)
     return fit, label
 
