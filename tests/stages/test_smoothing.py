@@ -30,10 +30,9 @@ def test_the_ladder_on_shrinking_grids_follows_one_weighed_bin_by_bin(density, r
 
 
 def test_a_rippling_stop_band_leaves_the_pass_band_smooth(rng):
-    X = signal.lfilter(signal.firwin(83, 0.36), 1, draw(RED, 15100, 6, rng))[:, 100:]
-    X = signal.lfilter(signal.firwin(825, 0.004, pass_zero=False), 1, X)[:, 1000:]
+    X = signal.lfilter(signal.firwin(101, 0.36), 1, draw(RED, 2600, 12, rng))[:, 100:]
     errors = []
     for freqs, psd in (skp.periodogram(X), signal.welch(X, nperseg=250)):
         band = (freqs > 0.02) & (freqs < 0.14)
         errors.append(db_error(psd[:, band], 2 * RED(freqs[band])))
-    assert errors[0] < 1.2 * errors[1]
+    assert errors[0] < 1.1 * errors[1]

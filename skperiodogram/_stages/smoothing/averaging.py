@@ -53,7 +53,7 @@ class Smooth:
 
 
 def _average(first: Fit, second: Fit, least: Array | None = None) -> tuple[Fit, Array]:
-    """Return the weighted mean of two fits, and the second's weight, which is no less than `least`."""
+    """Return the weighted mean of two fits, and the second's weight, no less than `least`."""
     saving = second.cost - first.cost
     weight = special.expit(np.clip(-saving, -30, 30))
     cost = first.cost + weight * saving
