@@ -122,3 +122,13 @@ def test_spikes_are_a_hundredth_of_the_samples_with_half_of_the_power(rng):
     expected = 2 * np.sort(x**2)[:, -3:].sum(axis=1) > (x**2).sum(axis=1)
     assert 0.3 < expected.mean() < 0.7
     assert spiky(x).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("n_jumps", [2, 3])
+def test_a_staircase_of_jumps_is_left_out(n_jumps, rng):
+    X = draw(RED, 2500, 20, rng)
+    jumps = (np.arange(2500) >= rng.integers(200, 2300, (n_jumps, 20, 1))).sum(axis=0)
+    clean, mended = (
+        skp.periodogram(each, robust=True).band_power(0.05, 0.12) for each in (X, X + 300 * jumps)
+    )
+    assert np.abs(10 * np.log10(mended / clean)).max() < 1

@@ -65,6 +65,9 @@ def _outliers(x: Array, observed: Array, trusted: Array) -> Array:
     # A filter smears an event in the direction that it runs, so the event is where both agree.
     (_, valid, forward), (_, valid_back, backward) = sides
     quick = (forward | ~valid) & (backward | ~valid_back) & (forward | backward)
+    # A jump lies between two samples, and each direction sees the one after it.
+    is_jump = forward[..., 1:] & backward[..., :-1] & ~quick[..., 1:] & ~quick[..., :-1]
+    quick[..., 1:] |= is_jump
     forward, backward = (loud_in_low_bands(white, valid & ~loud) for white, valid, loud in sides)
     return _with_tails(quick) | forward | backward
 
