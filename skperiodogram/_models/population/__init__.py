@@ -1,6 +1,6 @@
 """The coefficients are those of the log spectrum's departure from what `fit` saw.
 
-1. `periodograms` gives each row's, tones and all, in two FFTs.
+1. `periodograms` gives each row's, tones and all, in two or three FFTs.
 2. `sums` adds up, for each channel, what their logs say.
 3. `prior` turns the sums into a prior: a mean, a few modes, and the bins that vary alone.
 4. `posterior` fits all rows under those priors at once, with the window on what is left.

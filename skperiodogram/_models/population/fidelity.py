@@ -6,7 +6,7 @@ from scipy import special
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import at_least
 from ..._numerics.typing import Array
-from ..._stages.smoothing import log_likelihood_ratio
+from ..._stages.smoothing import LIGHT_BLUR, LIGHT_NOISE, log_likelihood_ratio
 from .own_detail import FEW_BINS
 from .prior import BROAD
 from .sums import OUTLINE
@@ -14,11 +14,9 @@ from .sums import OUTLINE
 # A rhythm of the population is this high, in nepers, and may move by this share of its frequency.
 _RHYTHM = 0.4
 _SHIFT = 0.2
-# A row's own shape is its periodogram blurred over these spans, and has this share of its noise.
-_LIGHT = (1, 1, 1, 1)
-_LIGHT_NOISE = 70 / 256
-# Every row keeps this share of it. A difference between conditions may be too weak for any mode to
-# show, and must still be there for a classifier. Most such differences are in the rhythms.
+# Every row keeps this share of its own shape, which is its periodogram under a light blur. A
+# difference between conditions may be too weak for any mode to show, and must still be there for a
+# classifier. Most such differences are in the rhythms.
 _ALWAYS = 0.17
 _IN_RHYTHMS = 0.35
 # It gains so many nats per bin over the truth by chance, and is believed once it gains so many more
@@ -56,7 +54,7 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     `ratio` is the periodogram over the fit, and the population's `rhythms` are `marked`. Peaks and
     dips count alike, so the evidence of a rhythm that has moved adds up.
     """
-    own = axis.blur(ratio, *_LIGHT)
+    own = axis.blur(ratio, *LIGHT_BLUR)
     logs = np.log(own)
     gained = own - 1 - logs
     gained /= bin_noise
@@ -92,7 +90,7 @@ def without_unseen_peaks(psd: Array, power: Array, axis: Axis) -> Array:
 def leverages(leverage: Array, believed: Array, marked: Array) -> tuple[Array, Array]:
     """Return a fit's `leverage` after `overrule`, and the share of a bin's noise that it keeps."""
     leverage = leverage + believed / 3 * (1 - leverage)
-    return leverage, leverage + _LIGHT_NOISE * _kept(marked) ** 2 * (1 - leverage)
+    return leverage, leverage + LIGHT_NOISE * _kept(marked) ** 2 * (1 - leverage)
 
 
 def reach(psd: Array, power: Array, bin_noise: Array, mean: Array, axis: Axis) -> Array:

@@ -132,7 +132,7 @@ def _with_short_gaps(x: Array, observed: Array) -> Array:
 
 
 def fill_short_gaps(x: Array, observed: Array) -> Array:
-    """Impute, in place, the gaps of `x`, (..., n_times), that are short, or long and many.
+    """Impute, in place, the gaps of `x`, (..., n_times), that are short, or longer and many.
 
     Returns the mask of the samples that are then present.
     """

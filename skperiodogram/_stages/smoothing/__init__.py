@@ -17,7 +17,7 @@ Periodograms have the shape (n_signals, n_bins), at the centres of an `Axis`.
 from .averaging import Smooth, smooth
 from .cepstrum import DEPTH, Cepstrum, cepstrum
 from .combs import with_combs
-from .fidelity import overruled, with_own_share
+from .fidelity import LIGHT_BLUR, LIGHT_NOISE, overruled, with_own_share
 from .overrule import Margins, log_likelihood_ratio, overrule, tempered
 from .power import match_bands, match_power
 from .pyramid import Level, Pyramid
@@ -27,6 +27,8 @@ from .windowing import DEFAULT_WINDOWS, Windowing, automatic, scored_power, whol
 __all__ = [
     "DEFAULT_WINDOWS",
     "DEPTH",
+    "LIGHT_BLUR",
+    "LIGHT_NOISE",
     "Cepstrum",
     "Level",
     "Margins",

@@ -17,10 +17,11 @@ _MARGINS = Margins(peak=3.5, dip=8.0)
 # A natural rhythm is wide in proportion to its frequency. So with this many cycles in the record,
 # it is too few bins wide to be told from chance; with fewer, the ladder follows the data anyway.
 _FEW_CYCLES = 5.0, 24.0
-# There the estimate keeps this share of the periodogram, once that is blurred over these spans.
+# There the estimate keeps this share of the periodogram's own shape.
 _OWN_SHARE = 0.22
-_LIGHT = (1, 1, 1, 1)
-_LIGHT_NOISE = 70 / 256
+# That is the periodogram blurred over these spans, and has this share of its noise.
+LIGHT_BLUR = (1, 1, 1, 1)
+LIGHT_NOISE = 70 / 256
 
 
 def overruled(
@@ -55,6 +56,6 @@ def with_own_share(
     fewest, most = _FEW_CYCLES
     share = _OWN_SHARE / (1 + (fewest / cycles) ** 4) / (1 + (cycles / most) ** 4)
     # On the linear scale, the mixture is as free of bias as its parts.
-    factor = 1 + share * (axis.blur(periodogram / psd, *_LIGHT) - 1)
-    added = (_LIGHT_NOISE - estimate.leverage).clip(0) * noise.finest * np.float32(share**2)
+    factor = 1 + share * (axis.blur(periodogram / psd, *LIGHT_BLUR) - 1)
+    added = (LIGHT_NOISE - estimate.leverage).clip(0) * noise.finest * np.float32(share**2)
     return psd * factor, replace(estimate, variance=estimate.variance + added)

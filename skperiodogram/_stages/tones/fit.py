@@ -77,7 +77,7 @@ class _Weights:
     def grams(self, rows: Array, bins: Array, used: Array) -> list[Array]:
         """Return the inner products of tones and tones, tones and slopes, and slopes and slopes."""
         blocks = self._blocks[rows % len(self._blocks), None]
-        # These are approximate anyway, and sines are ten times as quick in single precision.
+        # These are approximate anyway, and sines are quicker in single precision.
         angles = single((bins - bins[:, :1])[..., None] * self._centres)
         waves = np.empty(angles.shape, complex)
         waves.real = np.cos(angles)
