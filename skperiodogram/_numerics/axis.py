@@ -108,9 +108,9 @@ class Axis:
 
     def pad(self, values: Array, width: int) -> Array:
         """Continue `values` beyond both ends."""
-        if width > values.shape[-1]:
-            widths = [(0, 0)] * (values.ndim - 1) + [(width, width)]
-            return np.pad(values, widths, "wrap" if self.is_complex else "symmetric")
+        if width > (size := values.shape[-1]):
+            circle = values if self.is_complex else np.concatenate([values, values[..., ::-1]], -1)
+            return circle.take(np.arange(-width, size + width), axis=-1, mode="wrap")
         first = values[..., :width]
         last = values[..., -width:]
         before, after = (last, first) if self.is_complex else (first[..., ::-1], last[..., ::-1])

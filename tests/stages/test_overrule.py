@@ -8,23 +8,36 @@ from skperiodogram._numerics.axis import Axis
 from skperiodogram._stages.smoothing import Margins, Pyramid, overrule
 
 
-def overruled(periodogram):
-    """Check a flat estimate of 1 against independent exponential values."""
-    axis = Axis(periodogram.shape[1], False)
-    logs = np.log(periodogram).astype(np.float32)
-    return overrule(
-        0 * logs, logs, Pyramid(axis), lambda _, level: np.float32(level.area), Margins(4, 4)
-    )
+def overruled(periodogram, log_psd=0):
+    """Check an estimate, by default a flat one of 1, against independent exponential values."""
+    pyramid = Pyramid(Axis(periodogram.shape[1], False))
+    log_psd = np.broadcast_to(np.float32(log_psd), periodogram.shape)
+    log_ratio = np.log(periodogram).astype(np.float32) - log_psd
+    counts = np.tile(pyramid.areas, (len(periodogram), 1))
+    return overrule(log_psd, log_ratio, pyramid, counts, Margins(4, 4))
 
 
 @given(st.integers(1, 70), st.integers(1, 40), st.booleans(), st.integers(0, 4))
 def test_every_level_counts_each_cell_alike(n_frames, n_lags, is_complex, delay):
     axis = Axis(n_lags, is_complex)
     values = np.random.default_rng(0).exponential(size=(2, n_frames, axis.n_bins)) ** 4
-    levels = list(Pyramid(Axis(n_frames, False), axis, delays=(0, delay)).means(values))
-    for _, means in levels:
-        assert_allclose(means.mean(axis=(1, 2)), values.mean(axis=(1, 2)))
-    assert levels[0][0].area == 1 and levels[-1][0].area > values[0].size / 3
+    pyramid = Pyramid(Axis(n_frames, False), axis, delays=(0, delay))
+    for means in pyramid.split(pyramid.means(values)):
+        assert_allclose(means.mean(axis=(1, 2), dtype=float), values.mean(axis=(1, 2)), rtol=1e-6)
+    assert pyramid.levels[0].area == 1 and pyramid.levels[-1].area > values[0].size / 3
+
+
+@given(st.integers(0, 4), st.integers(0, 5), st.booleans(), st.integers(0, 3), st.data())
+def test_a_tile_is_linked_to_those_that_share_its_cells(rows, columns, is_complex, delay, data):
+    axes = Axis(2**rows, False), Axis(2**columns, is_complex)
+    pyramid = Pyramid(*axes, delays=(delay, 0))
+    shape = pyramid.levels[0].shape
+    cell = data.draw(st.integers(0, shape[0] * shape[1] - 1))
+    impulse = np.zeros((2, *shape))
+    impulse[1].flat[cell] = 1
+    at = np.array([pyramid.n_tiles + cell])
+    linked = np.unique(pyramid.overlapping(np.append(at, pyramid.above(at)[1])))
+    assert linked.tolist() == np.flatnonzero(pyramid.means(impulse)).tolist()
 
 
 def test_noise_alone_seldom_moves_the_estimate(rng):
@@ -57,13 +70,7 @@ def test_the_interval_reaches_suggestive_evidence():
 def test_a_misfit_beyond_a_cliff_leaves_the_pass_band_alone(rng):
     log_psd = np.where(np.arange(1024) < 500, 0, -25).astype(np.float32)[None].repeat(20, axis=0)
     ratio = rng.exponential(size=log_psd.shape) * np.where(log_psd < 0, 1.4, 1)
-    change = overrule(
-        log_psd,
-        np.log(ratio).astype(np.float32),
-        Pyramid(Axis(1024, False)),
-        lambda _, level: np.float32(level.area),
-        Margins(4, 4),
-    ).change
+    change = overruled(ratio * np.exp(log_psd), log_psd).change
     assert abs(change[:, 400:490].mean()) < 0.02 and change[:, 600:].mean() > 0.15
 
 

@@ -97,16 +97,18 @@ def _chunk(axis: Axis, grid: Grid, signals: Sequence[Frames], span: slice) -> Im
 
     # 2. The data overrule it, in tiles of one shape after another.
     time = Axis(measured.shape[1], False)
-    factors = {level.depths[0]: each for level, each in Pyramid(time).means(unsteadiness[..., 0])}
+    stretches = Pyramid(time)
+    factors = stretches.split(stretches.means(unsteadiness[..., 0]))
 
-    def counts(rows: Array, level: Level) -> Array:
+    def counts_in(level: Level) -> Array:
         frames, bins = map(independent, level.widths, CORRELATIONS)
-        return count[rows] * frames * np.maximum(bins / factors[level.depths[0]][rows, :, None], 1)
+        return count * frames * np.maximum(bins / factors[level.depths[0]][..., None], 1)
 
     margins = _TRIAL_MARGINS if signals[0].is_average else _MARGINS
     log_measured = np.log(measured)
     for delays, finest, rounds in _SHAPES:
         pyramid = Pyramid(time, axis, delays=delays, finest=finest)
+        counts = pyramid.joined(map(counts_in, pyramid.levels), len(signals))
         revision = overrule(log_psd, log_measured - log_psd, pyramid, counts, margins, rounds)
         log_psd += revision.change
         # A tile of a few cells blurs the event in it, so those move halfway to their own values.

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.axis import Axis
+from ..._numerics.fourier import single
 from ..._numerics.typing import Array
 from ..fourier import Noise
 from .averaging import Smooth
 from .overrule import Margins, overrule
-from .pyramid import Level, Pyramid
+from .pyramid import Pyramid
 
 # In a spectrum, dips are rarer than peaks.
 _MARGINS = Margins(peak=3.5, dip=8.0)
@@ -31,13 +32,14 @@ def overruled(
 
     The two are densities of shape (n_signals, n_bins), and `estimate` tells how `psd` came about.
     """
-
-    def counts(rows: Array, level: Level) -> Array:
-        scale = round(math.log2(level.area))
-        return np.float32(level.area) / noise.in_cells(scale, level.grids[0].n_bins)[rows]
-
-    ratio = np.log(periodogram / psd).astype(np.float32)
-    result = overrule(np.log(psd).astype(np.float32), ratio, Pyramid(axis), counts, _MARGINS)
+    pyramid = Pyramid(axis)
+    counts = (
+        np.float32(level.area) / noise.in_cells(round(math.log2(level.area)), *level.shape)
+        for level in pyramid.levels
+    )
+    log_psd = np.log(single(psd))
+    ratio = np.log(single(periodogram)) - log_psd
+    result = overrule(log_psd, ratio, pyramid, pyramid.joined(counts, len(psd)), _MARGINS)
     return psd * np.exp(result.change), replace(
         estimate,
         leverage=np.maximum(estimate.leverage, result.leverage),

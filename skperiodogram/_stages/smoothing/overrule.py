@@ -12,17 +12,15 @@ being found and then left half as high as it is.
 This is the multiresolution criterion of Davies and Kovac.
 """
 
-import math
-from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..._numerics.runs import ranks
 from ..._numerics.typing import Array
 from .cepstrum import DEPTH
-from .pyramid import Level, Pyramid
+from .pyramid import Pyramid
 
 # From this far below, the evidence is suggestive.
 _SUGGESTIVE = 3.0
@@ -41,9 +39,6 @@ _CLIFF = 3.0
 _LARGEST_LOG = 25.0
 # Corrections below this many nepers, 0.2 dB, are not worth another round.
 _SETTLED = 0.05
-
-Counts = Callable[[Array, Level], Array]
-"""Given some rows and a level: the number of independent exponential values in each tile."""
 
 
 class Margins(NamedTuple):
@@ -67,24 +62,13 @@ class Overruled(NamedTuple):
     """The least that the log's variance must be: their noise, or enough to reach them."""
 
 
-class _Objection(NamedTuple):
-    """Of the tiles of one level."""
+class _Tiles(NamedTuple):
+    """Some tiles, by their flat index, and what the data say there."""
 
-    ratio: Array
-    n_values: Array
-    log_odds: Array
-
-
-class _Correction(NamedTuple):
-    """Of some tiles of one level, which are `at` these places in an array of this `shape`."""
-
-    level: Level
-    shape: tuple[int, ...]
-    at: tuple[Array, ...]
+    at: Array
     log_odds: Array
     ratio: Array
     n_values: Array
-    factor: Array
 
 
 def tempered(ratio: Array, count: Array | float) -> Array:
@@ -98,86 +82,87 @@ def log_likelihood_ratio(ratio: Array, count: Array | float) -> Array:
 
 
 def _in_feature(
-    ratio: Array, count: Array, evidence: Array, rises: list[Array], needed: Margins
+    ratio: Array, count: Array, evidence: Array, rise: Array, chance: Array, margins: Margins
 ) -> Array:
     """Return the log-odds that tiles are in a peak or a dip whose size the estimate has wrong.
 
-    `rises` are the logs of the estimate in each tile over that on its two sides, and `needed`
-    is the evidence that makes a feature.
+    `rise` is the log of the estimate in each tile over that on the nearer in height of its two
+    sides, or 0 on a slope. `chance` is the log of the number of such tiles.
     """
-    is_peak = rises[0] > 0
-    least = np.where(is_peak, np.minimum(*rises).clip(0), np.maximum(*rises).clip(max=0))
-    contrast = np.exp(least.clip(-_LARGEST_LOG, _LARGEST_LOG))
+    is_peak = rise > 0
     heightens = (ratio > 1) == is_peak
-    contrast = tempered(contrast * np.where(heightens & (least != 0), ratio, 1), count)
-    clear = log_likelihood_ratio(contrast, count) - needed.of(is_peak)
-    return np.minimum(clear, evidence - _IN_FEATURE * (2 - heightens))
-
-
-def _objection(
-    level: Level, ratio: Array, height: Array, count: Array, needed: Margins
-) -> _Objection | None:
-    """Judge one level's tiles from their mean `ratio`, and the mean log of the estimate.
-
-    Returns None if none has even suggestive evidence.
-    """
-    ratio = tempered(ratio, count)
-    before, after = level.shifted(height, _REACH)
-    # Few tiles differ enough, from the estimate or from their surroundings, to be worth a look.
-    least = max(min(needed) - _SUGGESTIVE, 0) / count
-    difference = np.abs(np.log(ratio))
-    difference += np.abs(height - before)
-    at = np.nonzero(difference > np.log1p(least + np.sqrt(least)))
-
-    own = ratio[at]
-    size = np.broadcast_to(count, ratio.shape)[at]
-    evidence = log_likelihood_ratio(own, size)
-    rises = [height[at] - before[at], height[at] - after[at]]
-    in_feature = _in_feature(own, size, evidence, rises, needed)
-    best = np.maximum(evidence - needed.of(own > 1), in_feature)
-    best[evidence < _IN_FEATURE] = -np.inf
-    if (best > -_SUGGESTIVE).any():
-        best[level.rise(height)[at] > _CLIFF] = -np.inf
-    if not (best > -_SUGGESTIVE).any():
-        return None
-    log_odds = np.full(ratio.shape, -np.inf, np.float32)
-    log_odds[at] = best
-    return _Objection(ratio, count, log_odds)
+    contrast = tempered(np.exp(rise) * np.where(heightens, ratio, 1), count)
+    clear = log_likelihood_ratio(contrast, count) - chance - margins.of(is_peak)
+    log_odds = np.minimum(clear, evidence - _IN_FEATURE * (2 - heightens))
+    return np.where(rise == 0, -np.inf, log_odds)
 
 
 def _objections(
-    pyramid: Pyramid,
-    log_psd: Array,
-    ratios: Array,
-    counts: Callable[[Level], Array],
-    margins: Margins,
-) -> dict[Level, _Objection]:
-    """Return the levels at which any tile has at least suggestive evidence."""
-    found = {}
-    for (level, ratio), (_, height) in zip(
-        pyramid.means(ratios), pyramid.means(log_psd), strict=True
-    ):
-        chance = math.log(log_psd[0].size / level.area)
-        needed = Margins(chance + margins.peak, chance + margins.dip)
-        if objection := _objection(level, ratio, height, counts(level), needed):
-            found[level] = objection
-    return found
+    pyramid: Pyramid, log_psd: Array, ratios: Array, counts: Array, margins: Margins
+) -> tuple[Array, Array]:
+    """Return the tiles that have at least suggestive evidence, and their log-odds.
+
+    `log_psd` is by cell. The mean `ratios` and their `counts` are by tile.
+    """
+    heights = pyramid.means(log_psd)
+    before, after = pyramid.beside(heights, _REACH)
+    rises = heights - heights.clip(np.minimum(before, after), np.maximum(before, after))
+    rises.clip(-_LARGEST_LOG, _LARGEST_LOG, out=rises)
+    chances = np.log(np.float32(log_psd[0].size) / pyramid.areas)
+
+    # Few tiles differ enough, from the estimate or from their surroundings, to be worth a look.
+    # A value's evidence for a ratio of 1 + u, or for its inverse, is less than u ** 2 / (2 + u).
+    excess = np.maximum(ratios, 1 / ratios) * np.exp(np.abs(rises)) - 1
+    bound = counts * excess * (excess / (2 + excess))
+    at = np.flatnonzero(bound >= chances + (min(margins) - _SUGGESTIVE))
+
+    ratio = ratios.take(at)
+    count = counts.take(at)
+    chance = chances.take(at % pyramid.n_tiles)
+    evidence = log_likelihood_ratio(ratio, count)
+    log_odds = np.maximum(
+        evidence - chance - margins.of(ratio > 1),
+        _in_feature(ratio, count, evidence, rises.take(at), chance, margins),
+    )
+    keep = np.flatnonzero((evidence >= _IN_FEATURE) & (log_odds > -_SUGGESTIVE))
+    keep = keep[pyramid.rise(heights, at[keep]) <= _CLIFF]
+    return at[keep], log_odds[keep].astype(np.float32)
 
 
-def _strongest(pyramid: Pyramid, objections: dict[Level, _Objection]) -> dict[Level, Array]:
-    """Return the log-odds in each cell, where no tile of another size has a better claim."""
-    claims = {}
-    for level, (_, _, log_odds) in objections.items():
-        # A large tile's evidence may only be the sum of small ones', so those go first.
-        weight = np.float32(1 / max(level.area, _SMALL_TILE))
-        claims[level] = np.where(log_odds > 0, log_odds * weight, log_odds)
-    winners = {}
-    for level, rival in pyramid.rivals(claims).items():
-        wins = level.maxima(claims[level]) >= rival
-        log_odds = np.where(wins, objections[level].log_odds, -np.inf)
-        if log_odds.max() > -_SUGGESTIVE:
-            winners[level] = level.maxima(log_odds)
-    return winners
+def _highest(values: Array, at: Array, size: int) -> Array:
+    """Return, for each of so many places, the highest of the `values` that are `at` it."""
+    highest = np.full(size, -np.inf, np.float32)
+    np.maximum.at(highest, at.ravel(), np.broadcast_to(values, at.shape).ravel())
+    return highest
+
+
+def _strongest(pyramid: Pyramid, at: Array, log_odds: Array, size: int) -> tuple[Array, Array]:
+    """Keep the objections to which no tile of another size has a better claim, and widen them.
+
+    Returns the tiles whose centres the winners hold, of `size` in all, and the log-odds there.
+    """
+    # A large tile's evidence may only be the sum of small ones', so those go first.
+    area = np.maximum(pyramid.areas.take(at % pyramid.n_tiles), _SMALL_TILE)
+    claims = np.where(log_odds > 0, log_odds / area, log_odds)
+    held = pyramid.overlapping(at)
+    which, coarser = pyramid.above(at)
+    own_level = _highest(claims, held, size)
+    from_below = _highest(claims[which], coarser, size)[held].max(axis=0)
+    from_above = _highest(own_level[coarser], which, len(at))
+    wins = own_level[at] >= np.maximum(from_below, from_above)
+    widened = _highest(log_odds[wins], held[:, wins], size)
+    at = np.flatnonzero(widened > -np.inf)
+    return at, widened[at]
+
+
+def _factors(pyramid: Pyramid, tiles: _Tiles, log_psd: Array, ratios: Array) -> Array:
+    """Return what these tiles ask the estimate to be multiplied by; `ratios` is by cell."""
+    top = log_psd.max(axis=tuple(range(1, log_psd.ndim)), keepdims=True)
+    psd = np.exp((log_psd - top).clip(-DEPTH, 0))
+    power, estimate = np.split(pyramid.means(np.concatenate([psd * ratios, psd])), 2)
+    # What is missing on a peak's skirts must not raise its top past the tile's power.
+    allowed = tempered(power.take(tiles.at) / estimate.take(tiles.at), tiles.n_values)
+    return allowed.clip(np.minimum(tiles.ratio, 1), np.maximum(tiles.ratio, 1))
 
 
 def _larger(first: Array, second: Array) -> Array:
@@ -185,56 +170,22 @@ def _larger(first: Array, second: Array) -> Array:
     return np.where(np.abs(first) > np.abs(second), first, second)
 
 
-def _corrections(
-    pyramid: Pyramid, objections: dict[Level, _Objection], psd: Array, ratios: Array
-) -> Iterator[_Correction]:
-    """Yield, level by level, what the tiles with the best claims ask for.
-
-    `psd` is the estimate, and `ratios` the periodogram over it, cell by cell.
-    """
-    winners = _strongest(pyramid, objections)
-    for (level, power), (_, estimate) in zip(
-        pyramid.means(psd * ratios), pyramid.means(psd), strict=True
-    ):
-        if (log_odds := winners.get(level)) is None:
-            continue
-        at = np.nonzero(log_odds > -_SUGGESTIVE)
-        ratio = objections[level].ratio[at]
-        count = np.broadcast_to(objections[level].n_values, log_odds.shape)[at]
-        # What is missing on a peak's skirts must not raise its top past the tile's power.
-        allowed = tempered(power[at] / estimate[at], count)
-        factor = allowed.clip(np.minimum(ratio, 1), np.maximum(ratio, 1))
-        yield _Correction(level, log_odds.shape, at, log_odds[at], ratio, count, factor)
-
-
-def _unsettled(corrections: list[_Correction], n_rows: int) -> Array:
-    """Tell in which rows a tile objects, and can also be given way to."""
-    unsettled = np.zeros(n_rows, bool)
-    for each in corrections:
-        moves = np.abs(np.log(each.factor)) > _SETTLED
-        unsettled[each.at[0][(each.log_odds > 0) & moves]] = True
-    return unsettled
-
-
-def _give_way(pyramid: Pyramid, corrections: list[_Correction], unsettled: Array) -> Overruled:
+def _give_way(pyramid: Pyramid, tiles: _Tiles, whole_factor: Array, unsettled: Array) -> Overruled:
     """Follow the tiles that object. In settled rows, lean to the suggestive ones too."""
-    changes = {}
-    leverages = {}
-    variances = {}
-    for level, shape, at, log_odds, ratio, count, whole_factor in corrections:
-        is_last = ~unsettled[at[0]]
-        leaning = (count > _FEW_VALUES) * special.expit(log_odds)
-        share = np.where(is_last & (log_odds < 0), leaning, log_odds >= 0)
-        factor = 1 + share * (whole_factor - 1)
-        changes[level], leverages[level], variances[level] = np.zeros((3, *shape), np.float32)
-        changes[level][at] = np.log(factor)
-        leverages[level][at] = share / level.area
-        # Two deviations reach the data.
-        variances[level][at] = np.maximum(share / count, is_last * np.log(ratio / factor) ** 2 / 4)
+    at, log_odds, ratio, count = tiles
+    rows, places = np.divmod(at, pyramid.n_tiles)
+    is_last = ~unsettled[rows]
+    leaning = (count > _FEW_VALUES) * special.expit(log_odds)
+    share = np.where(is_last & (log_odds < 0), leaning, log_odds >= 0)
+    factor = 1 + share * (whole_factor - 1)
+    fields = np.zeros((3, len(unsettled), pyramid.n_tiles), np.float32)
+    changes, leverages, variances = fields
+    changes.put(at, np.log(factor))
+    leverages.put(at, share / pyramid.areas[places])
+    # Two deviations reach the data.
+    variances.put(at, np.maximum(share / count, is_last * np.log(ratio / factor) ** 2 / 4))
     return Overruled(
-        pyramid.interpolated(changes, _larger),
-        pyramid.interpolated(leverages, np.maximum),
-        pyramid.interpolated(variances, np.maximum),
+        pyramid.interpolated(changes, _larger), *pyramid.interpolated(fields[1:], np.maximum)
     )
 
 
@@ -242,7 +193,7 @@ def overrule(
     log_psd: Array,
     log_ratio: Array,
     pyramid: Pyramid,
-    counts: Counts,
+    counts: Array,
     margins: Margins,
     rounds: int = 6,
 ) -> Overruled:
@@ -250,25 +201,35 @@ def overrule(
 
     `log_ratio` is that of the periodogram over the estimate. Both logs are in single precision, of
     shape (n_signals, ...) with the axes of the `pyramid` last. Features are looked for along the
-    first of those. Each signal is treated on its own, in at most so many `rounds`.
+    first of those. `counts`, (n_signals, n_tiles), is the number of independent exponential values
+    in each tile. Each signal is treated on its own, in at most so many `rounds`.
     """
     rows = np.arange(len(log_psd))
-    cells = tuple(range(1, log_psd.ndim))
     result = Overruled(*np.zeros((3, *log_psd.shape), np.float32))
-    for rounds_left in reversed(range(rounds)):
+    for rounds_left in reversed(range(rounds if pyramid.levels else 0)):
+        # 1. Which tiles object?
         change = result.change[rows]
         logs = log_psd[rows] + change
-        ratios = np.exp(np.minimum(log_ratio[rows] - change, _LARGEST_LOG))
-        objections = _objections(pyramid, logs, ratios, partial(counts, rows), margins)
-        if not objections:
+        ratios = np.exp((log_ratio[rows] - change).clip(max=_LARGEST_LOG))
+        means = tempered(pyramid.means(ratios), counts)
+        at, log_odds = _objections(pyramid, logs, means, counts, margins)
+        if not at.size:
             break
-        psd = np.exp(np.maximum(logs - logs.max(axis=cells, keepdims=True), -DEPTH))
-        corrections = list(_corrections(pyramid, objections, psd, ratios))
-        unsettled = _unsettled(corrections, len(rows)) & (rounds_left > 0)
-        step = _give_way(pyramid, corrections, unsettled)
+        at, log_odds = _strongest(pyramid, at, log_odds, means.size)
+
+        # 2. Only their rows go on, and give way.
+        objecting, local = ranks(at // pyramid.n_tiles)
+        places = local * pyramid.n_tiles + at % pyramid.n_tiles
+        tiles = _Tiles(places, log_odds, means.take(at), counts.take(at))
+        factors = _factors(pyramid, tiles, logs[objecting], ratios[objecting])
+        moves = (log_odds > 0) & (np.abs(np.log(factors)) > _SETTLED)
+        unsettled = (np.bincount(local, moves) > 0) & (rounds_left > 0)
+        step = _give_way(pyramid, tiles, factors, unsettled)
+        rows = rows[objecting]
         result.change[rows] += step.change
         result.leverage[rows] = np.maximum(result.leverage[rows], step.leverage)
         result.variance[rows] = np.maximum(result.variance[rows], step.variance)
         if not (rows := rows[unsettled]).size:
             break
+        counts = counts[objecting[unsettled]]
     return result
