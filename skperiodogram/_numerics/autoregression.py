@@ -31,11 +31,14 @@ def levinson(autocovariance: Array) -> tuple[Array, Array]:
     backward = forward.copy()
     reflections = np.zeros_like(forward)
     with np.errstate(all="ignore"):
-        for order in range(1, len(forward)):
+        for k in reflections[1:]:
             forward = forward[1:]
             backward = backward[:-1]
-            reflections[order] = k = -forward[0] / backward[0]
-            forward, backward = forward + k * backward, backward + k.conj() * forward
+            np.divide(forward[0], backward[0], out=k)
+            step = k * backward
+            backward -= k.conj() * forward
+            forward -= step
+        reflections *= -1
         # Rounding ends the recursion for a perfectly predictable signal.
         reflections[~np.logical_and.accumulate(np.abs(reflections) < 1)] = 0
     return reflections.T, np.cumsum(np.log1p(-(np.abs(reflections.T) ** 2)), axis=1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .fourier import FEW_TAPS, short_transform, squared_modulus
+from .fourier import squared_modulus
 from .typing import Array
 
 
@@ -79,8 +79,6 @@ class Axis:
         """Return the squared Fourier transform of up to ``2 * n_lags`` samples, in each cell."""
         size = self.n_lags
         dtype = np.result_type(x, np.complex64)
-        if x.dtype in (float, complex) and x.shape[-1] <= FEW_TAPS:
-            return squared_modulus(short_transform(x, 2 * size, self.n_bins, 0.5))
         shift = np.exp(-0.5j * np.pi / size * np.arange(x.shape[-1])).astype(dtype)
         if self.is_complex:
             return squared_modulus(fft.fft(x * shift, 2 * size))

@@ -4,7 +4,6 @@ Writing ``n = a * B + b`` splits ``exp(2i pi f n)`` into two factors of about ``
 each, so exact sums become matrix products and no N-by-frequencies table is ever built.
 """
 
-from functools import lru_cache
 from math import isqrt
 
 import numpy as np
@@ -16,11 +15,10 @@ from .typing import Array
 SILENCE = np.finfo(float).tiny
 # Below this share of a signal's power there is only the rounding of its samples.
 FAINTEST = np.finfo(float).eps ** 2
+# The same for single precision, where it only keeps logs and ratios finite.
+FAINTEST_SINGLE = np.finfo(np.float32).tiny
 # Phasors held at once: a few megabytes.
 _PHASORS_AT_ONCE = 2**18
-# Up to this many samples, a product with a table of phasors beats a padded FFT.
-FEW_TAPS = 64
-_TABLE_COLUMNS = 1024
 
 
 def squared_modulus(values: Array) -> Array:
@@ -44,24 +42,24 @@ def energy(x: Array) -> Array:
 
 
 def _powers(base: Array, count: int) -> Array:
-    """Return the first powers of `base`, by doubling: far quicker than as many exponentials."""
-    # With the exponent first, each product is one long run.
+    """Return the first powers of `base` on a new first axis, by doubling, which is far quicker."""
     powers = np.empty((count, *base.shape), complex)
     powers[0] = 1
     done = 1
     while done < count:
-        more = min(done, count - done)
-        np.multiply(powers[:more], base, out=powers[done : done + more])
-        done = done + more
+        np.multiply(powers[: min(done, count - done)], base, out=powers[done : 2 * done])
+        done *= 2
         base = base * base
-    return powers.transpose(*range(1, base.ndim), 0, base.ndim)
+    return powers
 
 
-def _phasors(freqs: Array, n_times: int, sign: int) -> tuple[Array, Array]:
+def _phasors(freqs: Array, n_times: int, slow_sign: int, fast_sign: int) -> tuple[Array, Array]:
     """Return the slow and the fast factor, of shapes (..., A, n_freqs) and (..., B, n_freqs)."""
     stride = isqrt(n_times - 1) + 1
-    angles = sign * 2j * np.pi * freqs
-    return _powers(np.exp(stride * angles), -(-n_times // stride)), _powers(np.exp(angles), stride)
+    turns = np.multiply.outer([slow_sign * stride, fast_sign], freqs)
+    powers = _powers(np.exp(2j * np.pi * turns), stride)
+    slow, fast = powers.transpose(*range(1, powers.ndim - 1), 0, -1)
+    return slow[..., : -(-n_times // stride), :], fast
 
 
 def fourier_sums(x: Array, freqs: Array) -> Array:
@@ -74,7 +72,7 @@ def fourier_sums(x: Array, freqs: Array) -> Array:
     step = max(_PHASORS_AT_ONCE // (x.size // stride), 16)
     sums = []
     for start in range(0, max(freqs.shape[-1], 1), step):
-        slow, fast = _phasors(freqs[..., start : start + step], n_times, -1)
+        slow, fast = _phasors(freqs[..., start : start + step], n_times, -1, -1)
         inner = folded @ fast if np.iscomplexobj(x) else (folded @ fast.view(float)).view(complex)
         sums.append(np.einsum("...af,...af->...f", inner, slow))
     return np.concatenate(sums, axis=-1)
@@ -82,43 +80,14 @@ def fourier_sums(x: Array, freqs: Array) -> Array:
 
 def sinusoids(amplitudes: Array, freqs: Array, n_times: int, *, real: bool) -> Array:
     """Return ``sum_l a_l exp(2i pi f_l n)``, or its real part."""
-    slow, fast = _phasors(freqs, n_times, 1)
+    # The real part of a product is the inner product of one factor and the other's conjugate.
+    slow, fast = _phasors(freqs, n_times, 1, -1 if real else 1)
     slow = np.multiply(slow, amplitudes[..., None, :], order="C")
     if real:
         slow = slow.view(float)
-        fast = fast.conj().view(float)
+        fast = fast.view(float)
     folded = slow @ fast.swapaxes(-1, -2)
     return folded.reshape(*folded.shape[:-2], -1)[..., :n_times]
-
-
-@lru_cache(maxsize=8)
-def _table(size: int, count: int, offset: float) -> Array:
-    return np.exp(-2j * np.pi / size * np.outer(np.arange(FEW_TAPS), np.arange(count) + offset))
-
-
-def short_transform(taps: Array, size: int, count: int, offset: float = 0.0) -> Array:
-    """Return the transform of a few `taps` at ``(k + offset) / size``, for `count` values of k."""
-    n_taps = taps.shape[-1]
-    width = min(count, _TABLE_COLUMNS)
-    table = _table(size, width, offset)[:n_taps]
-    rows = taps.reshape(-1, n_taps)
-    if width < count:
-        shifts = np.outer(np.arange(0, count, width), np.arange(n_taps)) / size
-        rows = (rows[:, None] * np.exp(-2j * np.pi * shifts)).reshape(-1, n_taps)
-    sums = rows @ table if np.iscomplexobj(rows) else (rows @ table.view(float)).view(complex)
-    return sums.reshape(*taps.shape[:-1], -1)[..., :count]
-
-
-def first_lags(spectrum: Array, size: int, count: int) -> Array:
-    """Return the start of the inverse transform of a real `spectrum`, or of its first half."""
-    width = spectrum.shape[-1]
-    if width > _TABLE_COLUMNS:
-        return (fft.ifft(spectrum) if width == size else fft.irfft(spectrum, size))[:, :count]
-    table = _table(size, width, 0.0)[:count].T / size
-    if width == size:
-        return spectrum @ table.conj()
-    table[1:-1] *= 2
-    return spectrum @ table.real.copy()
 
 
 def single(x: Array) -> Array:

@@ -15,7 +15,6 @@ import skperiodogram as skp
 from skperiodogram._io import arrays
 from skperiodogram._models import log_spectrum, memory, stationary
 from skperiodogram._models.sparse import significance
-from skperiodogram._numerics import fourier
 from skperiodogram._stages import decomposition
 from skperiodogram._stages.fourier import filtered
 from skperiodogram._stages.tones import search
@@ -143,19 +142,7 @@ def test_a_lone_tone_costs_one_more_whitening(rng, monkeypatch):
 
 @pytest.mark.parametrize("n_times", [300, 5001])
 @pytest.mark.parametrize("unit", [1, 1j])
-def test_the_quick_filters_and_transforms_are_scipys(n_times, unit, rng):
+def test_the_quick_filters_are_scipys(n_times, unit, rng):
     x, taps = unit * rng.standard_normal((2, 3, n_times)), rng.standard_normal((2, 9)) + unit
     for row, own, result in zip(x, taps, filtered(x, taps), strict=True):
         assert_allclose(result[:, 8:], signal.lfilter(own, 1, row)[:, 8:], atol=1e-10)
-    assert_allclose(
-        fourier.short_transform(taps, 2 * n_times, n_times, 0.5),
-        np.fft.fft(taps, 4 * n_times)[:, 1::2][:, :n_times],
-        atol=1e-10,
-    )
-    size = 2 * n_times
-    power = np.abs(fourier.transform(x[0], size)) ** 2
-    assert_allclose(
-        fourier.first_lags(power, size, 20),
-        fourier.inverse(power, size, unit == 1j)[:, :20],
-        atol=1e-8,
-    )

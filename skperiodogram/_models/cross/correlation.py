@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.circle import Circle
-from ..._numerics.fourier import SILENCE, single, squared_modulus
+from ..._numerics.fourier import FAINTEST_SINGLE, SILENCE, single, squared_modulus
 from ..._numerics.typing import Array
 
 # Nats by which a correlation must beat the highest that chance gives.
@@ -35,7 +35,7 @@ class Correlator:
             for circle, each in ((self._circle, self._values), (self._real, self._powers))
         )
         # Bursts that coincide make large products without any correlation.
-        noise = np.maximum(noise, noise.mean(axis=0) / 4 + np.finfo(np.float32).tiny)
+        noise = np.maximum(noise, noise.mean(axis=0) / 4 + FAINTEST_SINGLE)
         scores = squared_modulus(products) / noise / (2 - self._circle.is_complex)
         scores[self._is_far] = 0
         return scores - np.log(len(scores) * self._values.shape[1] ** 2) - _MARGIN

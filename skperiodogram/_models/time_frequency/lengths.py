@@ -15,7 +15,14 @@ from scipy import fft, special
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import SILENCE, inverse, single, squared_modulus, transform
+from ..._numerics.fourier import (
+    FAINTEST_SINGLE,
+    SILENCE,
+    inverse,
+    single,
+    squared_modulus,
+    transform,
+)
 from ..._numerics.runs import rise
 from ..._numerics.typing import Array
 from ..._stages.fourier import filtered, fit_filter, local_level
@@ -121,7 +128,7 @@ def _images(white: Array, length: int) -> Array:
     power = Axis(length // 2, np.iscomplexobj(white)).power_at_centres(
         tapered_frames(white, length)
     )
-    power /= power.mean(axis=1, keepdims=True) + np.finfo(np.float32).tiny
+    power /= power.mean(axis=1, keepdims=True) + FAINTEST_SINGLE
     return power
 
 

@@ -4,7 +4,14 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.circle import Circle
-from ..._numerics.fourier import SILENCE, inverse, single, squared_modulus, transform
+from ..._numerics.fourier import (
+    FAINTEST_SINGLE,
+    SILENCE,
+    inverse,
+    single,
+    squared_modulus,
+    transform,
+)
 from ..._numerics.runs import ramped
 from ..._numerics.typing import Array
 from .sums import products
@@ -43,7 +50,7 @@ def find_delays(x: Array, y: Array, *, is_cut: bool) -> Array:
     delays = np.zeros((len(y), len(x)), int)
     for at, own in enumerate(inputs):
         cross = products(own[None], outputs)[0]
-        cross /= np.abs(cross) + np.finfo(np.float32).tiny
+        cross /= np.abs(cross) + FAINTEST_SINGLE
         scores = squared_modulus(inverse(cross, circle.size, circle.is_complex))
         chance = (2 - circle.is_complex) * (np.log(circle.size) + _MARGIN) / n_times
         scores *= np.abs(lags) < _LONGEST * n_times

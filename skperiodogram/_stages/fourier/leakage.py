@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import total_power
+from ..._numerics.fourier import FAINTEST_SINGLE, total_power
 from ..._numerics.typing import Array
 from .ramps import ramp_weights
 
@@ -63,7 +63,7 @@ def _blurred(values: Array, is_complex: bool, *spans: int) -> Array:
 
 def _level(power: Array, is_complex: bool) -> Array:
     """Return a local mean that no peak can raise."""
-    logs = np.log(power + np.finfo(np.float32).tiny)
+    logs = np.log(power + FAINTEST_SINGLE)
     return np.exp(np.euler_gamma + _blurred(logs, is_complex, *_SURROUNDINGS))
 
 
@@ -73,7 +73,7 @@ def may_leak(power: Array, hann_power: Array, gain: Array, axis: Axis) -> Array:
     A hole, such as a filter's notch, is filled in there. It shows in the Hann periodogram, which
     the prewhitening filter's `gain` makes comparable.
     """
-    level = np.exp(np.log(at_centres(power) + np.finfo(np.float32).tiny).mean(axis=1))[:, None]
+    level = np.exp(np.log(at_centres(power) + FAINTEST_SINGLE).mean(axis=1))[:, None]
     few_bins = axis.blur(hann_power[:, : axis.n_bins] * gain, 1, 1, 2)
     has_hole = (few_bins < level / _CONTRAST).any(axis=1)
     return np.flatnonzero((power > _CONTRAST * level).any(axis=1) | has_hole)

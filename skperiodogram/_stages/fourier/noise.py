@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import FAINTEST, squared_modulus, total_power
+from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE, squared_modulus, total_power
 from ..._numerics.typing import Array
 from .leakage import at_centres
 from .prewhitening import HANN_EFFICIENCY
@@ -118,7 +118,7 @@ def _unsteadiness(band: Array, n_scales: int) -> tuple[Array, Array]:
     """
     n_repeats, width = band.shape[1:]
     loudness = squared_modulus(fft.ifft(band))
-    loudness /= loudness.mean(axis=(1, 2), keepdims=True) + np.finfo(np.float32).tiny
+    loudness /= loudness.mean(axis=(1, 2), keepdims=True) + FAINTEST_SINGLE
     # A Gaussian signal's loudness is exponential, which puts this much into every harmonic.
     chance = (loudness * loudness).mean(axis=(1, 2))[:, None] / (2 * width)
     harmonics = squared_modulus(fft.rfft(loudness, norm="forward")).mean(axis=1) - chance
@@ -132,7 +132,7 @@ def _unsteadiness(band: Array, n_scales: int) -> tuple[Array, Array]:
 def local_level(power: Array, width: int, is_complex: bool) -> Array:
     """Return the mean of `power` over `width` bins, which rounding must not bring to 0."""
     level = ndimage.uniform_filter1d(power, width, mode="wrap" if is_complex else "reflect")
-    return np.maximum(level, power / width + np.finfo(np.float32).tiny)
+    return np.maximum(level, power / width + FAINTEST_SINGLE)
 
 
 def measure_noise(white: Whitened) -> Noise:

@@ -10,9 +10,7 @@ from ..._numerics.autoregression import levinson, max_order, prediction_filter
 from ..._numerics.axis import half_grid_size
 from ..._numerics.fourier import (
     SILENCE,
-    first_lags,
     inverse,
-    short_transform,
     total,
     total_power,
     transform,
@@ -47,7 +45,7 @@ def fit_filter(
         run = typical_run(observed).max(axis=1)
         highest = np.minimum(highest, run // 4)
     # After the taper, the first lags barely wrap around.
-    covariance = first_lags(periodogram, size, 1 + max_order(n_times))
+    covariance = inverse(periodogram, size, np.iscomplexobj(x))[:, : 1 + max_order(n_times)]
     covariance[:, 0] += SILENCE
     reflections, log_errors = levinson(covariance)
     orders = np.arange(covariance.shape[1])
@@ -74,7 +72,7 @@ def filtered(x: Array, taps: Array) -> Array:
         return _filtered_in_blocks(x, taps)
     size = 2 * half_grid_size(x.shape[-1])
     spectrum = transform(x, size)
-    spectrum *= short_transform(taps, size, spectrum.shape[-1])[:, None]
+    spectrum *= transform(taps.astype(np.result_type(x, taps)), size)[:, None]
     return inverse(spectrum, size, np.iscomplexobj(x))[..., : x.shape[-1]]
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._numerics.fourier import FAINTEST_SINGLE
 from ..._numerics.runs import count_runs, hann, ramped, rise
 from ..._numerics.typing import Array
 from .prewhitening import started
@@ -48,6 +49,6 @@ def hann_weights(order: Array, n_times: int, observed: Array | None) -> Array:
 def apply_weights(innovations: Array, weights: Array) -> Array:
     """Apply the weights, and take out the mean that they see."""
     weighted = innovations * weights
-    sums = np.maximum(weights.sum(axis=-1, keepdims=True), np.finfo(np.float32).tiny)
+    sums = np.maximum(weights.sum(axis=-1, keepdims=True), FAINTEST_SINGLE)
     weighted -= weights * (weighted.sum(axis=-1, keepdims=True) / sums)
     return weighted

@@ -18,7 +18,7 @@ from ..._numerics.fourier import (
     total_power,
     transform,
 )
-from ..._numerics.runs import typical_run
+from ..._numerics.runs import at_columns, typical_run
 from ..._numerics.typing import Array
 from .leakage import (
     OVERSAMPLING,
@@ -79,8 +79,8 @@ class Whitened:
         return np.rint(self.axis.folded(freqs) * self.size).astype(int) % self.size
 
     def gain_at(self, rows: Array, points: Array) -> Array:
-        """Return the filters' gain in the cells that hold these points of `power`."""
-        return self.gain[rows, np.minimum(points // OVERSAMPLING, self.axis.n_bins - 1)]
+        """Return the filters' gain at these points of `power`, in shape (n_rows, ...)."""
+        return at_columns(self.gain, rows, (points // OVERSAMPLING).clip(0, self.axis.n_bins - 1))
 
     def take(self, rows: Array) -> "Whitened":
         if len(rows) == len(self.power):
@@ -147,18 +147,20 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
     if observed is not None:
         pedestal = expected_leakage(power, sidelobes_of(weights, np.ones(1), size), axis)
 
+    padded_taps = np.zeros((len(x), 1 + max_order(n_times)), taps.dtype)
+    padded_taps[:, : taps.shape[1]] = taps
     squares = weights**2
     count = total(squares, x.shape)
     weight = np.broadcast_to(weights.sum(axis=-1, dtype=float), x.shape[:2]).copy()
     return Whitened(
         axis,
-        np.pad(taps, ((0, 0), (0, 1 + max_order(n_times) - taps.shape[1]))),
+        padded_taps,
         order,
         gain,
         innovations,
         weights,
         weight,
-        precision=count**2 / total(squares**2, x.shape) / (2 * axis.n_lags),
+        precision=count**2 / total(energy(squares)[..., None], x.shape) / (2 * axis.n_lags),
         bandwidth=count / np.maximum(energy(weight)[:, None], SILENCE),
         n_runs=n_runs,
         spectrum=spectrum,

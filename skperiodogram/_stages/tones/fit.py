@@ -14,7 +14,7 @@ from ..._numerics.fourier import (
     total_power,
     transform,
 )
-from ..._numerics.runs import hann, ranks, since_gap, typical_run
+from ..._numerics.runs import hann, ranks, run_bounds, since_gap, typical_run
 from ..._numerics.typing import Array
 from ..fourier import Whitened
 from .sinusoids import Tones, padded_groups
@@ -107,8 +107,8 @@ def _newton_step(
     return amplitudes - 1j * drift @ (amplitudes * step), step[..., 0]
 
 
-def _improved(tones: Tones, first: Array, residual: Array, taper: _Weights) -> Tones:
-    """Take one step for the clusters that start at `first`."""
+def _improved(tones: Tones, leads: Array, residual: Array, taper: _Weights) -> Tones:
+    """Take one step for the clusters whose first tones are the `leads`."""
     n_times = residual.shape[-1]
     sides = tones.sides(not np.iscomplexobj(residual))
     signals, local = ranks(tones.rows)
@@ -121,7 +121,7 @@ def _improved(tones: Tones, first: Array, residual: Array, taper: _Weights) -> T
     steps = np.zeros(len(tones))
     after = before.copy()
     free = sides == 1 + (not np.iscomplexobj(residual))
-    sizes = np.append(first[1:], len(tones)) - first
+    first, sizes = run_bounds(leads)
     for index, used in padded_groups(first, sizes):
         grams = taper.grams(tones.rows[index[:, 0]], tones.freqs[index] * n_times, used)
         old, levels, slopes = (each[index] * used[..., None] for each in (before, level, slope))
@@ -168,7 +168,7 @@ def _on_best_fringes(tones: Tones, residual: Array, taper: _Weights) -> Tones:
 
 
 def refine(tones: Tones, residual: Array, observed: Array | None) -> tuple[Tones, Array]:
-    """Fit the unsettled tones by Gauss-Newton, and subtract them from `residual` in place.
+    """Fit the unsettled tones by Gauss-Newton, and subtract them from `residual`, both in place.
 
     `residual` has the shape (n_signals, n_repeats, n_times). Returns the tones, and the rows that
     changed. The residual is exact, so approximate Gram matrices only slow the convergence.
@@ -187,7 +187,7 @@ def refine(tones: Tones, residual: Array, observed: Array | None) -> tuple[Tones
         if not active.any():
             break
         old = tones[active]
-        new = _improved(old, np.flatnonzero(leads[active]), residual, taper)
+        new = _improved(old, leads[active], residual, taper)
         lost = new.gaps(n_times) < MIN_SEPARATION
         if not np.iscomplexobj(residual):
             lost |= (new.freqs != 0.5) & (np.minimum(new.freqs, 0.5 - new.freqs) * n_times < 0.5)
@@ -197,8 +197,10 @@ def refine(tones: Tones, residual: Array, observed: Array | None) -> tuple[Tones
         if iteration >= _PATIENCE:
             before, after = (np.bincount(cluster[active], each.moved) for each in (old, new))
             new.moved[(_PROGRESS * after > before)[cluster[active]]] = 0
-        new.moved[np.roll(lost, -1)] = np.inf
-        tones = tones[~active] + new[~lost]
+        new.moved[:-1][lost[1:]] = np.inf
+        tones[active] = new
+        if lost.any():
+            tones = tones[np.delete(np.arange(len(tones)), active.nonzero()[0][lost])]
     return tones, np.flatnonzero(changed)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.fourier import SILENCE
+from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
 from ..fourier import OVERSAMPLING, Whitened
 from .surroundings import (
@@ -35,12 +36,15 @@ _TAPER_LOSS = 4.4
 _RECOLOURED_CELLS = 16
 
 
+def _adjacent(spectra: Array, rows: Array, at: Array, size: int) -> Array:
+    """Return the values just below and just above each peak, in shape (2, n_peaks)."""
+    return at_columns(spectra, rows, around(at, np.ones(1, int), size, spectra.shape[1]))[..., 0].T
+
+
 def _maxima(spectra: Array, candidates: Array, size: int, edge: int) -> tuple[Array, Array]:
     """Keep the candidates that are local maxima, at least `edge` points from 0 Hz."""
     rows, at = np.divmod(np.flatnonzero(candidates), spectra.shape[1])
-    below, above = spectra[
-        rows[:, None], around(at, np.ones(1, int), size, spectra.shape[1])[..., 0]
-    ].T
+    below, above = _adjacent(spectra, rows, at, size)
     keep = (spectra[rows, at] > below) & (spectra[rows, at] >= above)
     keep &= (at >= edge) & (at <= size - edge)
     return rows[keep], at[keep]
@@ -76,7 +80,7 @@ def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
         return rows, np.zeros(0), np.zeros(0)
     # Gaps break a peak into several, as far out as the transform of a run reaches.
     stretch = np.ceil(white.n_runs[rows, :, None]).astype(int)
-    cells = spectra[rows[:, None, None], around(at, _FLANK * stretch, size, width)]
+    cells = at_columns(spectra, rows, around(at, _FLANK * stretch, size, width))
     # Below a slow tone there are only the trend and the tone's own mirror image.
     cells[:, 0] = np.where(at[:, None] - _FLANK < _LOWEST_BIN, cells[:, 1], cells[:, 0])
     flanks = np.sort(cells)[..., len(_FLANK) // 3].max(axis=1)
@@ -94,9 +98,7 @@ def prominent_peaks(white: Whitened) -> tuple[Array, Array, Array]:
         at = at[keep]
         flanks = flanks[keep]
     # The top is nearer the higher neighbour, by Grandke's rule for Hann's taper.
-    below, above = np.sqrt(
-        spectra[rows[:, None], around(at, np.ones(1, int), size, width)[..., 0]].T
-    )
+    below, above = np.sqrt(_adjacent(spectra, rows, at, size))
     top = np.sqrt(spectra[rows, at])
     shift = 2 * (above - below) / (below + 2 * top + above) * ~gappy[rows, 0]
     return rows, (at + shift.clip(-0.5, 0.5)) / size, flanks * _FLANK_NOISE_SHARE
@@ -107,11 +109,11 @@ def _over_whitened_level(
 ) -> tuple[Array, Array]:
     """Return each peak over its threshold, and the density around it, judged after the filter."""
     repeats = line_repeats(white)[rows]
-    cells = white.power[rows[:, None, None], wide_cells(white, at)]
-    free = np.broadcast_to(WIDE[: cells.shape[2]] > 1, cells.shape)
-    level, count = wide_level(white, rows, at, free, repeats)
+    index = wide_cells(white, at)
+    level, count = wide_level(white, rows, at, index, WIDE[: index.shape[2]] > 1, repeats)
     # The median of the closest cells clear of the peak's own lobe shows a bump under it.
-    bump = cell_median(cells[..., 1 : NEAR + 1].reshape(-1, 2 * NEAR))
+    cells = at_columns(white.power, rows, index[..., 1 : NEAR + 1])
+    bump = cell_median(cells.reshape(-1, 2 * NEAR))
     degrees = 2 * repeats * trusted(white, at / white.size, count)
     threshold = 1 + _LENIENCY * (special.fdtri(2 * repeats, degrees, quantile) - 1)
     height = white.power[rows, at] / (threshold * np.maximum(level, bump))
@@ -123,9 +125,8 @@ def _over_recoloured_level(
 ) -> tuple[Array, Array]:
     """Return the same with the filter undone, since it partly cancels any tone that it can see."""
     repeats = line_repeats(white)[rows]
-    own = rows[:, None, None]
     index = wide_cells(white, at)[..., 1 : 1 + _RECOLOURED_CELLS]
-    medians = cell_median(white.power[own, index] / white.gain_at(own, index))
+    medians = cell_median(at_columns(white.power, rows, index) / white.gain_at(rows, index))
     level = medians.mean(axis=1) * repeats / special.gammaincinv(repeats, 0.5) + SILENCE
     # A median is worth half its cells.
     threshold = special.fdtri(2 * repeats, 2 * repeats * index.shape[2], quantile)
@@ -151,10 +152,11 @@ def weak_peaks(white: Whitened, rate: float) -> tuple[Array, Array, Array]:
     rows, at = _maxima(power, power > screen, white.size, OVERSAMPLING * _LOWEST_BIN)
     if not rows.size:
         return rows, np.zeros(0), np.zeros(0)
-    whitened, whitened_noise = _over_whitened_level(white, rows, at, quantile)
-    recoloured, recoloured_noise = _over_recoloured_level(white, rows, at, quantile)
-    keep = (whitened > 1) | (recoloured > 1)
-    noise = np.where(whitened > 1, whitened_noise, recoloured_noise)
+    heights, noise = _over_recoloured_level(white, rows, at, quantile)
+    # The second look is dearer, and only helps a peak that is high as it stands.
+    again = np.flatnonzero((heights <= 1) & (white.power[rows, at] > screen[rows, 0]))
+    heights[again], noise[again] = _over_whitened_level(white, rows[again], at[again], quantile)
+    keep = heights > 1
     return rows[keep], at[keep] / white.size, noise[keep]
 
 
@@ -162,7 +164,7 @@ def noise_beside(white: Whitened, rows: Array, freqs: Array) -> Array:
     """Return a rough density of the background at these frequencies."""
     size = white.size // OVERSAMPLING
     index = around(np.rint(freqs * size).astype(int), _FLANK, size, white.hann_power.shape[1])
-    return cell_median(white.hann_power[rows[:, None, None], index]).min(axis=1)
+    return cell_median(at_columns(white.hann_power, rows, index)).min(axis=1)
 
 
 def seen_through_taper(white: Whitened, rows: Array, freqs: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._numerics.fourier import FAINTEST, squared_modulus
+from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
 from ..fourier import Whitened
 from .lines import false_alarm_probability
@@ -43,19 +44,17 @@ class ToneTests(NamedTuple):
 
 
 def _resonance_height(
-    white: Whitened, tones: Tones, cells: Array, free: Array, level: Array
+    white: Whitened, tones: Tones, cells: Array, near: Array, level: Array
 ) -> Array:
     """Return how far a resonance at each tone would rise, given its shoulders.
 
-    `cells` are those on both sides, (n_tones, 2, n_offsets), of which the `free` ones count.
+    `cells` are those on both sides, (n_tones, 2, n_offsets), and `near` is 1 at the shoulders.
     `level` is that of the background: a column, or one for each side.
     """
     precision = white.precision[tones.rows].clip(line_repeats(white)[tones.rows, None])
-    near = free & (np.cumsum(free, axis=2) <= NEAR)
-    excess = ((cells - level[..., None]) * near).sum(axis=2)
-    excess -= level * np.sqrt(NEAR / precision) / 2
+    excess = np.vecdot(cells - level[..., None], near) - level * np.sqrt(NEAR / precision) / 2
     # A resonance falls as the square of the distance.
-    fall = (near / np.square(WIDE[: cells.shape[2]])).sum(axis=2) + FAINTEST
+    fall = np.vecdot(near, 1 / np.square(WIDE[: cells.shape[2]])) + FAINTEST
     # It has shoulders on both sides, which a neighbouring line has not.
     height = np.sqrt((np.maximum(excess, 0) / fall).prod(axis=1))
     weight = np.clip(_RARE_QUALITY / from_zero(white, tones.freqs), 1 / _SHOULDER_WEIGHT, 1)
@@ -76,15 +75,16 @@ def _test_batch(white: Whitened, tones: Tones, holes: Array) -> ToneTests:
     height = power / (sides * bandwidth) * gain
 
     index = wide_cells(white, at)
-    cells = white.power[rows[:, None, None], index]
-    free = ~holes[rows[:, None, None], index]
-    wide, count = wide_level(white, rows, at, free, repeats)
-    rise = _resonance_height(white, tones, cells, free, wide[:, None])
+    cells = at_columns(white.power, rows, index)
+    free = ~at_columns(holes, rows, index)
+    wide, count = wide_level(white, rows, at, index, free, repeats)
+    near = 1.0 * (free & (np.cumsum(free, axis=2, dtype=np.int8) <= NEAR))
+    rise = _resonance_height(white, tones, cells, near, wide[:, None])
     # The filter flattens a resonance's shoulders, so they are measured without it too. Each side
     # has its own foot there, since one may lie in a stop band.
-    cells = cells * (gain[:, None, None] / white.gain_at(rows[:, None, None], index))
+    cells = cells * (gain[:, None, None] / white.gain_at(rows, index))
     feet = cell_median(cells[..., _FOOT]) * (repeats / special.gammaincinv(repeats, 0.5))[:, None]
-    top = wide + np.maximum(rise, _resonance_height(white, tones, cells, free, feet))
+    top = wide + np.maximum(rise, _resonance_height(white, tones, cells, near, feet))
 
     own = 2 * repeats * sides / (1 + real)
     n_bins = n_times / (1 + real)

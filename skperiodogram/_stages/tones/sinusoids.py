@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._numerics.fourier import fourier_sums, sinusoids
+from ..._numerics.runs import run_bounds
 from ..._numerics.typing import Array
 
 # Iterations stop once the last step moved less power than this share of a bin's local noise.
@@ -46,6 +47,10 @@ class Tones:
     def __neg__(self) -> "Tones":
         return replace(self, amplitudes=-self.amplitudes)
 
+    def __setitem__(self, which: Array, other: "Tones") -> None:
+        for column, values in zip(vars(self).values(), vars(other).values(), strict=True):
+            column[which] = values
+
     def __add__(self, other: "Tones") -> "Tones":
         both = Tones(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
@@ -70,25 +75,24 @@ class Tones:
 
     def gaps(self, n_times: int) -> Array:
         """Return how many bins each tone lies above the previous one of its signal."""
-        return np.where(self.leads, np.inf, n_times * (self.freqs - np.append(0, self.freqs[:-1])))
+        gaps = np.empty(len(self))
+        gaps[1:] = n_times * (self.freqs[1:] - self.freqs[:-1])
+        gaps[self.leads] = np.inf
+        return gaps
 
     def _batches(self, shape: tuple[int, ...]) -> Iterator[tuple[Array, Array, Array]]:
         """Yield signals with about as many tones each, with a padded table of those tones."""
-        first = np.flatnonzero(self.leads)
-        counts = np.append(first[1:], len(self)) - first
+        first, counts = run_bounds(self.leads)
         most = max(_PHASORS // (math.isqrt(shape[-1]) * shape[1]), 1)
-        for done in range(0, counts.max(initial=0), most):
-            left = counts > done
-            for index, used in padded_groups(
-                first[left] + done, np.minimum(counts[left] - done, most)
-            ):
+        while first.size:
+            for index, used in padded_groups(first, np.minimum(counts, most)):
                 step = max(most // index.shape[1], 1)
                 for at in range(0, len(index), step):
-                    yield (
-                        self.rows[index[at : at + step, 0]],
-                        index[at : at + step],
-                        used[at : at + step],
-                    )
+                    some = slice(at, at + step)
+                    yield self.rows[index[some, 0]], index[some], used[some]
+            left = counts > most
+            first = first[left] + most
+            counts = counts[left] - most
 
     def sums(self, x: Array) -> Array:
         """Return the transform of `x`, (n_signals, any, n_times), at each tone."""
@@ -110,7 +114,7 @@ def padded_groups(first: Array, sizes: Array) -> Iterator[tuple[Array, Array]]:
     """Sort runs of indices by size; yield padded tables of them, and which entries are real."""
     while sizes.size:
         slots = np.arange(sizes.max())
-        alike = sizes > sizes.max() // 4
+        alike = sizes > len(slots) // 4
         used = slots < sizes[alike, None]
         yield first[alike, None] + slots * used, used
         first = first[~alike]

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..._numerics.fourier import FAINTEST, SILENCE, energy
+from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE, energy
+from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
 from ..fourier import OVERSAMPLING, Whitened
 
@@ -36,10 +37,12 @@ def line_repeats(white: Whitened) -> Array:
 
 def around(at: Array, offsets: Array, size: int, width: int) -> Array:
     """Return the indices on both sides of each peak, in shape (n_peaks, 2, n_offsets)."""
-    index = (at[:, None, None] + np.array([[-1], [1]]) * offsets).astype(np.int32)
-    # A remainder is several times slower.
-    index -= index // size * size
-    return index if width == size else np.minimum(index, size - index)
+    index = at[:, None, None] + np.array([[-1], [1]]) * offsets
+    reach = offsets.max(initial=0)
+    if (ends := np.flatnonzero((at < reach) | (at + reach >= width))).size:
+        wrapped = index[ends] % size
+        index[ends] = wrapped if width == size else np.minimum(wrapped, size - wrapped)
+    return index
 
 
 def cell_median(cells: Array) -> Array:
@@ -55,57 +58,55 @@ def wide_cells(white: Whitened, at: Array) -> Array:
     return around(at, OVERSAMPLING * offsets, white.size, white.power.shape[1])
 
 
+def _sums(cells: Array, free: Array) -> Array:
+    """Add up the `free` cells of each side."""
+    return np.einsum("psc,psc->ps", cells, free).astype(float)
+
+
 def _clipped_means(cells: Array, free: Array, repeats: Array) -> Array:
     """Return each side's mean of the `free` cells, clipped so that other lines cannot raise it."""
     if len(repeats) and (repeats == repeats[0]).all():
         repeats = repeats[:1]
     median, limit = special.gammaincinv(repeats, [[0.5], [_CLIP_QUANTILE]])
     kept = special.gammainc(repeats + 1, limit) + limit / repeats * (1 - _CLIP_QUANTILE)
-    clip = (cell_median(cells).max(axis=1) * limit / median)[:, None, None]
-    total = (np.minimum(cells, clip) * free).sum(axis=2)
-    return total / free.sum(axis=2).clip(1) / kept[:, None] + FAINTEST**2
+    clip = (cell_median(cells).max(axis=1) * limit / median).astype(cells.dtype)
+    total = _sums(np.minimum(cells, clip[:, None, None]), free)
+    return total / _sums(free, free).clip(1) / kept[:, None] + FAINTEST**2
 
 
 def wide_level(
-    white: Whitened, rows: Array, at: Array, free: Array, repeats: Array
+    white: Whitened, rows: Array, at: Array, index: Array, free: Array, repeats: Array
 ) -> tuple[Array, Array]:
-    """Return the whitened background at each peak, and the number of cells that it is worth."""
-    index = wide_cells(white, at)
-    cells = white.power[rows[:, None, None], index].astype(float)
+    """Return the whitened background at each peak, and the number of cells that it is worth.
+
+    `index` is that of its `wide_cells`, of which the `free` ones count.
+    """
+    cells = at_columns(white.power, rows, index)
     # The mean has left a hole at 0 Hz.
-    free = free & (np.minimum(index, white.size - index) >= OVERSAMPLING)
+    free = (free & (index >= OVERSAMPLING) & (index <= white.size - OVERSAMPLING)).astype("f")
     sides = _clipped_means(cells, free, repeats)
-    counts = free.sum(axis=2).clip(1)
-    level = (sides * counts).sum(axis=1) / counts.sum(axis=1)
-    count = counts.sum(axis=1) * 1.0
+    counts = _sums(free, free).clip(1)
+    n_cells = counts.sum(axis=1)
+    level = np.vecdot(sides, counts) / n_cells
     # At the edge of a band only the higher side counts, and the filter, which cannot follow the
     # edge, is no guide.
-    stretches = np.array(
-        [
-            cell_median(each)
-            for each in np.array_split(cells, -(-cells.shape[2] // _STRETCH), axis=2)
-        ]
-    )
-    edge = np.flatnonzero(stretches.max(axis=(0, 2)) > _EDGE_CONTRAST * stretches.min(axis=(0, 2)))
-    gain = white.gain_at(rows[edge, None, None], index[edge])
-    own = white.gain_at(rows[edge], at[edge])
-    near = np.s_[..., :_STRETCH]
-    plain = (
-        _clipped_means((cells[edge] / gain)[near], free[edge][near], repeats[edge]) * own[:, None]
-    )
-    level[edge] = np.maximum(sides[edge], plain).max(axis=1)
-    count[edge] /= 2
+    parts = np.array_split(cells, -(-cells.shape[2] // _STRETCH), axis=2)
+    stretches = np.concatenate([cell_median(each).T for each in parts])
+    is_edge = stretches.max(axis=0) > _EDGE_CONTRAST * stretches.min(axis=0)
+    if (edge := np.flatnonzero(is_edge)).size:
+        near = edge, slice(None), slice(_STRETCH)
+        plain = cells[near] / white.gain_at(rows[edge], index[near])
+        plain = _clipped_means(plain, free[near], repeats[edge])
+        plain *= white.gain_at(rows[edge], at[edge])[:, None]
+        level[edge] = np.maximum(sides[edge], plain).max(axis=1)
     # The filter's own gain is uncertain, the more so the more taps it has.
     taps = np.count_nonzero(white.taps, axis=1)[rows] - 1
-    doubt = 1 / count + taps / (2 * white.axis.n_bins)
+    doubt = (1 + is_edge) / n_cells + taps / (2 * white.axis.n_bins)
     # Cells that scatter more than noise does show a background with ripples of its own.
-    logs = np.log(cells + SILENCE, where=free, out=np.zeros(cells.shape)).sum(axis=2) / counts
-    scatter = (np.log((cells * free).sum(axis=2) / counts + SILENCE) - logs).mean(axis=1)
-    scatter -= (
-        np.log(repeats)
-        - special.digamma(repeats)
-        + _SIGMAS * _LOG_SCATTER / repeats / np.sqrt(counts.sum(axis=1))
-    )
+    logs = _sums(np.log(cells + FAINTEST_SINGLE), free) / counts
+    scatter = (np.log(_sums(cells, free) / counts + FAINTEST_SINGLE) - logs).mean(axis=1)
+    scatter -= np.log(repeats) - special.digamma(repeats)
+    scatter -= _SIGMAS * _LOG_SCATTER / repeats / np.sqrt(n_cells)
     return level, np.maximum(1 / (doubt + np.maximum(scatter, 0) * repeats), 2 * NEAR)
 
 
