@@ -63,7 +63,7 @@ def band_peaks(curves: Curves, low: float, high: float) -> Array:
     start = max(inside[0] - _CLEARANCE, min(inside[0], int(not grid.is_complex)))
     around = slice(start, inside[-1] + 1 + _CLEARANCE)
     first, last = inside[[0, -1]] - start
-    place = positions(curves)[around]
+    place = positions(curves.grid, curves.grid.freqs)[around]
     logs = np.log(curves.psd[:, around])
     logs -= logs.max(axis=1, keepdims=True)
     psd = np.exp(logs)

@@ -12,12 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, signal, special
 
+from .._io.grid import Grid
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
 from .curves import Curves
 
 # The widest cells, in nepers of frequency.
 _WIDEST = 0.35
+# The finest cells, in bins: a band is then one bin, and its near flanks are two away.
+_FINEST = 2 / 3
+# The far flanks end so many cells from a band's centre.
+_FAR = 10
 # Shoulders on a slope are only looked for up to this width, since knees have the wider ones.
 _WIDEST_SHOULDER = 0.18
 # A peak rises at least this many nepers, a decibel, above its sides.
@@ -59,12 +64,11 @@ class _Bump:
     p_value: float
 
 
-def positions(curves: Curves) -> Array:
+def positions(grid: Grid, freqs: Array) -> Array:
     """Peaks of real signals widen with their frequency; those of complex ones may be anywhere."""
-    grid = curves.grid
     if grid.is_complex:
-        return grid.freqs / grid.fs * 8 * _WIDEST
-    return np.log(np.maximum(grid.freqs, grid.edges[1] / 2))
+        return freqs / grid.fs * 8 * _WIDEST
+    return np.log(np.maximum(freqs, grid.edges[1] / 2))
 
 
 class _Bands:
@@ -73,18 +77,17 @@ class _Bands:
     # In cells from the centre: far, near, the band itself, near, far.
     SPANS = (-10, -4), (-4, -2), (-1, 1), (2, 4), (4, 10)
 
-    def __init__(self, raw: Array, counts: Array, place: Array, width: float) -> None:
-        # Narrower cells would be empty.
-        first = np.argmax(np.append(np.diff(place) < width, True))
-        cuts = np.arange(place[first] - 10 * width, place[-1] + 11 * width, width)
+    def __init__(self, raw: Array, counts: Array, place: Array, cuts: Array, fewest: int) -> None:
+        """Cells lie between the `cuts`, and a band holds at least the `fewest` bins."""
         self._starts = np.searchsorted(place, cuts)
         sizes = self._sums(np.ones(len(place)))
-        usable = np.flatnonzero((sizes[1:4] >= [[1], [2], [1]]).all(axis=0))
+        usable = np.flatnonzero((sizes[1:4] >= [[1], [fewest], [1]]).all(axis=0))
         sizes, x, sums, counts = (
             each[..., usable] for each in (sizes, *map(self._sums, (place, raw, counts)))
         )
-        self.centres = cuts[usable + 10]
+        self.lows, self.centres, self.highs = (cuts[usable + at] for at in (9, 10, 11))
         self.present = sizes > 0
+        self.reaches_start = self._starts[usable] == 0
         self.x = np.where(self.present, x / sizes.clip(1) - self.centres, np.arange(-2, 3)[:, None])
         self.logs = np.log(sums / sizes.clip(1)[:, None] + SILENCE)
         counts = counts.clip(0.5)
@@ -128,11 +131,14 @@ def _scan(bands: _Bands, width: float) -> tuple[Array, Array]:
         ~has_right | (score(above(1, 4)) > _CLEAR)
     )
     # A filter only takes power away, so its edge is never above where the gentler side is heading.
+    # The first bins are too few, and too blurred, to show a high-pass filter's slope.
     logs = bands.logs
     left = above(0, 1)
     right = above(3, 4)
     summit *= np.where(
-        logs[1] > logs[3], ~has_left | (score(left) > _CLEAR), ~has_right | (score(right) > _CLEAR)
+        (logs[1] > logs[3]) & ~bands.reaches_start,
+        score(left) > _CLEAR,
+        ~has_right | (score(right) > _CLEAR),
     )
     # Beside a cliff, it must also top the other side by more than a natural slope could.
     for side, near, level in ((slice(0, 2), 3, logs[2]), (slice(3, 5), 1, logs[1])):
@@ -150,16 +156,31 @@ def _scan(bands: _Bands, width: float) -> tuple[Array, Array]:
     return score(above(1, 3)), np.maximum(summit, shoulder)
 
 
+def _all_bands(curves: Curves, place: Array) -> Iterator[tuple[_Bands, float, float]]:
+    """Yield the bands from the narrowest up, with their cells' width and their count as tries."""
+    raw, counts = curves.measured()
+    grid = curves.grid
+    n_widths = max(int(2 * np.log2(_WIDEST / np.diff(place).min())), 1)
+    # Most peaks are wide, so the narrow ones get less of the false-alarm rate.
+    indices = np.arange(n_widths + 1)
+    tries = (indices + 4) * (indices + 5) / 8
+    if grid.bands is None:
+        # Single bins. An average of short epochs shows a rhythm there that no wider band can.
+        bins = _FINEST * np.arange(-_FAR, grid.size / _FINEST + _FAR) + 0.01
+        cuts = positions(grid, grid.freqs[0] + bins * (grid.freqs[1] - grid.freqs[0]))
+        yield _Bands(raw, counts, place, cuts - (bins < 0) * _WIDEST, 1), _WIDEST, tries[-1]
+    for index in reversed(range(n_widths)):
+        width = _WIDEST * 2 ** (-index / 2)
+        # Narrower cells would be empty.
+        first = np.argmax(np.append(np.diff(place) < width, True))
+        cuts = np.arange(place[first] - _FAR * width, place[-1] + (_FAR + 1) * width, width)
+        yield _Bands(raw, counts, place, cuts, 2), width, tries[index]
+
+
 def _bumps(curves: Curves, place: Array, rate: float) -> list[list[_Bump]]:
     """Return each row's significant bumps, one for all the widths at which a peak shows."""
-    raw, counts = curves.measured()
-    n_widths = max(int(2 * np.log2(_WIDEST / np.diff(place).min())), 1)
-    found: list[list[_Bump]] = [[] for _ in raw]
-    for index in reversed(range(n_widths)):
-        # Most peaks are wide, so the narrow ones get less of the false-alarm rate.
-        width = _WIDEST * 2 ** (-index / 2)
-        tries = (index + 4) * (index + 5) / 8
-        bands = _Bands(raw, counts, place, width)
+    found: list[list[_Bump]] = [[] for _ in curves.psd]
+    for bands, width, tries in _all_bands(curves, place):
         centres = bands.centres
         scores, sides = _scan(bands, width)
         p_values = tries * np.maximum(
@@ -167,13 +188,12 @@ def _bumps(curves: Curves, place: Array, rate: float) -> list[list[_Bump]]:
         )
         rows, at = np.nonzero(p_values < rate)
         for row, cell in sorted(zip(rows, at, strict=True), key=lambda each: -scores[each]):
-            new = _Bump(
-                centres[cell] - width, centres[cell] + width, scores[row, cell], p_values[row, cell]
-            )
+            new = _Bump(bands.lows[cell], bands.highs[cell], scores[row, cell], p_values[row, cell])
+            margin = (new.high - new.low) / 4
             held = [
                 old
                 for old in found[row]
-                if old.low < new.high + width / 2 and new.low - width / 2 < old.high
+                if old.low < new.high + margin and new.low - margin < old.high
             ]
             if not held:
                 found[row].append(new)
@@ -254,7 +274,7 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
         return
     freqs = curves.grid.freqs
     widths = np.diff(curves.grid.edges)
-    place = positions(curves)
+    place = positions(curves.grid, freqs)
     for row, (psd, bumps) in enumerate(
         zip(curves.background, _bumps(curves, place, rate), strict=True)
     ):

@@ -38,6 +38,25 @@ def test_a_filter_adds_next_to_no_peaks_and_none_that_outranks_a_rhythm(name, rn
     assert len(peaks) <= (30 if name == "band-stop" else 23)
 
 
+@pytest.mark.parametrize("cycles", [3, 4, 5, 5.5])
+def test_an_average_of_short_epochs_lists_a_rhythm_of_few_cycles(cycles, rng):
+    def density(f):
+        return (1 + 12 * np.exp(-2 * (100 * f - cycles) ** 2)) / (1 + 100 * f) ** 1.3
+
+    peaks = skp.periodogram(draw(density, 100, 300, rng), 100, average=True).peaks
+    assert_allclose(peaks.frequency, [cycles], atol=0.4)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_the_knee_of_a_high_pass_filter_is_no_peak_in_an_average(order, rng):
+    knees = np.linspace(1, 3.5, 11) / 200
+    densities = [
+        lambda f, k=k: (f + 0.002) ** -1.5 / (1 + (k / (f + 1e-6)) ** (2 * order)) for k in knees
+    ]
+    X = np.stack([draw(density, 200, 200, rng) for density in densities], axis=1)
+    assert len(skp.periodogram(X, average=True).peaks) <= 1
+
+
 def test_a_resonance_far_under_the_pass_band_is_still_a_peak(rng):
     def density(f):
         return 1 / (1 + (f / 0.1) ** 30) + 1e-6 * (1 + 30 / (1 + ((f - 0.35) / 0.002) ** 2))
