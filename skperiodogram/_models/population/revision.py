@@ -25,7 +25,10 @@ def revised(
     logs = posterior.log_fit
     if kinds:
         # What the window lets through was asked for, and stays.
-        logs += kinds.step(logs, 1 - smoother.window_share)
+        step = kinds.step(logs, 1 - smoother.window_share)
+        # So does the height of a tone, which a row shows more precisely than its kind.
+        step.put(posterior.lone, step.take(posterior.lone) / (1 + posterior.lone_variance))
+        logs += step
     psd = np.exp(logs) * smoother.typical
     if posterior.own is None:
         if not detailed:

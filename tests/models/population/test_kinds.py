@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft, stats
-from simulate import db_error, draw
+from simulate import db_error, draw, tone
 
 import skperiodogram as skp
 from skperiodogram._models import sample
@@ -100,6 +100,15 @@ def test_what_the_window_lets_through_stays(rng, monkeypatch):
     X = states(30, rng)[0]
     model = skp.RLSPeriodogram(tune="learned", window="cauchy", alpha=1e-9).fit(X)
     assert_allclose(model.predict(X), without_kinds(model, X, monkeypatch), rtol=1e-3)
+
+
+def test_a_small_change_in_a_strong_tone_is_kept_whole(rng):
+    def epochs(size, count):
+        return tone(0.06, 500, rng, size, rows=count) + rng.standard_normal((count, 500))
+
+    model = skp.RLSPeriodogram(tune="learned").fit(epochs(10, 200))
+    usual, louder = (model.predict(epochs(size, 50))[:, 30].mean() for size in (10, 11))
+    assert louder / usual == pytest.approx(1.21, abs=0.03)
 
 
 def test_a_later_batch_brings_its_states(rng):
