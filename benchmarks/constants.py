@@ -48,6 +48,8 @@ WITHOUT = {
     "tones.surroundings._SIGMAS": np.inf,
     "tones.significance._SHOULDER_WEIGHT": 1e-9,
     "tones.search._MAX_ROUNDS": 1,
+    "tones.envelopes._UNSTEADINESS": 0,
+    "tones.envelopes._RAMP": 0.5,
     "tones.wandering._NARROW": 0,
     "tones.wandering.WIDEST": 0.002,
     "tones.wandering._SKIRT": 3,

@@ -205,6 +205,29 @@ def lines(rng):
         )
 
 
+def unsteady_tones(rng, n=1000, rows=60):
+    """A tone at bin 50, 55 dB over a bin's noise, and one of 20 dB seven bins below."""
+    time, draws = np.arange(n) / n - 0.5, rng.standard_normal((rows, 1))
+    speed = rng.standard_normal((rows, n)).cumsum(axis=1) / n**0.5
+    for name, envelope in {
+        "swells by a fifth": 1 + 0.2 * np.sin(np.pi * time + 3 * draws),
+        "drifts by a bin": np.exp(1j * np.pi * np.sign(draws) * time**2),
+        "wanders at random": np.exp(3j * speed.cumsum(axis=1) / n),
+    }.items():
+        X = (36 * envelope * np.exp(2j * np.pi * (50.3 * time + rng.random((rows, 1))))).real
+        X += 0.63 * tones(np.full(rows, 0.0433), n, rng) + rng.standard_normal((rows, n))
+        found = skp.periodogram(X).peaks
+        yield (
+            f"Tones of 20 dB that are listed, seven bins from one of 55 dB that {name} (%)",
+            100 * len(set(found.signal[np.abs(found.frequency - 0.0433) < 1 / n])) / rows,
+        )
+    X = 36 * tones((50.3 + 0.2 * draws[:, 0]) / n, n, rng) + rng.standard_normal((rows, n))
+    yield (
+        "Error five bins from that tone, in an average of epochs that differ in speed (dB)",
+        worst_db(skp.periodogram(X, average=True).psd[[45, 55]] / 2),
+    )
+
+
 def robust(rng, n=4096):
     X, time = simulate(EEG, 10, n, rng), np.arange(n)
     near, truth = np.abs(time - n * rng.random((3, 10, 1))), 2 * EEG(fft.rfftfreq(n))
@@ -237,7 +260,7 @@ def robust(rng, n=4096):
 
 
 def measure():
-    cases = parts, stretches, loudness, epochs, gaps, lines, robust
+    cases = parts, stretches, loudness, epochs, gaps, lines, unsteady_tones, robust
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", skp.exceptions.ModelMismatchWarning)
         return {name: value for case in cases for name, value in case(np.random.default_rng(0))}

@@ -50,6 +50,7 @@ def pooled(first: Decomposition, second: Decomposition) -> Decomposition:
     between = (share - weights[0]) ** 2 / weights.prod() / (n_repeats - 1)
     scatter = share**2 * shared[0] + (1 - share) ** 2 * shared[1] + between
 
+    pairs = [part.n_repeats - 1 for part in parts]
     lines = Lines.concatenate(
         [part.lines.scaled(gain) for part, gain in zip(parts, gains, strict=True)]
     )
@@ -65,4 +66,5 @@ def pooled(first: Decomposition, second: Decomposition) -> Decomposition:
         + resampled(second, gains[1], second.pedestal),
         noise=Noise(sizes, table[None].astype(np.float32), scatter[None]),
         seen=(counts[0] * first.seen + counts[1] * second.seen) / counts.sum(),
+        likeness=(pairs[0] * first.likeness + pairs[1] * second.likeness) / max(sum(pairs), 1),
     )

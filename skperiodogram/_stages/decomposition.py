@@ -1,7 +1,9 @@
 """Records taken apart into trends, lines and a periodogram, before any smoothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+
+import numpy as np
 
 from .._io.grid import Grid
 from .._numerics.axis import Axis
@@ -9,6 +11,7 @@ from .._numerics.typing import Array
 from .fourier import (
     Noise,
     Records,
+    dependence,
     drift_power,
     kept_by_demeaning,
     measure_noise,
@@ -47,6 +50,8 @@ class Decomposition:
     noise: Noise
     seen: Array
     """The share of the samples that were not imputed."""
+    likeness: Array = field(default_factory=lambda: np.zeros((1, 2)))
+    """The correlation of successive repeats at lag 0, and at any other."""
 
     @property
     def power(self) -> Array:
@@ -58,6 +63,15 @@ class Decomposition:
     def inflation(self) -> Array:
         """Factor by which the imputed samples raise the variance of the estimate."""
         return variance_inflation(self.seen)
+
+    @property
+    def dependence(self) -> Array:
+        """How many repeats count as one, as a column.
+
+        What they share may be noise, or a response that is the same each time. So this widens the
+        intervals, but is left out of `noise`, which would smooth that response away.
+        """
+        return dependence(self.likeness, self.n_repeats)[:, None]
 
     @property
     def grid(self) -> Grid:
@@ -120,4 +134,5 @@ def decompose(
         white.pedestal if observed is None else white.pedestal / white.gain,
         noise,
         records.seen,
+        white.likeness,
     )

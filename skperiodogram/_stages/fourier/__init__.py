@@ -7,8 +7,9 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
   out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps, and
   `strong_tones` fits those that tower over some of the samples.
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
-  `measure_noise` its `Noise`. `fourier_coefficients` gives the complex values of several channels.
-  `quick_periodogram` is for many short records.
+  `measure_noise` its `Noise`, which the repeats' `dependence` raises.
+  `fourier_coefficients` gives the complex values of several channels. `quick_periodogram` is for
+  many short records.
 - Parts of that, for models that work in time: `fit_filter`, `filtered`, `started` and
   `local_level`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
@@ -23,6 +24,7 @@ from .periodogram import kept_by_demeaning, periodogram_of
 from .prewhitening import filtered, fit_filter, started
 from .quick import quick_periodogram
 from .records import Records, records_of, with_short_gaps_imputed
+from .repeats import dependence
 from .sampling import InverseCovariance, Sampling
 from .transform import Whitened, whiten
 from .trend import detrended, drift_power, no_drift, remove_drift
@@ -36,6 +38,7 @@ __all__ = [
     "Sampling",
     "Whitened",
     "complete",
+    "dependence",
     "detrended",
     "drift_power",
     "filtered",

@@ -110,9 +110,10 @@ def _restore_ends(periodogram: Array, power: Array, x: Array, count: Array, axis
     fade = rise(np.arange(reach, 0, -1), reach / 2)
     ends = np.concatenate([x[..., :reach] * fade, x[..., -reach:] * fade[::-1]], axis=1)
     missing = power - periodogram.mean(axis=1, keepdims=True)
-    # The loudest of many repeats is louder by chance.
+    # The loudest of many repeats is louder by chance, and a loud one has loud ends.
     threshold = _LOUD_END + 2 * math.log(x.shape[1])
-    loud = squared_modulus(ends).max(axis=(1, 2))[:, None] > threshold * power
+    usual = np.maximum(power, energy(x) / (count / x.shape[1]))
+    loud = (squared_modulus(ends).max(axis=2) > threshold * np.tile(usual, 2)).any(1, keepdims=True)
     if not (rows := np.flatnonzero(loud & (missing > 0))).size:
         return
     ends = axis.power_at_centres(ends[rows]).sum(axis=1)

@@ -31,6 +31,7 @@ from .leakage import (
 )
 from .prewhitening import filtered, fit_filter
 from .ramps import apply_weights, hann_weights, ramp_weights
+from .repeats import likeness_of
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ class Whitened:
     """What gaps are expected to spread to the centres; a column of zeros if there are none."""
     hann_power: Array
     """The Hann periodogram of the signal itself, without oversampling."""
+    likeness: Array
+    """The correlation of successive repeats at lag 0, and at any other: (n_signals, 2)."""
 
     @property
     def size(self) -> int:
@@ -168,4 +171,5 @@ def whiten(x: Array, observed: Array | None) -> Whitened:
         tapered=tapered,
         pedestal=pedestal,
         hann_power=hann_power,
+        likeness=likeness_of(spectrum),
     )

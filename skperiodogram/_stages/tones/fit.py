@@ -139,7 +139,9 @@ def _improved(tones: Tones, leads: Array, residual: Array, taper: _Weights) -> T
         moved = np.where(alone[:, None] & (np.abs(steps) < _MAX_STEP)[:, None], left, moved)
     after *= np.exp(-1j * np.pi * (n_times - 1) * freqs)[:, None]
     after[~free] = after[~free].real
-    return replace(tones, freqs=freqs, amplitudes=after, moved=n_times * moved.mean(axis=1))
+    envelopes = tones.envelopes * np.exp(-1j * np.pi * steps)[:, None, None]
+    moved = n_times * moved.mean(axis=1)
+    return replace(tones, freqs=freqs, amplitudes=after, moved=moved, envelopes=envelopes)
 
 
 def _on_best_fringes(tones: Tones, residual: Array, taper: _Weights) -> Tones:
@@ -191,7 +193,7 @@ def refine(tones: Tones, residual: Array, observed: Array | None) -> tuple[Tones
         lost = new.gaps(n_times) < MIN_SEPARATION
         if not np.iscomplexobj(residual):
             lost |= (new.freqs != 0.5) & (np.minimum(new.freqs, 0.5 - new.freqs) * n_times < 0.5)
-        new.amplitudes[lost] = 0
+        new.amplitudes[lost] = new.envelopes[lost] = 0
         (-old + new).subtract_from(residual, observed)
         changed[new.rows[new.unsettled | lost | (_GRAM_ERROR * old.moved > old.noise)]] = True
         if iteration >= _PATIENCE:
@@ -223,4 +225,4 @@ def sharpening(white: Whitened, tones: Tones, residual: Array) -> Tones:
     plain = probes.sums(residual).reshape(-1, len(_PROBES), residual.shape[1]) / n_times
     # Without the filter, something stronger may leak here, and then does so all around.
     steps[notched] = plain[:, 0] * (energy(plain[:, 0]) > energy(plain[:, 1:]).sum(axis=1))[:, None]
-    return replace(tones, amplitudes=tones.sides(not axis.is_complex)[:, None] * steps)
+    return tones.steady(tones.sides(not axis.is_complex)[:, None] * steps)

@@ -12,6 +12,7 @@ from scipy import special
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.typing import Array
 from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
+from .envelopes import fit_envelopes
 from .fit import refine, sharpening
 from .lines import Lines
 from .proposal import noise_beside, prominent_peaks, seen_through_taper, weak_peaks
@@ -100,19 +101,33 @@ def _fills_a_band(tones: Tones, n_times: int) -> Array:
     return (count > 3) & (count > WIDEST * n_times * np.abs(tones.freqs - np.rint(tones.freqs)))
 
 
+def _add_envelopes(residuals: _Residuals, tones: Tones, changed: Array) -> Array:
+    """Let the tones vary, in place, that are not quite steady; return their rows."""
+    which, change = fit_envelopes(
+        tones, residuals.rest, residuals.observed, residuals.white, changed
+    )
+    change.subtract_from(residuals.residual, residuals.observed)
+    tones.amplitudes[which] += change.amplitudes
+    tones.envelopes[which] += change.envelopes
+    tones.swing[which] = change.swing
+    return np.unique(change.rows)
+
+
 def _fit(residuals: _Residuals, tones: Tones, rate: float) -> Tones:
     """Subtract the tones, and those that then come to light."""
     for remaining in range(_MAX_ROUNDS, 0, -1):
         tones, active = refine(tones, residuals.residual, residuals.observed)
         if not active.size:
             break
-        white = residuals.whiten(active)
-        inside, known = _among(tones, active)
+        residuals.whiten(active)
         # Only now that a strong tone is gone does the noise show, down to which it must be fitted.
-        noise = noise_beside(white, known.rows, known.freqs)
-        tones.noise[inside] = noise + residuals.floor[tones.rows[inside]]
+        noise = noise_beside(residuals.white, tones.rows, tones.freqs)
+        tones.noise = noise + residuals.floor[tones.rows]
+        if (varying := _add_envelopes(residuals, tones, active)).size:
+            residuals.whiten(varying)
+            active = np.union1d(active, varying)
         if remaining > 1:
-            new = propose(white, known, rate)
+            new = propose(residuals.white.take(active), _among(tones, active)[1], rate)
             new.rows = active[new.rows]
             tones += new[new.noise > residuals.floor[new.rows]]
         if not tones.unsettled.any():
@@ -127,7 +142,7 @@ def _sharpen(residuals: _Residuals, tones: Tones) -> None:
     # For a steady tone the correction is as small as the noise, and leaves the filter as it was.
     response = tones.sums(residuals.white.taps[:, None])
     change = np.zeros_like(residuals.residual)
-    replace(correction, amplitudes=correction.amplitudes * response).subtract_from(change, None)
+    correction.steady(correction.amplitudes * response).subtract_from(change, None)
     residuals.white = residuals.white.plus(change)
     moved = squared_modulus(correction.amplitudes).mean(axis=1) * change.shape[-1]
     if (large := moved > _SMALL_CORRECTION * tones.noise).any():
@@ -205,9 +220,11 @@ def _refill(periodogram: Array, white: Whitened, tones: Tones, density: Array) -
     size = 2 * axis.n_lags
     index = np.floor(tones.freqs * size).astype(int)[:, None] + np.arange(-4, 5)
     bins = ((index + 0.5) / size - tones.freqs[:, None]) * n_times
-    # The amplitude takes one complex value, and the frequency one real value.
-    slope = special.spherical_jn(1, np.pi * np.abs(bins))
-    hole = np.minimum(np.sinc(bins) ** 2 + 1.5 * slope**2, 1) * density[:, None]
+    # The amplitude and each term of an envelope take a complex value, and the frequency a real one.
+    degrees = np.arange(tones.degrees.max(initial=1) + 1)[:, None, None]
+    taken = np.maximum(degrees <= tones.degrees[:, None], 0.5 * (degrees == 1))
+    shapes = (2 * degrees + 1) * special.spherical_jn(degrees, np.pi * np.abs(bins)) ** 2
+    hole = np.minimum((taken * shapes).sum(axis=0), 1) * density[:, None]
     hole *= (tones.sides(not axis.is_complex) / (2 - axis.is_complex))[:, None]
     index %= size
     index = index if axis.is_complex else np.minimum(index, size - 1 - index)

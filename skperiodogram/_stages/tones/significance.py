@@ -93,14 +93,18 @@ def _test_batch(white: Whitened, tones: Tones, holes: Array) -> ToneTests:
         false_alarm_probability(height / top, (own, 2 * repeats * count), n_bins),
         false_alarm_probability(height / wide, (own, degrees), n_bins),
     )
-    return ToneTests(power, np.minimum(wide + top, height) / (2 * gain), p_values)
+    # The shoulders of a tone that varies are its own, and say nothing of what lies under it.
+    under = np.where(tones.swing > 0, wide, np.minimum(wide + top, height) / 2)
+    return ToneTests(power + tones.swing / sides, under / gain, p_values)
 
 
 def significance_of(white: Whitened, tones: Tones) -> ToneTests:
     """Test each tone against the bins around it in `white`, the residual's transform."""
     # A fitted tone leaves a hole, which says nothing about the background.
     holes = np.zeros(white.power.shape, bool)
-    index = around(white.nearest(tones.freqs), np.arange(2), white.size, white.power.shape[1])
+    radii = tones.degrees.clip(1)[:, None, None]
+    offsets = np.minimum(np.arange(radii.max() + 1), radii)
+    index = around(white.nearest(tones.freqs), offsets, white.size, white.power.shape[1])
     holes[tones.rows[:, None, None], index] = True
     parts = (
         _test_batch(white, tones[at : at + _BATCH], holes) for at in range(0, len(tones), _BATCH)

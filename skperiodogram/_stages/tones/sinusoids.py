@@ -7,13 +7,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._numerics.fourier import fourier_sums, sinusoids
-from ..._numerics.runs import run_bounds
+from ..._numerics.runs import ranks, run_bounds
 from ..._numerics.typing import Array
 
 # Iterations stop once the last step moved less power than this share of a bin's local noise.
 _TOLERANCE = 0.5
 # Phasors held at once: a few megabytes.
 _PHASORS = 2**18
+# Of a tone's envelope.
+MAX_DEGREE = 6
+
+
+def envelope_basis(n_times: int, observed: Array | None) -> Array:
+    """Return a constant, and Legendre's polynomials less their means, on the `observed` samples.
+
+    The shape is (n_signals, n_repeats, 1 + MAX_DEGREE, n_times), or starts with ones if all are.
+    """
+    time = (2 * np.arange(n_times) + 1) / n_times - 1
+    basis = np.polynomial.legendre.legvander(time, MAX_DEGREE).T[None, None]
+    if observed is not None:
+        basis = basis * observed[:, :, None]
+    constant = basis[:, :, :1]
+    means = basis[:, :, 1:].sum(axis=-1, keepdims=True) / constant.sum(-1, keepdims=True).clip(1)
+    basis[:, :, 1:] -= means * constant
+    return basis
 
 
 @dataclass
@@ -29,10 +46,16 @@ class Tones:
     """A rough two-sided density of the noise around each tone."""
     moved: Array
     """The power, as a density, that the last step of the fit moved."""
+    envelopes: Array
+    """How the amplitudes vary in the `envelope_basis`: (n_tones, n_repeats, MAX_DEGREE)."""
+    swing: Array
+    """The mean square of that."""
 
     @classmethod
     def new(cls, rows: Array, freqs: Array, noise: Array, n_repeats: int) -> "Tones":
-        return cls(rows, freqs, np.zeros((len(rows), n_repeats), complex), noise, noise + np.inf)
+        amplitudes = np.zeros((len(rows), n_repeats), complex)
+        envelopes = np.zeros((*amplitudes.shape, MAX_DEGREE), complex)
+        return cls(rows, freqs, amplitudes, noise, noise + np.inf, envelopes, np.zeros(len(rows)))
 
     @classmethod
     def none(cls, n_repeats: int) -> "Tones":
@@ -45,7 +68,7 @@ class Tones:
         return Tones(*(column[which] for column in vars(self).values()))
 
     def __neg__(self) -> "Tones":
-        return replace(self, amplitudes=-self.amplitudes)
+        return replace(self, amplitudes=-self.amplitudes, envelopes=-self.envelopes)
 
     def __setitem__(self, which: Array, other: "Tones") -> None:
         for column, values in zip(vars(self).values(), vars(other).values(), strict=True):
@@ -57,6 +80,17 @@ class Tones:
         )
         # Complex numbers sort by both parts, and this sort merely merges the two ordered runs.
         return both[np.argsort(both.rows + 1j * both.freqs, kind="stable")]
+
+    def steady(self, amplitudes: Array) -> "Tones":
+        """Return plain sinusoids of the same frequencies."""
+        return replace(
+            self, amplitudes=amplitudes, envelopes=0 * self.envelopes, swing=0 * self.swing
+        )
+
+    @property
+    def degrees(self) -> Array:
+        """Of the envelopes; 0 for a steady tone."""
+        return (self.envelopes.any(axis=1) * np.arange(1, MAX_DEGREE + 1)).max(axis=1)
 
     @property
     def unsettled(self) -> Array:
@@ -101,13 +135,26 @@ class Tones:
             sums[index[used]] = fourier_sums(x[rows], self.freqs[index][:, None]).mT[used]
         return sums
 
-    def subtract_from(self, x: Array, observed: Array | None) -> None:
-        real = not np.iscomplexobj(x)
-        n_times = x.shape[-1]
+    def _waves(self, amplitudes: Array, x: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield some rows of `x`, and the sum of their sinusoids with these `amplitudes`."""
         for rows, index, used in self._batches(x.shape):
-            amplitudes = (self.amplitudes[index] * used[..., None]).mT
-            waves = sinusoids(amplitudes, self.freqs[index][:, None], n_times, real=real)
+            padded = (amplitudes[index] * used[..., None]).mT
+            freqs = self.freqs[index][:, None]
+            yield rows, sinusoids(padded, freqs, x.shape[-1], real=not np.iscomplexobj(x))
+
+    def subtract_from(self, x: Array, observed: Array | None) -> None:
+        for rows, waves in self._waves(self.amplitudes, x):
             x[rows] -= waves if observed is None else waves * observed[rows]
+        if not self.swing.any():
+            return
+        varying = self[self.swing > 0]
+        signals, local = ranks(varying.rows)
+        varying.rows = local
+        basis = envelope_basis(x.shape[-1], None if observed is None else observed[signals])
+        for degree in range(varying.degrees.max()):
+            for rows, waves in varying._waves(varying.envelopes[..., degree], x):
+                shape = basis[rows if len(basis) > 1 else 0, :, degree + 1]
+                x[signals[rows]] -= waves * shape
 
 
 def padded_groups(first: Array, sizes: Array) -> Iterator[tuple[Array, Array]]:

@@ -6,7 +6,7 @@ from scipy import special
 from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE, energy
 from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
-from ..fourier import OVERSAMPLING, Whitened
+from ..fourier import OVERSAMPLING, Whitened, dependence
 
 # Offsets from a peak, in bins, of the cells that it is compared with, and how many count as near.
 WIDE = np.arange(1, 34)
@@ -28,11 +28,13 @@ _MAX_REPEATS = 8
 
 
 def line_repeats(white: Whitened) -> Array:
-    """Return the repeats that each signal's tests may count on; unequal ones are worth fewer."""
+    """Return the repeats that each signal's tests may count on; if unequal or alike, fewer."""
     if white.innovations.shape[1] == 1:
         return np.ones(len(white.power))
     sizes = energy(white.innovations) + FAINTEST
-    return np.minimum(sizes.sum(axis=1) ** 2 / energy(sizes), _MAX_REPEATS)
+    count = sizes.sum(axis=1) ** 2 / energy(sizes) / dependence(white.likeness, sizes.shape[1])
+    # A share that all have in common is one exponential value, which makes the highest peaks.
+    return np.minimum(count, 1 / white.likeness[:, 0].clip(1 / _MAX_REPEATS)).clip(1)
 
 
 def around(at: Array, offsets: Array, size: int, width: int) -> Array:

@@ -1,0 +1,39 @@
+"""Averages of repeats that are not independent."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose
+from simulate import RED, draw
+
+import skperiodogram as skp
+from skperiodogram._stages.fourier import whiten
+
+
+def channels(share, rng, count=24, n=1024):
+    return share**0.5 * draw(RED, n, 1, rng) + (1 - share) ** 0.5 * draw(RED, n, count, rng)
+
+
+def windows(overlap, rng, count=100, n=1024):
+    hop = round((1 - overlap) * n)
+    return sliding_window_view(draw(RED, n + (count - 1) * hop, 1, rng)[0], n)[::hop]
+
+
+@pytest.mark.parametrize("size", [0, 0.5, 0.875])
+def test_the_likeness_is_the_share_that_repeats_have_in_common(size, rng):
+    mixed, overlapping = (whiten(make(size, rng)[None], None) for make in (channels, windows))
+    assert_allclose(mixed.likeness, [[size, 0]], atol=0.15 * size)
+    assert_allclose(overlapping.likeness, [[0, size]], atol=0.15 * size)
+
+
+@pytest.mark.parametrize("batch", [2**20, 2**13])
+@pytest.mark.parametrize(("make", "size"), [(channels, 0.5), (channels, 0.8), (windows, 0.9)])
+def test_shared_noise_makes_no_peaks_and_stays_within_the_interval(
+    make, size, batch, rng, monkeypatch
+):
+    monkeypatch.setattr("skperiodogram._api.engine._AVERAGE_SAMPLES", batch)
+    result = skp.periodogram(np.stack([make(size, rng) for _ in range(8)], axis=1), average=True)
+    low, high = result.interval()
+    truth = 2 * RED(result.freqs)
+    assert np.mean((low < truth) & (truth < high)) > 0.9
+    assert len(result.peaks) <= 2
