@@ -20,6 +20,8 @@ _MAX_TONES = 16
 # Bounds the dense fit of the tones, in samples times tones.
 _TONE_BUDGET = 2**21
 _MIN_LENGTH_FOR_TONES = 64
+# A filter carries tones over this share of its length by itself.
+_BRIDGED = 1 / 8
 # A gap of up to this many samples is quick to impute, and is imputed well.
 _SHORT_GAP = 8
 # Unless the signal breaks there: what a filter of this order cannot explain across it has this many
@@ -60,8 +62,12 @@ def strong_tones(x: Array, times: Array) -> Regression | None:
 def _periodic_part(x: Array, observed: Array) -> tuple[Array, int] | None:
     """Return the tones that are worth carrying across the gaps, and how many they are."""
     times = np.flatnonzero(observed)
-    # The dense fit is costly on a long record, where the filter is long enough for short gaps.
-    needless = len(x) * _MAX_TONES > _TONE_BUDGET and np.diff(times).max() <= max_order(len(x))
+    # The dense fit is costly. The filter is long enough for a few samples, and for short gaps in a
+    # long record.
+    order = max_order(len(x))
+    needless = len(x) - len(times) <= _BRIDGED * order or (
+        len(x) * _MAX_TONES > _TONE_BUDGET and np.diff(times).max() <= order
+    )
     if needless or len(times) < _MIN_LENGTH_FOR_TONES or (tones := strong_tones(x, times)) is None:
         return None
     return tones.at(np.arange(len(x))), len(tones.freqs)

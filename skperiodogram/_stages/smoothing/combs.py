@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.axis import Axis
+from ..._numerics.fourier import single
 from ..._numerics.typing import Array
 from ..fourier import Noise
 from .averaging import Smooth
@@ -53,12 +54,12 @@ def _strongest(roots: Array, fades: Array) -> tuple[Array, Array]:
         cepstra = fft.dct(_residuals(roots[:, :reach], fade) * fade, n=size)
         lags = np.arange(2 * _FEWEST_TEETH * size // reach, 2 * size // _CLOSEST)
         # Teeth are sharper than a cosine, which shows at twice the lag.
-        second = 0.5 * (2 * lags < size)
-        scores = cepstra[:, lags] + second * cepstra.take(2 * lags, axis=1, mode="clip")
+        second = np.float32(0.5) * (2 * lags < size)
+        scores = cepstra.take(lags, axis=1) + second * cepstra.take(2 * lags, axis=1, mode="clip")
         scores /= np.sqrt(2 * _ROOT_NOISE * (fade @ fade) * (1 + second**2))
-        better = scores.max(axis=1) > sigmas
-        sigmas[better] = scores[better].max(axis=1)
-        teeth[better] = lags[scores[better].argmax(axis=1)] / (2 * size)
+        best = scores.max(axis=1)
+        teeth = np.where(best > sigmas, lags[scores.argmax(axis=1)] / (2 * size), teeth)
+        sigmas = np.maximum(sigmas, best)
     return sigmas, teeth
 
 
@@ -94,7 +95,7 @@ def with_combs(
     fades = (2 - 2 * bins / reaches).clip(0, 1) * (bins >= _FIRST_BIN)
     for side in _from_zero(axis, len(bins)):
         roots = np.sqrt(periodogram[:, side] / psd[:, side]).clip(0, _CEILING)
-        sigmas, teeth = _strongest(roots, fades)
+        sigmas, teeth = _strongest(single(roots), single(fades))
         # Bursts tie neighbouring bins together.
         lag_noise = noise.at(2 * teeth.clip(1 / axis.n_lags)[:, None])[:, 0]
         belief = np.interp(sigmas / np.sqrt(lag_noise), _SIGMAS, (0, 1))

@@ -22,7 +22,8 @@ from .sinusoids import Tones, padded_groups
 # In Fourier bins. Two tones closer than this mimic one that swells, with huge opposite amplitudes.
 MIN_SEPARATION = 0.5
 _MAX_STEP = 0.3
-_MAX_ITERATIONS = 12
+# In one round of the search; a tone that is still moving goes on in the next.
+_MAX_ITERATIONS = 8
 # Through Hann's taper, tones this many bins apart overlap by 0.2 %, and are solved for separately.
 _REACH = 6
 _LARGEST_CLUSTER = 32
