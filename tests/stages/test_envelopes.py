@@ -78,6 +78,12 @@ def test_an_average_has_no_skirts_around_an_unsteady_tone(name, rng):
     assert result.band_power(0, 1) == pytest.approx(X.var(), rel=0.005)
 
 
+def test_the_load_may_differ_between_repeats_as_well_as_the_speed(rng):
+    X = shaft("off pitch", rng, 60) * np.exp(0.7 * rng.standard_normal((60, 1)))
+    result = skp.periodogram(X + rng.standard_normal(X.shape), average=True)
+    assert db_error(result.background[20:60], 2) < 0.5
+
+
 def test_ends_are_loud_only_beside_their_own_repeat(rng):
     # What is left of a tone that is off pitch: largest at the ends, and of any size.
     X = TIME * tone(0.03, N, rng, rows=100) * 10 * rng.standard_normal((100, 1))
@@ -102,7 +108,7 @@ def test_a_steady_neighbour_is_not_taken_for_an_envelope(bins, rng):
 
 def test_a_sharp_resonance_in_many_epochs_gets_no_envelope(rng):
     x = signal.sosfilt(
-        signal.butter(2, (0.1985, 0.2015), "band", fs=1, output="sos"), rng.standard_normal(60_000)
+        signal.butter(2, (0.199, 0.201), "band", fs=1, output="sos"), rng.standard_normal(60_000)
     )
     X = (300 * x + rng.standard_normal(len(x)))[8000:].reshape(100, 520)
     assert not len(skp.periodogram(X, average=True).lines)

@@ -29,8 +29,10 @@ _ALWAYS_NEEDED = 2.0
 _NEEDED_ONCE = 13.0
 # A tone under this many times that buries nothing, and may well be a rhythm.
 _STRONG = 400.0
-# From so many repeats, any tone may vary as it likes if it does so alike in all.
+# From so many repeats, a tone of any strength may vary if its modulus does so alike in all.
 _MANY_REPEATS = 8
+# Or else at most this share of its swing is in the modulus, where a resonance has nearly half.
+_IN_MODULUS = 0.15
 # The polynomial has converged if its last two terms hold less than this share of it.
 _TAIL = 0.2
 # A steady neighbour, so many bins away, is fitted instead if it leaves less than this share.
@@ -145,7 +147,10 @@ def fit_envelopes(
 
     # 3. A resonance varies too, but more, and in another way each time.
     in_time, between = _unsteadiness(whole, basis[..., :: max(n_times // _N_PROBES, 1)][own])
-    is_tone = is_strong[which] & (in_time < _UNSTEADINESS)
-    is_tone |= (n_repeats >= _MANY_REPEATS) & (between < _UNSTEADINESS)
+    if n_repeats < _MANY_REPEATS:
+        is_tone = in_time < _UNSTEADINESS
+    else:
+        only_turns = in_time < _IN_MODULUS * swing / (swing + steady)
+        is_tone = (between < _UNSTEADINESS) | (is_strong[which] & only_turns)
     keep = (degrees > 0) & (swing < steady) & is_tone
     return which[keep], change[keep]
