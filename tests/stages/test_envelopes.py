@@ -78,6 +78,12 @@ def test_an_average_has_no_skirts_around_an_unsteady_tone(name, rng):
     assert result.band_power(0, 1) == pytest.approx(X.var(), rel=0.005)
 
 
+def test_an_envelope_does_not_depend_on_the_other_rows(rng):
+    X = np.vstack([shaft(name, rng, 5) for name in ENVELOPES]) * np.geomspace(0.3, 300, 20)[:, None]
+    X += tone(0.034, N, rng, 0.8, rows=20) + rng.standard_normal(X.shape)
+    assert_allclose(skp.periodogram(X).psd, [skp.periodogram(x).psd for x in X], rtol=1e-3)
+
+
 def test_the_load_may_differ_between_repeats_as_well_as_the_speed(rng):
     X = shaft("off pitch", rng, 60) * np.exp(0.7 * rng.standard_normal((60, 1)))
     result = skp.periodogram(X + rng.standard_normal(X.shape), average=True)

@@ -43,8 +43,11 @@ _RAMP = 0.05
 _RIDGE = 1e-9
 
 
-def _candidates(tones: Tones, white: Whitened, needed: Array, again: Array) -> Array:
-    """Tell which tones are alone, and have left more than is `needed` or are to go `again`."""
+def _candidates(tones: Tones, white: Whitened, needed: Array) -> Array:
+    """Tell which tones are alone, and have left more than is `needed` or have an envelope already.
+
+    That may hold some of a neighbour which has only now been fitted.
+    """
     n_times = white.innovations.shape[-1]
     size = white.size // OVERSAMPLING
     at = np.rint(tones.freqs * size).astype(int)
@@ -59,7 +62,7 @@ def _candidates(tones: Tones, white: Whitened, needed: Array, again: Array) -> A
     # The mean was taken from 0 Hz, and a real tone has a mirror image.
     images = tones.freqs * (2 - white.axis.is_complex)
     is_alone &= np.abs(images - np.rint(images)) * n_times > 2 * _REACH
-    return is_alone & ((2 * left > needed) | again)
+    return is_alone & ((2 * left > needed) | (tones.swing > 0))
 
 
 def _left_by_a_neighbour(terms: Array, root: Array) -> Array:
@@ -88,11 +91,9 @@ def _degrees(terms: Array, root: Array, needed: Array) -> Array:
 def _unsteadiness(coefficients: Array, probes: Array) -> tuple[Array, Array]:
     """Return the relative variance of each amplitude's modulus in time, and between the repeats.
 
-    `probes` is each tone's basis at some of the times.
+    `probes` is each tone's basis at some of the times: (n_tones, n_repeats, n_terms, n_probes).
     """
-    moduli = np.abs(coefficients[..., None, :] @ probes)[
-        ..., 0, :
-    ]  # (n_tones, n_repeats, n_probes)
+    moduli = np.abs(np.einsum("trd,trdp->trp", coefficients, probes))
     seen = np.broadcast_to(probes[:, :, 0], moduli.shape)
     total = energy(moduli).sum(axis=1)
     in_time, between = (
@@ -106,14 +107,14 @@ def fit_envelopes(
 ) -> tuple[Array, Tones]:
     """Return which tones need an envelope, or a better one, and what is to be added to them.
 
-    `residual`, (n_signals, n_repeats, n_times), is without the tones, and `white` is of it. In the
-    `changed` rows, an envelope may hold some of a neighbour that has only now been fitted.
+    `residual`, (n_signals, n_repeats, n_times), is without the tones, and `white` is of it. Only
+    the `changed` rows are looked at.
     """
     n_repeats, n_times = residual.shape[1:]
     needed = (_ALWAYS_NEEDED + _NEEDED_ONCE / n_repeats) * tones.noise
     is_strong = energy(tones.amplitudes) / n_repeats * n_times > _STRONG * needed
-    again = (tones.swing > 0) & np.isin(tones.rows, changed)
-    may_vary = _candidates(tones, white, needed, again) & (is_strong | (n_repeats >= _MANY_REPEATS))
+    may_vary = _candidates(tones, white, needed) & np.isin(tones.rows, changed)
+    may_vary &= is_strong | (n_repeats >= _MANY_REPEATS)
     if not (which := np.flatnonzero(may_vary)).size:
         return which, tones[which]
     signals, local = ranks(tones.rows[which])

@@ -119,15 +119,16 @@ def _fit(residuals: _Residuals, tones: Tones, rate: float) -> Tones:
         tones, active = refine(tones, residuals.residual, residuals.observed)
         if not active.size:
             break
-        residuals.whiten(active)
+        white = residuals.whiten(active)
+        inside, known = _among(tones, active)
         # Only now that a strong tone is gone does the noise show, down to which it must be fitted.
-        noise = noise_beside(residuals.white, tones.rows, tones.freqs)
-        tones.noise = noise + residuals.floor[tones.rows]
+        noise = noise_beside(white, known.rows, known.freqs)
+        tones.noise[inside] = noise + residuals.floor[tones.rows[inside]]
         if (varying := _add_envelopes(residuals, tones, active)).size:
             residuals.whiten(varying)
-            active = np.union1d(active, varying)
+            white = residuals.white.take(active)
         if remaining > 1:
-            new = propose(residuals.white.take(active), _among(tones, active)[1], rate)
+            new = propose(white, known, rate)
             new.rows = active[new.rows]
             tones += new[new.noise > residuals.floor[new.rows]]
         if not tones.unsettled.any():
