@@ -44,7 +44,10 @@ def _describe(estimate: Estimate, part: Decomposition, result: Smooth, grid: Gri
     sampler = Sampler(part.axis, grid.cycles)
     rows = part.rows
     details = estimate.details
-    inflation = (part.inflation * part.dependence).astype(np.float32)
+    inflation = part.inflation.astype(np.float32)
+    if part.likeness.any():
+        # At worst, the repeats are as noisy as one steady record.
+        inflation = inflation * np.clip(1 / result.noise, 1, part.dependence, dtype=np.float32)
     if part.seen.min() < 1:
         inflation = inflation * valley_inflation(result.log_psd, part.seen)
     details["variance"][rows] = sampler.linear(np.minimum(result.variance * inflation, _UNKNOWN))

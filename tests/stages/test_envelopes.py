@@ -90,6 +90,21 @@ def test_the_load_may_differ_between_repeats_as_well_as_the_speed(rng):
     assert db_error(result.background[20:60], 2) < 0.5
 
 
+def test_a_rough_phase_gives_an_average_no_sidebands(rng):
+    phases = 0.25 * rng.standard_normal((60, 6, N)).cumsum(axis=-1) / N**0.5
+    X = 30 * np.cos(2 * np.pi * (100.3 * TIME + rng.random((60, 6, 1))) + phases)
+    peaks = skp.periodogram(X + rng.standard_normal(X.shape), average=True).peaks
+    assert_allclose(peaks.frequency, np.full(6, 0.1003), atol=1e-4)
+
+
+def test_strong_sidebands_that_wobble_with_their_carrier_are_listed(rng):
+    time = TIME + 0.25 * np.sin(4 * TIME + 7 * rng.random((30, 6, 1))) / (2 * np.pi * 196)
+    time += rng.random((30, 6, 1))
+    X = 150 * (1 + 0.36 * np.cos(8 * np.pi * time)) * np.cos(2 * np.pi * 196 * time)
+    peaks = skp.periodogram(X + rng.standard_normal(X.shape), average=True).peaks
+    assert [count_near(peaks, place) for place in (192, 196, 200)] == [6, 6, 6]
+
+
 def test_ends_are_loud_only_beside_their_own_repeat(rng):
     # What is left of a tone that is off pitch: largest at the ends, and of any size.
     X = TIME * tone(0.03, N, rng, rows=100) * 10 * rng.standard_normal((100, 1))

@@ -1,5 +1,7 @@
 """Averages of repeats that are not independent."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -37,3 +39,18 @@ def test_shared_noise_makes_no_peaks_and_stays_within_the_interval(
     truth = 2 * RED(result.freqs)
     assert np.mean((low < truth) & (truth < high)) > 0.9
     assert len(result.peaks) <= 2
+
+
+def test_a_machines_snapshots_do_not_pass_for_overlapping_windows(rng):
+    period = rng.standard_normal(111)
+    X = (np.resize(period, 8 * 1024) + rng.standard_normal(8 * 1024)).reshape(8, 1024)
+    assert not whiten(X[None], None).likeness.any()
+
+
+def test_hammer_hits_that_are_alike_keep_their_mode(rng):
+    time = np.arange(2048) - 200
+    ringing = np.exp(-np.abs(time) / 130) * np.sin(0.26 * time) * (time > 0)
+    X = rng.uniform(0.7, 1.3, (20, 1)) * ringing + 0.01 * rng.standard_normal((20, 2048))
+    with warnings.catch_warnings(action="ignore"):
+        peaks = skp.periodogram(X, average=True).peaks
+    assert_allclose(peaks.frequency[:1], [0.26 / (2 * np.pi)], atol=1e-3)

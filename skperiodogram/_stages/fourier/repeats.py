@@ -11,6 +11,8 @@ _ALIKE = 0.2
 _SIGMAS = 4.0
 # A common source is in each bin's power too, so dividing by that leaves this much of its share.
 _SHRINKAGE = 0.83
+# The ends of the windows fade, so they share a little less than their overlap.
+_HOP_MISFIT = 0.25
 
 
 def likeness_of(spectrum: Array) -> Array:
@@ -24,10 +26,14 @@ def likeness_of(spectrum: Array) -> Array:
         return np.zeros((n_signals, 2))
     cross = (spectrum[:, 1:] * spectrum[:, :-1].conj()).mean(axis=1)
     cross /= total_power(spectrum) / n_repeats + FAINTEST_SINGLE
-    by_lag = np.abs(fft.ifft(cross, 2 * n_bins, norm="forward")) / n_bins
+    by_lag = np.abs(fft.fft(cross, 2 * n_bins)) / n_bins
     by_lag *= by_lag > max(_SIGMAS / np.sqrt((n_repeats - 1) * n_bins), _ALIKE)
     mixing = np.minimum(by_lag[:, 0] / _SHRINKAGE, 1)
-    return np.column_stack([mixing, by_lag.max(axis=1) * (by_lag.argmax(axis=1) > 0)])
+    # A machine's signal is alike at many lags. Windows that overlap share just what the hop leaves.
+    hops = by_lag.argmax(axis=1) / by_lag.shape[1]
+    overlap = by_lag.max(axis=1)
+    is_overlap = (hops > 0) & (np.abs(overlap / (1 - hops) - 1) < _HOP_MISFIT)
+    return np.column_stack([mixing, overlap * is_overlap])
 
 
 def dependence(likeness: Array, n_repeats: int) -> Array:

@@ -17,9 +17,10 @@ from ..fourier import OVERSAMPLING, Whitened
 from .sinusoids import MAX_DEGREE, Tones, envelope_basis
 from .surroundings import around
 
-# An envelope reaches this many bins, within which the tone must be alone. Of two tones whose
-# envelopes would overlap, or of a tone and its mirror image, only the stronger gets one.
+# An envelope reaches this many bins, within which the tone must be alone. As far again, there must
+# be no tone with this share of its power, which may vary too, nor its own mirror image.
 _REACH = 3.0
+_RIVAL = 0.003
 # It holds no more power than the tone's steady part, and its modulus has at most this relative
 # variance, measured at so many times. A resonance's varies more.
 _UNSTEADINESS = 0.12
@@ -35,6 +36,9 @@ _MANY_REPEATS = 8
 _IN_MODULUS = 0.15
 # The polynomial has converged if its last two terms hold less than this share of it.
 _TAIL = 0.2
+# A rough envelope leaves a hole with rims, which in an average would pass for sidebands. There the
+# last two terms may hold only this share of the curved ones.
+_SMOOTH_TAIL = 0.1
 # A steady neighbour, so many bins away, is fitted instead if it leaves less than this share.
 _NEIGHBOURS = np.outer([-1, 1], np.arange(0.75, 1.6, 0.05)).ravel()
 _MISMATCH = 0.01
@@ -54,11 +58,10 @@ def _candidates(tones: Tones, white: Whitened, needed: Array) -> Array:
     index = around(at, np.arange(3), size, white.hann_power.shape[1])
     left = at_columns(white.hann_power, tones.rows, index).max(axis=(1, 2))
     power = energy(tones.amplitudes)
-    below = tones.gaps(n_times)
-    above = np.roll(below, -1)
-    is_alone = (below > _REACH * (1 + (np.roll(power, 1) > power))) & (
-        above > _REACH * (1 + (np.roll(power, -1) >= power))
-    )
+    gaps = tones.gaps(n_times)
+    is_alone = np.ones(len(tones), bool)
+    for shift, gap in ((1, gaps), (-1, np.roll(gaps, -1))):
+        is_alone &= gap > _REACH * (1 + (np.roll(power, shift) > _RIVAL * power))
     # The mean was taken from 0 Hz, and a real tone has a mirror image.
     images = tones.freqs * (2 - white.axis.is_complex)
     is_alone &= np.abs(images - np.rint(images)) * n_times > 2 * _REACH
@@ -77,15 +80,15 @@ def _left_by_a_neighbour(terms: Array, root: Array) -> Array:
     return energy(terms[..., 2:]).mean(axis=1) - explained.mean(axis=1).max(axis=1)
 
 
-def _degrees(terms: Array, root: Array, needed: Array) -> Array:
-    """Return the degree of each envelope, or 0 if the `terms` are something else."""
+def _degrees(terms: Array, root: Array, needed: Array) -> tuple[Array, Array]:
+    """Return the degree of each envelope, or 0 if the `terms` are something else; and if smooth."""
     power = squared_modulus(terms).mean(axis=1)
     degrees = ((power > needed[:, None]) * np.arange(MAX_DEGREE + 1)).max(axis=1)
-    tail = power[:, -2:].sum(axis=1)
-    has_converged = (degrees < MAX_DEGREE - 1) | (tail < _TAIL * power[:, 1:].sum(axis=1))
-    allowed = needed + _MISMATCH * power[:, 2:].sum(axis=1)
-    is_neighbour = (degrees > 2) & (_left_by_a_neighbour(terms, root) < allowed)
-    return degrees * (has_converged & ~is_neighbour)
+    tail = power[:, -2:].sum(axis=1) * (degrees >= MAX_DEGREE - 1)
+    curved = power[:, 2:].sum(axis=1)
+    has_converged = tail <= _TAIL * (power[:, 1] + curved)
+    is_neighbour = (degrees > 2) & (_left_by_a_neighbour(terms, root) < needed + _MISMATCH * curved)
+    return degrees * (has_converged & ~is_neighbour), tail <= _SMOOTH_TAIL * curved
 
 
 def _unsteadiness(coefficients: Array, probes: Array) -> tuple[Array, Array]:
@@ -134,7 +137,7 @@ def fit_envelopes(
     terms = (sums[..., None, :] @ inverse)[..., 0, :]  # (n_tones, n_repeats, n_terms)
 
     # 2. The terms that stand out of the noise make the envelope, with the next, which nearly does.
-    degrees = _degrees(terms, root[own], needed[which])
+    degrees, is_smooth = _degrees(terms, root[own], needed[which])
     degrees = np.maximum(degrees + (degrees > 0), some.degrees)
     terms *= (np.arange(MAX_DEGREE + 1) <= degrees[:, None])[:, None]
     steps = (inverse @ terms[..., None])[..., 0] * (2 - white.axis.is_complex)
@@ -153,5 +156,7 @@ def fit_envelopes(
     else:
         only_turns = in_time < _IN_MODULUS * swing / (swing + steady)
         is_tone = (between < _UNSTEADINESS) | (is_strong[which] & only_turns)
+        # A response that switches on is rough too, but in the same way each time.
+        is_tone &= is_smooth | (between < in_time / 2)
     keep = (degrees > 0) & (swing < steady) & is_tone
     return which[keep], change[keep]

@@ -56,7 +56,7 @@ class Lines:
         columns = zip(*(vars(part).values() for part in [cls.none(), *parts]), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def __getitem__(self, which: Array) -> "Lines":
+    def __getitem__(self, which: Array | slice) -> "Lines":
         return Lines(*(column[which] for column in vars(self).values()))
 
     def listed(self) -> "Lines":

@@ -93,8 +93,9 @@ def _test_batch(white: Whitened, tones: Tones, holes: Array) -> ToneTests:
         false_alarm_probability(height / top, (own, 2 * repeats * count), n_bins),
         false_alarm_probability(height / wide, (own, degrees), n_bins),
     )
-    # The shoulders of a tone that varies are its own, and say nothing of what lies under it.
-    under = np.where(tones.swing > 0, wide, np.minimum(wide + top, height) / 2)
+    # An envelope leaves a wide hole. Filled lower than its rims, it would make peaks of them.
+    rims = np.sqrt((np.vecdot(cells, near) / near.sum(axis=2).clip(1)).prod(axis=1))
+    under = np.where(tones.swing > 0, np.maximum(wide, rims), np.minimum(wide + top, height) / 2)
     return ToneTests(power + tones.swing / sides, under / gain, p_values)
 
 

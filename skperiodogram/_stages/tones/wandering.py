@@ -32,6 +32,9 @@ _FLANK = np.arange(3, 19)
 # A peak's skirt ends where it adds less than this share to the background.
 _SKIRT = 0.5
 _MANY_PARTS = 8
+# A carrier holds this share of its group's power, and a sideband so many times what is left at it.
+_CARRIER = 0.7
+_CLEAR = 2.0
 # Takes the sorted flanks to their quartiles.
 _QUARTILES = 1 - np.abs(
     np.arange(len(_FLANK))[:, None] - (len(_FLANK) - 1) * np.arange(1, 4) / 4
@@ -198,6 +201,18 @@ def _is_one_line(candidate: _Candidate, transform_of: Callable[[int], Array]) ->
     return high - low <= WIDEST * centre and _is_steady(transform_of(candidate.row), candidate)
 
 
+def _has_sidebands(own: Lines, candidate: _Candidate, n_times: int) -> bool:
+    """Tell whether the steady lines on a pedestal are a carrier and tones that stand clear."""
+    if len(own.rows) < 2 or own.power.max() < _CARRIER * (own.power.sum() + candidate.power.sum()):
+        return False
+    carrier = own.freqs[own.power.argmax()]
+    reach = max(_CHAIN_GAP / n_times, _NARROW * abs(carrier - round(carrier)))
+    around = (
+        np.abs(own.freqs[:, None] - candidate.freqs) < _CHAIN_GAP / 2 / n_times
+    ) @ candidate.power
+    return bool(((np.abs(own.freqs - carrier) > reach) & (own.power > _CLEAR * around)).any())
+
+
 def _chains(lines: Lines, n_times: int) -> list[Array]:
     """Return the indices of each run of three or more sinusoids that are close together."""
     breaks = (np.diff(lines.rows) != 0) | (np.diff(lines.freqs) * n_times > _CHAIN_GAP)
@@ -274,6 +289,8 @@ def gather_wandering(
         power = np.maximum(excess, 0)
         power *= total / power.sum() / axis.n_bins
         own = slice(*places.searchsorted((4 * row + freqs[0], 4 * row + freqs[-1])))
+        if _has_sidebands(lines[own], _Candidate(row, freqs, power), n_times):
+            continue
         shape = power.copy()
         np.add.at(
             shape, freqs.searchsorted(lines.freqs[own]).clip(0, len(freqs) - 1), lines.power[own]
