@@ -21,6 +21,8 @@ from .curves import Curves
 _WIDEST = 0.35
 # The finest cells, in bins: a band is then one bin, and its near flanks are two away.
 _FINEST = 2 / 3
+# They are for short epochs, and would cost a long record much memory beyond so many bins.
+_FINE_BINS = 1024
 # The far flanks end so many cells from a band's centre.
 _FAR = 10
 # Shoulders on a slope are only looked for up to this width, since knees have the wider ones.
@@ -75,7 +77,7 @@ class _Bands:
     """A band two cells wide at every centre, with a near and a far flank on either side."""
 
     # In cells from the centre: far, near, the band itself, near, far.
-    SPANS = (-10, -4), (-4, -2), (-1, 1), (2, 4), (4, 10)
+    SPANS = (-_FAR, -4), (-4, -2), (-1, 1), (2, 4), (4, _FAR)
 
     def __init__(self, raw: Array, counts: Array, place: Array, cuts: Array, fewest: int) -> None:
         """Cells lie between the `cuts`, and a band holds at least the `fewest` bins."""
@@ -85,7 +87,7 @@ class _Bands:
         sizes, x, sums, counts = (
             each[..., usable] for each in (sizes, *map(self._sums, (place, raw, counts)))
         )
-        self.lows, self.centres, self.highs = (cuts[usable + at] for at in (9, 10, 11))
+        self.lows, self.centres, self.highs = (cuts[usable + _FAR + at] for at in (-1, 0, 1))
         self.present = sizes > 0
         self.reaches_start = self._starts[usable] == 0
         self.x = np.where(self.present, x / sizes.clip(1) - self.centres, np.arange(-2, 3)[:, None])
@@ -99,9 +101,9 @@ class _Bands:
         padded = np.concatenate([values, 0 * values[..., :1]], axis=-1)
         cells = np.add.reduceat(padded, self._starts, axis=-1)
         cells *= np.diff(self._starts, append=values.shape[-1]) > 0
-        count = max(cells.shape[-1] - 20, 0)
-        shifted = [cells[..., at : at + count] for at in range(20)]
-        return np.array([sum(shifted[10 + start : 10 + stop]) for start, stop in self.SPANS])
+        count = max(cells.shape[-1] - 2 * _FAR, 0)
+        shifted = [cells[..., at : at + count] for at in range(2 * _FAR)]
+        return np.array([sum(shifted[_FAR + start : _FAR + stop]) for start, stop in self.SPANS])
 
     def above(self, first: int, second: int) -> Array:
         """Return the weights of the band's height above one flank, or the line through two."""
@@ -166,7 +168,9 @@ def _all_bands(curves: Curves, place: Array) -> Iterator[tuple[_Bands, float, fl
     tries = (indices + 4) * (indices + 5) / 8
     if grid.bands is None:
         # Single bins. An average of short epochs shows a rhythm there that no wider band can.
-        bins = _FINEST * np.arange(-_FAR, grid.size / _FINEST + _FAR) + 0.01
+        bins = _FINEST * np.arange(-_FAR, min(grid.size, _FINE_BINS) / _FINEST + _FAR)
+        # No cut may fall on a bin.
+        bins += 0.01
         cuts = positions(grid, grid.freqs[0] + bins * (grid.freqs[1] - grid.freqs[0]))
         yield _Bands(raw, counts, place, cuts - (bins < 0) * _WIDEST, 1), _WIDEST, tries[-1]
     for index in reversed(range(n_widths)):

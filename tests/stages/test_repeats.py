@@ -1,7 +1,5 @@
 """Averages of repeats that are not independent."""
 
-import warnings
-
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
@@ -42,15 +40,14 @@ def test_shared_noise_makes_no_peaks_and_stays_within_the_interval(
 
 
 def test_a_machines_snapshots_do_not_pass_for_overlapping_windows(rng):
-    period = rng.standard_normal(111)
+    period = rng.standard_normal(300)
     X = (np.resize(period, 8 * 1024) + rng.standard_normal(8 * 1024)).reshape(8, 1024)
     assert not whiten(X[None], None).likeness.any()
 
 
-def test_hammer_hits_that_are_alike_keep_their_mode(rng):
-    time = np.arange(2048) - 200
-    ringing = np.exp(-np.abs(time) / 130) * np.sin(0.26 * time) * (time > 0)
-    X = rng.uniform(0.7, 1.3, (20, 1)) * ringing + 0.01 * rng.standard_normal((20, 2048))
-    with warnings.catch_warnings(action="ignore"):
-        peaks = skp.periodogram(X, average=True).peaks
-    assert_allclose(peaks.frequency[:1], [0.26 / (2 * np.pi)], atol=1e-3)
+def test_hammer_hits_that_are_alike_keep_their_modes(rng):
+    modes = np.array([0.04, 0.12, 0.3])
+    ringing = np.exp(np.outer(np.arange(-200, 824).clip(0), 2 * np.pi * modes * (1j - 0.03)))
+    X = rng.uniform(0.8, 1.2, (20, 1)) * ringing.imag.sum(axis=1)
+    peaks = skp.periodogram(X + 0.03 * rng.standard_normal(X.shape), average=True).peaks
+    assert_allclose(peaks.frequency[:3], modes, atol=3e-3)

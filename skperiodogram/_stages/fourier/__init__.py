@@ -7,7 +7,7 @@ outside which they are zero. Spectra are two-sided densities on an `Axis`, at a 
   out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps, and
   `strong_tones` fits those that tower over some of the samples.
 - Transform: `whiten` gives a `Whitened`, from which `periodogram_of` gives the power and
-  `measure_noise` its `Noise`, which the repeats' `dependence` raises.
+  `measure_noise` its `Noise`; `dependence` tells how far the repeats are from independent.
   `fourier_coefficients` gives the complex values of several channels. `quick_periodogram` is for
   many short records.
 - Parts of that, for models that work in time: `fit_filter`, `filtered`, `started` and

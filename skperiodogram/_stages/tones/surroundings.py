@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE, energy
+from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE, energy, single
 from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
 from ..fourier import OVERSAMPLING, Whitened, dependence
@@ -85,7 +85,7 @@ def wide_level(
     """
     cells = at_columns(white.power, rows, index)
     # The mean has left a hole at 0 Hz.
-    free = (free & (index >= OVERSAMPLING) & (index <= white.size - OVERSAMPLING)).astype("f")
+    free = single(free & (index >= OVERSAMPLING) & (index <= white.size - OVERSAMPLING))
     sides = _clipped_means(cells, free, repeats)
     counts = _sums(free, free).clip(1)
     n_cells = counts.sum(axis=1)
