@@ -97,6 +97,24 @@ def _in_feature(
     return np.where(rise == 0, -np.inf, log_odds)
 
 
+def _rises(pyramid: Pyramid, heights: Array) -> Array:
+    """Return how far each tile stands above, or below, both its sides."""
+    before, after = pyramid.beside(heights, _REACH)
+    rises = np.minimum(before, after)
+    heights.clip(rises, np.maximum(before, after, out=after), out=rises)
+    return np.subtract(heights, rises, out=rises).clip(-_LARGEST_LOG, _LARGEST_LOG, out=rises)
+
+
+def _most_evidence(ratios: Array, rises: Array, counts: Array) -> Array:
+    """Bound it without a log: a value gives under u^2 / (2 + u) for 1 + u, or for its inverse."""
+    excess = np.exp(np.abs(rises))
+    excess *= np.maximum(ratios, 1 / ratios)
+    excess -= 1
+    excess *= excess / (2 + excess)
+    excess *= counts
+    return excess
+
+
 def _objections(
     pyramid: Pyramid, log_psd: Array, ratios: Array, counts: Array, margins: Margins
 ) -> tuple[Array, Array]:
@@ -105,16 +123,12 @@ def _objections(
     `log_psd` is by cell. The mean `ratios` and their `counts` are by tile.
     """
     heights = pyramid.means(log_psd)
-    before, after = pyramid.beside(heights, _REACH)
-    rises = heights - heights.clip(np.minimum(before, after), np.maximum(before, after))
-    rises.clip(-_LARGEST_LOG, _LARGEST_LOG, out=rises)
+    rises = _rises(pyramid, heights)
     chances = np.log(np.float32(log_psd[0].size) / pyramid.areas)
-
     # Few tiles differ enough, from the estimate or from their surroundings, to be worth a look.
-    # A value's evidence for a ratio of 1 + u, or for its inverse, is less than u ** 2 / (2 + u).
-    excess = np.maximum(ratios, 1 / ratios) * np.exp(np.abs(rises)) - 1
-    bound = counts * excess * (excess / (2 + excess))
-    at = np.flatnonzero(bound >= chances + (min(margins) - _SUGGESTIVE))
+    at = np.flatnonzero(
+        _most_evidence(ratios, rises, counts) >= chances + (min(margins) - _SUGGESTIVE)
+    )
 
     ratio = ratios.take(at)
     count = counts.take(at)
