@@ -127,11 +127,7 @@ class Pyramid:
         self._sizes = self._shapes.prod(axis=1)
         self._starts = self._sizes.cumsum() - self._sizes
         self.n_tiles = int(self._sizes.sum())
-        self.areas = self.by_tile([level.area for level in self.levels])
-
-    def by_tile(self, values: Sequence[float]) -> Array:
-        """Repeat each level's one value for all its tiles."""
-        return np.array(values, np.float32).repeat(self._sizes)
+        self.areas = np.array([level.area for level in self.levels], np.float32).repeat(self._sizes)
 
     def split(self, tiles: Array) -> list[Array]:
         """Return a view of each level's `tiles`, in its own shape."""

@@ -57,10 +57,6 @@ class Tones:
         envelopes = np.zeros((*amplitudes.shape, MAX_DEGREE), complex)
         return cls(rows, freqs, amplitudes, noise, noise + np.inf, envelopes, np.zeros(len(rows)))
 
-    @classmethod
-    def none(cls, n_repeats: int) -> "Tones":
-        return cls.new(np.zeros(0, int), np.zeros(0), np.zeros(0), n_repeats)
-
     def __len__(self) -> int:
         return len(self.rows)
 
