@@ -12,6 +12,7 @@ from scipy import special
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.typing import Array
 from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
+from .crowds import crowded_peaks, in_resolved_crowd
 from .envelopes import fit_envelopes
 from .fit import refine, sharpening
 from .lines import Lines
@@ -28,6 +29,8 @@ _MAX_ROUNDS = 3
 _NEW_SEPARATION = 0.75
 # In units of the density of the noise.
 _SMALL_CORRECTION = 20.0
+# A tone of a crowd that passes at this share of the false-alarm rate is not tried again.
+_SURE = 0.005
 # Peaks below this share of the signal's power are rounding errors of the stronger ones.
 _ROUNDING = 1e-20
 
@@ -40,19 +43,22 @@ def _distances(tones: Tones, rows: Array, freqs: Array) -> Array:
     return np.minimum(known[above] - wanted, wanted - known[above - 1])
 
 
-def propose(white: Whitened, known: Tones | None, rate: float) -> Tones:
-    """Return the peaks that are worth fitting, and clear of the `known` tones."""
-    n_repeats, n_times = white.innovations.shape[1:]
+def propose(x: Array, white: Whitened, known: Tones | None, rate: float) -> Tones:
+    """Return the peaks of `x`, which `white` is of, that are worth fitting and not yet `known`."""
+    n_repeats, n_times = x.shape[1:]
+
+    def clear_of(others: Tones | None, new: Tones) -> Tones:
+        if others is None:
+            return new
+        return new[_distances(others, new.rows, new.freqs) * n_times > _NEW_SEPARATION]
 
     def unknown(rows: Array, freqs: Array, noise: Array) -> Tones:
         if not white.axis.is_complex:
             freqs = np.where((0.5 - freqs) * n_times < _NEW_SEPARATION, 0.5, freqs)
-        new = Tones.new(rows, freqs, noise, n_repeats)
-        if known is None:
-            return new
-        return new[_distances(known, rows, freqs) * n_times > _NEW_SEPARATION]
+        return clear_of(known, Tones.new(rows, freqs, noise, n_repeats))
 
     strong = unknown(*prominent_peaks(white))
+    strong += clear_of(strong, unknown(*crowded_peaks(x)))
     weak = unknown(*weak_peaks(white, rate))
     # A strong tone's sidelobes pass for weak tones, so those near it wait until it is gone.
     bins = _distances(strong, weak.rows, weak.freqs) * n_times
@@ -128,7 +134,7 @@ def _fit(residuals: _Residuals, tones: Tones, rate: float) -> Tones:
             residuals.whiten(varying)
             white = residuals.white.take(active)
         if remaining > 1:
-            new = propose(white, known, rate)
+            new = propose(residuals.rest[active], white, known, rate)
             new.rows = active[new.rows]
             tones += new[new.noise > residuals.floor[new.rows]]
         if not tones.unsettled.any():
@@ -154,6 +160,9 @@ def _sift(residuals: _Residuals, tones: Tones, rate: float) -> tuple[Tones, Tone
     """Put back the tones that are no lines. That raises the background, so others are retried."""
     n_times = residuals.residual.shape[-1]
     tests = significance_of(residuals.white, tones)
+    # In a crowd each would be the next one's shoulder, and all would fall from the edges inwards.
+    is_sure = in_resolved_crowd(tones, n_times) & (tests.p_values < _SURE * rate)
+    ceilings = np.where(is_sure, tests.p_values, 1)
     while True:
         failed = ~(tests.p_values < rate) | _fills_a_band(tones, n_times)
         failed |= tests.power * n_times <= residuals.floor[tones.rows]
@@ -163,14 +172,15 @@ def _sift(residuals: _Residuals, tones: Tones, rate: float) -> tuple[Tones, Tone
             residuals.residual, residuals.observed
         )
         tones = tones[~failed]
+        ceilings = ceilings[~failed]
         tests = ToneTests(*(each[~failed] for each in tests))
         if not rows.size:
             return tones, tests
         inside, local = _among(tones, rows)
-        for column, values in zip(
-            tests, significance_of(residuals.whiten(rows), local), strict=True
-        ):
+        again = significance_of(residuals.whiten(rows), local)
+        for column, values in zip(tests, again, strict=True):
             column[inside] = values
+        np.minimum(tests.p_values, ceilings, out=tests.p_values)
 
 
 def remove_tones(
@@ -180,7 +190,7 @@ def remove_tones(
 
     Returns them, what they were found to be, any trends that they hid, and the rest whitened.
     """
-    tones = propose(white, None, rate)
+    tones = propose(x, white, None, rate)
     drift = no_drift(x)
     if not len(tones):
         return tones, None, drift, white
