@@ -50,7 +50,7 @@ WITHOUT = {
     "tones.search._MAX_ROUNDS": 1,
     "tones.envelopes._UNSTEADINESS": 0,
     "tones.envelopes._RAMP": 0.5,
-    "tones.wandering._NARROW": 0,
+    "tones.wandering.NARROW": 0,
     "tones.wandering.WIDEST": 0.002,
     "tones.wandering._SKIRT": 3,
     "artefacts.loudness._LEAST_CONTRAST": 1,

@@ -72,7 +72,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         self, method: Callable[[Block], Rows], signals: Signals, width: int, dtype: type = float
     ) -> Any:
         result = apply_all(method, signals, self._runner, width, dtype)
-        warn_mismatches(result.mismatches, signals.n_rows)
+        warn_mismatches(result.mismatches, signals.n_rows, fitted=True)
         return result.values
 
     def predict(self, X: Any, freqs: ArrayLike | None = None) -> Any:

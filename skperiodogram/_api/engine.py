@@ -38,9 +38,10 @@ def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
     return Candidates(windows, np.array([alpha]))
 
 
-def warn_mismatches(mismatches: Mismatches, total: int) -> None:
+def warn_mismatches(mismatches: Mismatches, total: int, *, fitted: bool = False) -> None:
+    """Once `fitted`, the model has been judged on other rows, so one odd epoch says little."""
     for mismatch, count in mismatches.items():
-        if count > mismatch.tolerated_share * total:
+        if count > mismatch.tolerated_share * (total + fitted):
             subject = "The samples" if total == 1 else f"{count} of {total} signals"
             warn(f"{subject} {mismatch.advice}", mismatch.category)
 

@@ -30,6 +30,7 @@ from .._stages.smoothing import (
     whole_level,
     with_combs,
     with_own_share,
+    with_weak_tones,
 )
 from . import memory
 from .assembly import assemble
@@ -71,8 +72,8 @@ def smooth_background(
         revised, result = overruled(psd, result, periodogram, part.axis, part.noise)
         doubt = psd / revised
         if narrow:
-            revised, result = with_combs(revised, result, periodogram, part.axis, part.noise)
-            revised, result = with_own_share(revised, result, periodogram, part.axis, part.noise)
+            for restored in (with_weak_tones, with_combs, with_own_share):
+                revised, result = restored(revised, result, periodogram, part.axis, part.noise)
         psd = match_bands(revised, power, np.full(psd.shape, 0.5), doubt)
 
     own = part.grid

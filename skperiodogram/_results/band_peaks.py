@@ -73,12 +73,13 @@ def band_peaks(curves: Curves, low: float, high: float) -> Array:
     background = np.exp(_chord(logs, place, 0, -1))
     excess = psd - background
     within = excess[:, first : last + 1]
-    top = _climbed(within, picked)
-    top = np.where(
-        within.max(axis=1) > _DWARFS * abs(within[rows, top]), within.argmax(axis=1), top
-    )
-    top += first
-    is_clear = psd[rows, top] > _CLEAR * background[rows, top]
+    top = first + _climbed(within, picked)
+    rival = first + within.argmax(axis=1)
+    heights = psd / background
+    # On a slope, noise at the high end has more power than a weak peak, but is not as high.
+    is_higher = heights[rows, rival] > np.maximum(heights[rows, top], _CLEAR)
+    top = np.where(is_higher | (excess[rows, rival] > _DWARFS * abs(excess[rows, top])), rival, top)
+    is_clear = heights[rows, top] > _CLEAR
     bins = start + np.where(is_clear, _vertex(excess, top), _vertex(contrast, first + picked))
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
 

@@ -232,6 +232,14 @@ def test_a_band_peak_is_not_pulled_to_the_middle(tune, n_times, amplitude, rng):
     assert np.median(errors, axis=1).max() < 0.2
 
 
+@pytest.mark.parametrize("tune", ["shared", "learned"])
+def test_a_higher_peak_at_a_bands_edge_wins_over_one_in_the_middle(tune, rng):
+    X = rng.standard_normal((60, 256))
+    X += tone(10 / 128, 256, rng, 2, 60) + tone(12.8 / 128, 256, rng, 3.4, 60)
+    model = skp.RLSPeriodogram(fs=128, tune=tune, bands={"alpha": (8, 13)}, band_peaks=True)
+    assert np.mean(np.abs(model.fit_transform(X)[:, 1] - 12.8) < 0.3) > 0.95
+
+
 def test_a_peak_at_the_edge_of_its_band_is_found(rng):
     X = draw(lambda f: 1 + 100 * bump(f, 8.1 / 128, 0.3 / 128), 512, 100, rng)
     model = skp.RLSPeriodogram(fs=128, tune="learned", bands={"alpha": (8, 13)}, band_peaks=True)

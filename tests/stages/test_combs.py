@@ -32,6 +32,20 @@ def test_a_short_train_of_pulses_keeps_its_harmonics(n_periods, side, rng):
     assert np.median(10 * np.log10(teeth / valleys)) > 10
 
 
+def test_a_comb_far_from_0_hz_is_kept_where_it_is_and_nowhere_else(rng):
+    n = 4096
+    harmonics = 6 * np.arange(130, 220)
+    turns = harmonics[:, None] * np.arange(n) / n + rng.random((10, len(harmonics), 1))
+    X = rng.standard_normal((10, n)) + np.sqrt(4 * 5 / n) * np.cos(2 * np.pi * turns).sum(axis=1)
+    psd = skp.RLSPeriodogram().fit_transform(X)
+    inside, outside = (
+        10 * np.log10(psd[:, teeth].mean() / psd[:, teeth + 3].mean())
+        for teeth in (harmonics, 6 * np.r_[30:90, 260:330])
+    )
+    assert inside > 2.5
+    assert outside < 0.5
+
+
 def test_the_interval_reaches_the_noise_between_harmonics(rng):
     n = 250
     X = draw(RED, n, 100, rng) + sum(

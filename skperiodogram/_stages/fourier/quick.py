@@ -25,7 +25,8 @@ _MAIN_LOBE = 2.5
 _HARMFUL = 0.25
 _HOPELESS = 12.0
 # The light taper gives the level over these spans, unless this many times its leak would bury it.
-_LEVEL = (1, 1, 2, 4)
+# They fade gently: an edge would cut into the wider lobe of a tone, and leave a dip beside it.
+_LEVEL = (1, 1, 1, 1, 2, 2, 2)
 _LEAK_DOUBT = 3.0
 # A trend's power lies within this many bins of 0 Hz.
 _TREND_BINS = 2.5

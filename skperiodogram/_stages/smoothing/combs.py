@@ -1,7 +1,7 @@
-"""Combs: the harmonics of a pulse such as a heartbeat, when the record holds only a few periods.
+"""Combs: the harmonics of a heartbeat over a few periods, or the weak ones of a machine.
 
-The teeth are then a few bins apart, and none stands out of a periodogram's noise, so smoothing
-flattens them all. Their regularity does stand out: it is a peak in the cepstrum of the lowest bins.
+No tooth stands out of a periodogram's noise, so smoothing flattens them all. Their regularity does
+stand out: it is a peak in the cepstrum of the bins from 0 Hz up.
 Roots of the periodogram are used, whose noise is nearly Gaussian.
 """
 
@@ -11,13 +11,15 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.axis import Axis
-from ..._numerics.fourier import single
+from ..._numerics.fourier import energy, single
 from ..._numerics.typing import Array
 from ..fourier import Noise
 from .averaging import Smooth
 
 # A comb is looked for from 0 Hz up to each of these bins; it fades over the second half of them.
-_REACHES = 32, 64, 128, 256
+_REACHES = 32 * 2 ** np.arange(8)
+# Its depth is fitted octave by octave, and at least every so many bins.
+_STRETCH = 128
 # The lowest bins hold trends.
 _FIRST_BIN = 2
 # It has at least this many teeth, at least so many bins apart.
@@ -27,8 +29,10 @@ _CLOSEST = 3
 _PADDING = 4
 # A comb is followed in part from the first of these many deviations, and wholly from the second.
 _SIGMAS = 4.3, 5.0
+# That holds up to this reach; a longer one gives noise more tries.
+_PLAIN_REACH = 256
 # A tooth's shape is made of this many cosines.
-_N_COSINES = 4
+_N_COSINES = 10
 # The variance of the root of an exponential value, over its squared mean.
 _ROOT_NOISE = 4 / np.pi - 1
 # A root counts up to this many times the estimate's, and a valley goes down to this share of it.
@@ -57,24 +61,32 @@ def _strongest(roots: Array, fades: Array) -> tuple[Array, Array]:
         second = np.float32(0.5) * (2 * lags < size)
         scores = cepstra.take(lags, axis=1) + second * cepstra.take(2 * lags, axis=1, mode="clip")
         scores /= np.sqrt(2 * _ROOT_NOISE * (fade @ fade) * (1 + second**2))
-        best = scores.max(axis=1)
+        allowance = 2 * np.log(max(reach / _PLAIN_REACH, 1))
+        best = np.sqrt((scores.max(axis=1).clip(0) ** 2 - allowance).clip(0))
         teeth = np.where(best > sigmas, lags[scores.argmax(axis=1)] / (2 * size), teeth)
         sigmas = np.maximum(sigmas, best)
     return sigmas, teeth
 
 
+def _tents(fades: Array) -> Array:
+    """Return overlapping weights, (n_tents, n_bins), that add up to the last of the `fades`."""
+    bins = np.arange(fades.shape[1])
+    tops = np.union1d(_REACHES // 2, bins[_STRETCH::_STRETCH])
+    tops = tops[tops <= len(bins) - min(_STRETCH, len(bins) // 2)]
+    return np.array([np.interp(bins, tops, each) for each in np.eye(len(tops))]) * fades[-1]
+
+
 def _shape(roots: Array, teeth: Array, noise: Array, tents: Array) -> tuple[Array, Array]:
     """Fit combs whose depth varies under these `tents`; return them, and their mean squares."""
-    orders = np.arange(1, _N_COSINES + 1)[:, None]
-    lags = orders * teeth[:, None, None]
+    lags = np.arange(1, _N_COSINES + 1)[:, None] * teeth[:, None, None]
     cosines = np.cos(2 * np.pi * lags * (np.arange(roots.shape[1]) + 0.5)) * (lags < 0.5)
-    depths = np.zeros(cosines.shape)  # (n_rows, n_cosines, n_bins)
-    for tent in tents:
-        depth = 2 * np.vecdot(cosines, (_residuals(roots, tent) * tent)[:, None]) / tent.sum()
-        chance = 2 * _ROOT_NOISE * noise[:, None] * (tent @ tent) / tent.sum() ** 2
-        # Every cosine peaks at the teeth.
-        depth = np.maximum(depth, np.sqrt(chance))
-        depths += (depth - chance / depth)[..., None] * tent
+    means = (tents / tents.sum(axis=1, keepdims=True)).T
+    roots = roots[:, None]
+    depths = 2 * ((cosines * roots) @ means / (roots @ means) - cosines @ means)
+    chance = 2 * _ROOT_NOISE * noise[:, None, None] * energy(means.T)
+    # Every cosine peaks at the teeth.
+    depths = np.maximum(depths, np.sqrt(chance))
+    depths = (depths - chance / depths) @ tents  # (n_rows, n_cosines, n_bins)
     return (depths * cosines).sum(axis=1), (depths**2).sum(axis=1) / 2
 
 
@@ -101,8 +113,7 @@ def with_combs(
         belief = np.interp(sigmas / np.sqrt(lag_noise), _SIGMAS, (0, 1))
         if not (rows := np.flatnonzero(belief)).size:
             continue
-        tents = np.diff(fades, axis=0, prepend=0)
-        comb, squares = _shape(roots[rows], teeth[rows], lag_noise[rows], tents)
+        comb, squares = _shape(roots[rows], teeth[rows], lag_noise[rows], _tents(fades))
         comb *= belief[rows, None]
         squares *= belief[rows, None] ** 2
         factor = (1 + comb).clip(_FLOOR) ** 2 / (1 + squares)

@@ -12,6 +12,7 @@ from ..fourier import Noise
 from .averaging import Smooth
 from .overrule import Margins, overrule
 from .pyramid import Pyramid
+from .weak_tones import weak_tones
 
 # In a spectrum, dips are rarer than peaks.
 _MARGINS = Margins(peak=3.5, dip=8.0)
@@ -23,6 +24,8 @@ _OWN_SHARE = 0.22
 # That is the periodogram blurred over these spans, and has this share of its noise.
 LIGHT_BLUR = (1, 1, 1, 1)
 LIGHT_NOISE = 70 / 256
+# Bursts tie bins together; that is read from the noise of a mean of so many.
+_SEVERAL_BINS = 8
 
 
 def overruled(
@@ -45,6 +48,21 @@ def overruled(
         leverage=np.maximum(estimate.leverage, result.leverage),
         variance=np.maximum(estimate.variance, result.variance),
     )
+
+
+def with_weak_tones(
+    psd: Array, estimate: Smooth, periodogram: Array, axis: Axis, noise: Noise
+) -> tuple[Array, Smooth]:
+    """Return `psd` with the tones that only their number gives away, and its new doubt."""
+    wider = noise.at(np.full((len(psd), 1), 1 / _SEVERAL_BINS))
+    tones = weak_tones(periodogram / psd, axis, noise.finest, wider)
+    if tones is None:
+        return psd, estimate
+    psd, leverage, variance = (each.copy() for each in (psd, estimate.leverage, estimate.variance))
+    psd[tones.rows] *= tones.factor
+    leverage[tones.rows] = np.maximum(leverage[tones.rows], tones.chance)
+    variance[tones.rows] += tones.variance
+    return psd, replace(estimate, leverage=leverage, variance=variance)
 
 
 def with_own_share(

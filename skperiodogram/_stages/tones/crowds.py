@@ -7,8 +7,10 @@ a sinusoid has one known lobe, in amplitude and phase, which a peak of noise fol
 import numpy as np
 
 from ..._numerics.fourier import FAINTEST_SINGLE, energy, single, total_power, transform
+from ..._numerics.runs import run_bounds
 from ..._numerics.typing import Array
 from .sinusoids import Tones
+from .wandering import NARROW
 
 # The bins of a lobe, from its top.
 _LOBE = np.arange(-2, 3)
@@ -64,7 +66,10 @@ def crowded_peaks(x: Array) -> tuple[Array, Array, Array]:
     leads[1:] |= (np.diff(rows) > 0) | (np.diff(bins) > _FURTHEST)
     run = np.cumsum(leads) - 1
     evidence = np.bincount(run, np.log(_MISFIT * top[fits] ** 2) - np.log(left[fits]))
-    keep = ((np.bincount(run) >= _FEWEST) & (evidence > _EVIDENCE))[run]
+    first, counts = run_bounds(leads)
+    # A crowd as narrow as a line is left to be gathered as one that wanders.
+    is_wide = bins[first + counts - 1] - bins[first] > NARROW * np.minimum(bins, size - bins)[first]
+    keep = ((counts >= _FEWEST) & (evidence > _EVIDENCE) & is_wide)[run]
     noise = left[fits[keep]] / (len(_LOBE) * x.shape[1])
     return rows[keep], (bins[keep] + shifts[fits[keep]]) / size, noise.astype(float)
 

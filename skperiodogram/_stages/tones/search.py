@@ -58,7 +58,9 @@ def propose(x: Array, white: Whitened, known: Tones | None, rate: float) -> Tone
         return clear_of(known, Tones.new(rows, freqs, noise, n_repeats))
 
     strong = unknown(*prominent_peaks(white))
-    strong += clear_of(strong, unknown(*crowded_peaks(x)))
+    crowded = clear_of(strong, unknown(*crowded_peaks(x)))
+    # Gaps break one tone into a crowd of fringes.
+    strong += crowded[white.n_runs[crowded.rows, 0] == 1]
     weak = unknown(*weak_peaks(white, rate))
     # A strong tone's sidelobes pass for weak tones, so those near it wait until it is gone.
     bins = _distances(strong, weak.rows, weak.freqs) * n_times

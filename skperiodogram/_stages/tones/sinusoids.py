@@ -157,7 +157,7 @@ def padded_groups(first: Array, sizes: Array) -> Iterator[tuple[Array, Array]]:
     """Sort runs of indices by size; yield padded tables of them, and which entries are real."""
     while sizes.size:
         slots = np.arange(sizes.max())
-        alike = sizes > len(slots) // 4
+        alike = sizes > (len(slots) + 2) // 4
         used = slots < sizes[alike, None]
         yield first[alike, None] + slots * used, used
         first = first[~alike]

@@ -22,7 +22,7 @@ from .sinusoids import Tones
 from .surroundings import cell_median
 
 # The width that holds 80 % of a line's power, over its frequency: up to this it is a line anyway,
-_NARROW = 0.002
+NARROW = 0.002
 # and up to this if its amplitude is steady.
 WIDEST = 0.02
 # Sinusoids this many bins apart, or fewer, can stand for any signal in their band.
@@ -196,7 +196,7 @@ def _is_one_line(candidate: _Candidate, transform_of: Callable[[int], Array]) ->
     sums = candidate.power.cumsum()
     low, high = candidate.freqs[sums.searchsorted((0.1 * sums[-1], 0.9 * sums[-1]))].tolist()
     centre = abs(low - round(low))
-    if high - low <= _NARROW * centre:
+    if high - low <= NARROW * centre:
         return True
     return high - low <= WIDEST * centre and _is_steady(transform_of(candidate.row), candidate)
 
@@ -206,7 +206,7 @@ def _has_sidebands(own: Lines, candidate: _Candidate, n_times: int) -> bool:
     if len(own.rows) < 2 or own.power.max() < _CARRIER * (own.power.sum() + candidate.power.sum()):
         return False
     carrier = own.freqs[own.power.argmax()]
-    reach = max(_CHAIN_GAP / n_times, _NARROW * abs(carrier - round(carrier)))
+    reach = max(_CHAIN_GAP / n_times, NARROW * abs(carrier - round(carrier)))
     around = (
         np.abs(own.freqs[:, None] - candidate.freqs) < _CHAIN_GAP / 2 / n_times
     ) @ candidate.power
@@ -309,5 +309,5 @@ def gather_wandering(
     first = np.flatnonzero(parts.leads)
     line = np.cumsum(parts.leads) - 1
     spans = (np.maximum.reduceat(parts.freqs, first) - parts.freqs[first])[line]
-    margins = np.minimum(spans / 2, _NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
+    margins = np.minimum(spans / 2, NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
     return _no_wider_than_allowed(joined(parts, margins))

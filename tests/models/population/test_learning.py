@@ -1,5 +1,6 @@
 """tune="learned": the prior that `fit` learns, and what each row makes of it."""
 
+import warnings
 from dataclasses import replace
 
 import dask.array
@@ -476,3 +477,18 @@ def test_the_score_flags_what_an_engineer_would(fault, rng):
         X[:, -20:] = X[:, [-20]]
     usual = np.quantile(model.score_samples(hummed(5, rng)), 0.05)
     assert np.mean(model.score_samples(X) < usual) > 0.9
+
+
+@pytest.mark.parametrize("amplitude", [4, 100])
+def test_a_strong_tone_leaves_no_dip_beside_it(amplitude, rng):
+    X = rng.standard_normal((300, N)) + tone(50 / N, N, rng, amplitude, 300)
+    beside = learned().fit(X).predict(X).mean(axis=0)[np.r_[40:47, 54:61]]
+    assert np.abs(10 * np.log10(beside / 2)).max() < 1.7
+
+
+def test_one_epoch_that_fades_by_chance_is_no_reason_to_warn(model, rng):
+    fading = rng.standard_normal((3, N)) * np.exp(-np.arange(N) / 50)
+    with warnings.catch_warnings(action="error"):
+        model.transform(fading[:1])
+    with pytest.warns(skp.exceptions.ModelMismatchWarning, match="decay"):
+        model.transform(fading)
