@@ -46,6 +46,13 @@ def test_a_comb_far_from_0_hz_is_kept_where_it_is_and_nowhere_else(rng):
     assert outside < 0.5
 
 
+def test_a_comb_is_told_from_the_finer_one_that_its_high_lags_suggest():
+    cepstra = np.zeros((2, 512))
+    cepstra[0, [150, 200, 250, 300, 350]] = 2, 4, 5, 4, 3
+    cepstra[1, [250, 500]] = 5, 2
+    assert list(combs._fundamentals(cepstra, np.array([250, 250]))) == [50, 250]
+
+
 def test_the_interval_reaches_the_noise_between_harmonics(rng):
     n = 250
     X = draw(RED, n, 100, rng) + sum(

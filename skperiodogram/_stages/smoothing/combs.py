@@ -12,6 +12,7 @@ from scipy import fft
 
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import energy, single
+from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
 from ..fourier import Noise
 from .averaging import Smooth
@@ -32,7 +33,7 @@ _SIGMAS = 4.3, 5.0
 # That holds up to this reach; a longer one gives noise more tries.
 _PLAIN_REACH = 256
 # A tooth's shape is made of this many cosines.
-_N_COSINES = 10
+_N_COSINES = 12
 # The variance of the root of an exponential value, over its squared mean.
 _ROOT_NOISE = 4 / np.pi - 1
 # A root counts up to this many times the estimate's, and a valley goes down to this share of it.
@@ -47,8 +48,25 @@ def _residuals(roots: Array, fade: Array) -> Array:
     return roots / (np.vecdot(fade, roots) / fade.sum())[:, None] - 1
 
 
-def _strongest(roots: Array, fades: Array) -> tuple[Array, Array]:
-    """Return each row's best comb: its deviations in unit noise, and its teeth per bin."""
+def _fundamentals(cepstra: Array, lags: Array) -> Array:
+    """Return the whole fraction of each row's lag whose multiples have the most in its cepstrum.
+
+    Smoothing keeps the low lags of a comb with wide gaps. What it leaves would pass for a finer
+    comb, with teeth in those gaps.
+    """
+    orders = np.arange(1, _N_COSINES + 1)
+    fractions = lags[:, None] / orders
+    multiples = np.rint(fractions[..., None] * orders).astype(int)
+    inside = multiples < cepstra.shape[1]
+    sums = (at_columns(cepstra, np.arange(len(lags)), multiples * inside) * inside).sum(axis=-1)
+    return lags / orders[(sums / np.sqrt(inside.sum(axis=-1))).argmax(axis=1)]
+
+
+def _strongest(roots: Array, fades: Array, least: Array) -> tuple[Array, Array]:
+    """Return each row's best comb: its deviations in unit noise, and its teeth per bin.
+
+    A row with no more than its `least` deviations gets no teeth.
+    """
     sigmas = np.zeros(len(roots))
     teeth = np.zeros(len(roots))
     for fade in fades:
@@ -63,7 +81,8 @@ def _strongest(roots: Array, fades: Array) -> tuple[Array, Array]:
         scores /= np.sqrt(2 * _ROOT_NOISE * (fade @ fade) * (1 + second**2))
         allowance = 2 * np.log(max(reach / _PLAIN_REACH, 1))
         best = np.sqrt((scores.max(axis=1).clip(0) ** 2 - allowance).clip(0))
-        teeth = np.where(best > sigmas, lags[scores.argmax(axis=1)] / (2 * size), teeth)
+        if (rows := np.flatnonzero(best > np.maximum(sigmas, least))).size:
+            teeth[rows] = _fundamentals(cepstra[rows], lags[scores[rows].argmax(axis=1)]) / size / 2
         sigmas = np.maximum(sigmas, best)
     return sigmas, teeth
 
@@ -105,19 +124,22 @@ def with_combs(
         return psd, estimate
     bins = np.arange(reaches.max())
     fades = (2 - 2 * bins / reaches).clip(0, 1) * (bins >= _FIRST_BIN)
+    least = _SIGMAS[0] * np.sqrt(noise.finest[:, 0])
     for side in _from_zero(axis, len(bins)):
         roots = np.sqrt(periodogram[:, side] / psd[:, side]).clip(0, _CEILING)
-        sigmas, teeth = _strongest(single(roots), single(fades))
+        sigmas, teeth = _strongest(single(roots), single(fades), least)
         # Bursts tie neighbouring bins together.
         lag_noise = noise.at(2 * teeth.clip(1 / axis.n_lags)[:, None])[:, 0]
         belief = np.interp(sigmas / np.sqrt(lag_noise), _SIGMAS, (0, 1))
         if not (rows := np.flatnonzero(belief)).size:
             continue
         comb, squares = _shape(roots[rows], teeth[rows], lag_noise[rows], _tents(fades))
-        comb *= belief[rows, None]
-        squares *= belief[rows, None] ** 2
-        factor = (1 + comb).clip(_FLOOR) ** 2 / (1 + squares)
         cells = rows[:, None], side
+        # Where the estimate follows the data already, it has the teeth that are there.
+        share = belief[rows, None] * (1 - estimate.leverage[cells]).clip(0)
+        comb *= share
+        squares *= share**2
+        factor = (1 + comb).clip(_FLOOR) ** 2 / (1 + squares)
         psd = psd.copy()
         psd[cells] *= factor
         variance = estimate.variance.copy()
