@@ -133,3 +133,26 @@ def test_a_sharp_resonance_in_many_epochs_gets_no_envelope(rng):
     )
     X = (300 * x + rng.standard_normal(len(x)))[8000:].reshape(100, 520)
     assert not len(skp.periodogram(X, average=True).lines)
+
+
+def wobbling(bins, amplitude, rng, n=4000, rows=40):
+    """Return a tone at bin 800 whose frequency swings by so many `bins`, in unit noise."""
+    turns = rng.uniform(0.3, 1.5, (rows, 1)) * np.arange(n) / n + rng.random((rows, 1))
+    freqs = 800 + rng.random((rows, 1)) + bins * np.sin(2 * np.pi * turns)
+    return amplitude * np.cos(2 * np.pi * freqs.cumsum(axis=1) / n) + rng.standard_normal((rows, n))
+
+
+def test_the_ends_of_an_envelope_leave_no_skirts(rng):
+    psd = skp.periodogram(wobbling(0.5, 100, rng)).psd
+    assert np.mean(psd[:, np.r_[780:791, 810:821]].mean(axis=1) > 4 * 2) < 0.2
+
+
+@pytest.mark.parametrize("bins", [2, 3])
+def test_a_weak_tone_beside_one_that_wanders_is_listed_apart(bins, rng):
+    X = wobbling(bins, 30, rng)
+    alone = skp.periodogram(X).lines
+    assert len(np.unique(alone.signal[np.abs(alone.frequency * 4000 - 800) > 8])) < 4
+    peaks = skp.periodogram(X + 0.5 * np.cos(2 * np.pi * 817.3 * np.arange(4000) / 4000)).peaks
+    weak = peaks[np.abs(peaks.frequency * 4000 - 817.3) < 1]
+    assert len(weak) > 0.75 * len(X)
+    assert np.median(weak.power) == pytest.approx(0.125, rel=0.3)

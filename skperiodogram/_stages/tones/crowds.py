@@ -9,8 +9,8 @@ import numpy as np
 from ..._numerics.fourier import FAINTEST_SINGLE, energy, single, total_power, transform
 from ..._numerics.runs import run_bounds
 from ..._numerics.typing import Array
+from .lines import NARROW
 from .sinusoids import Tones
-from .wandering import NARROW
 
 # The bins of a lobe, from its top.
 _LOBE = np.arange(-2, 3)

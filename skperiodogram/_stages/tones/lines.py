@@ -8,6 +8,10 @@ from scipy import special
 
 from ..._numerics.typing import Array
 
+# The width that holds 80 % of a line's power, over its frequency: up to this it is a line anyway,
+NARROW = 0.002
+# and up to this if its amplitude is steady.
+WIDEST = 0.02
 # A line has the phase of a part that holds this share of its power.
 _MAIN_PART = 0.8
 
@@ -93,7 +97,7 @@ def joined(lines: Lines, margins: Array) -> Lines:
 
 
 def false_alarm_probability(
-    ratio: Array, degrees: tuple[float, Array | float], n_bins: float
+    ratio: Array, degrees: tuple[float, Array | float], n_bins: Array | float
 ) -> Array:
     """Return the probability that noise alone gives so high a peak at any frequency."""
     # Rice's formula: a continuous periodogram has this many tries at a given height.

@@ -15,12 +15,12 @@ from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
 from .crowds import crowded_peaks, in_resolved_crowd
 from .envelopes import fit_envelopes
 from .fit import refine, sharpening
-from .lines import Lines
+from .lines import WIDEST, Lines
 from .proposal import noise_beside, prominent_peaks, seen_through_taper, weak_peaks
 from .significance import ToneTests, significance_of
 from .sinusoids import Tones
 from .surroundings import WIDE
-from .wandering import WIDEST, joint_powers
+from .wandering import joint_powers
 
 # Shorter records have too few bins to tell a line from its background.
 MIN_LENGTH = 32

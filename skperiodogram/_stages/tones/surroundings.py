@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from ..._numerics.axis import Axis
 from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE, energy, single
 from ..._numerics.runs import at_columns
 from ..._numerics.typing import Array
@@ -45,6 +46,15 @@ def around(at: Array, offsets: Array, size: int, width: int) -> Array:
         wrapped = index[ends] % size
         index[ends] = wrapped if width == size else np.minimum(wrapped, size - wrapped)
     return index
+
+
+def on_both_sides(axis: Axis, values: Array, rows: Array, at: Array, offsets: Array) -> Array:
+    """Return the values at the centres around each place, in shape (n_places, 2, n_offsets)."""
+    size = values.shape[1] * (2 - axis.is_complex)
+    index = (at[:, None, None] + np.outer([-1, 1], offsets)) % size
+    return values[
+        rows[:, None, None], index if axis.is_complex else np.minimum(index, size - 1 - index)
+    ]
 
 
 def cell_median(cells: Array) -> Array:

@@ -17,14 +17,11 @@ from ..._numerics.fourier import FAINTEST, energy, squared_modulus
 from ..._numerics.runs import since_gap, until_gap
 from ..._numerics.typing import Array
 from ..fourier import Whitened
-from .lines import Lines, false_alarm_probability, joined
+from .lines import NARROW, WIDEST, Lines, false_alarm_probability, joined
+from .riders import riders_apart
 from .sinusoids import Tones
-from .surroundings import cell_median
+from .surroundings import cell_median, on_both_sides
 
-# The width that holds 80 % of a line's power, over its frequency: up to this it is a line anyway,
-NARROW = 0.002
-# and up to this if its amplitude is steady.
-WIDEST = 0.02
 # Sinusoids this many bins apart, or fewer, can stand for any signal in their band.
 _CHAIN_GAP = 2.5
 # Offsets of the windows that a peak is compared with, in windows.
@@ -82,15 +79,6 @@ def _from_zero(axis: Axis, bins: Array) -> Array:
     return np.minimum(bins, 2 * axis.n_lags - bins)
 
 
-def _neighbours(axis: Axis, values: Array, rows: Array, at: Array, offsets: Array) -> Array:
-    """Return the values on both sides of each place, in shape (n_places, 2, n_offsets)."""
-    size = values.shape[1] * (2 - axis.is_complex)
-    index = (at[:, None, None] + np.outer([-1, 1], offsets)) % size
-    return values[
-        rows[:, None, None], index if axis.is_complex else np.minimum(index, size - 1 - index)
-    ]
-
-
 def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peaks]:
     """Yield the peaks that stand far above their flanks at some resolution, finest first."""
     blocks = periodogram
@@ -102,13 +90,13 @@ def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peak
         padded = axis.pad(windows, 8)
         gap = 8
         rows, at = np.nonzero(windows > 3 * np.maximum(padded[:, : -2 * gap], padded[:, 2 * gap :]))
-        keep = windows[rows, at] >= _neighbours(axis, windows, rows, at, np.arange(1, 3)).max(
+        keep = windows[rows, at] >= on_both_sides(axis, windows, rows, at, np.arange(1, 3)).max(
             axis=(1, 2)
         )
         keep &= 2 * width <= WIDEST * _from_zero(axis, (at + 1) * width)
         rows = rows[keep]
         at = at[keep]
-        flanks = _neighbours(axis, windows, rows, at, 2 * _FLANK)
+        flanks = on_both_sides(axis, windows, rows, at, 2 * _FLANK)
         lower, middle, upper = np.moveaxis(np.sort(flanks) @ _QUARTILES, -1, 0)
         # A room's ripple is as rough at this scale as a periodogram is, so the scatter is measured.
         shape = np.clip(1 / np.log(upper / lower).max(axis=1) ** 2, 1, min(width, 4))
@@ -122,9 +110,9 @@ def _narrow_peaks(axis: Axis, periodogram: Array, rate: float) -> Iterator[_Peak
 def _pedestals(axis: Axis, periodogram: Array, lines: Lines, noise: Array) -> _Peaks:
     """Return the steady lines that have left power around them."""
     at = (lines.freqs * 2 * axis.n_lags).astype(int).clip(0, axis.n_bins - 1)
-    near = _neighbours(axis, periodogram, lines.rows, at, np.arange(1, 9)).mean(axis=(1, 2))
+    near = on_both_sides(axis, periodogram, lines.rows, at, np.arange(1, 9)).mean(axis=(1, 2))
     contrast = 1 + np.clip(3 * np.sqrt(noise[lines.rows]), _SKIRT, 3)
-    far = cell_median(_neighbours(axis, periodogram, lines.rows, at, np.arange(16, 48)))
+    far = cell_median(on_both_sides(axis, periodogram, lines.rows, at, np.arange(16, 48)))
     keep = (near > contrast * far.max(axis=1)) & (WIDEST * _from_zero(axis, at) > 4)
     return _Peaks(lines.rows[keep], at[keep], np.full(keep.sum(), 4), lines.p_values[keep])
 
@@ -140,7 +128,7 @@ def _skirts(axis: Axis, periodogram: Array, peaks: _Peaks, noise: Array) -> list
 
     def ring(which: Array, inner: int) -> Array:
         offsets = np.arange(inner, inner + max(inner, 16))
-        cells = _neighbours(axis, periodogram, rows[which], centres[which], offsets)
+        cells = on_both_sides(axis, periodogram, rows[which], centres[which], offsets)
         return cell_median(cells) / medians[which, None]
 
     reach = 2
@@ -272,6 +260,7 @@ def gather_wandering(
         leads[chain[1:]] &= not _is_one_line(candidate, transform_of)
     found = [replace(lines, leads=leads)]
 
+    whole = periodogram.copy() if peaks.rows.size else periodogram
     taken = np.zeros(periodogram.shape, bool)
     places = 4 * lines.rows + lines.freqs
     centres = axis.centres
@@ -310,4 +299,4 @@ def gather_wandering(
     line = np.cumsum(parts.leads) - 1
     spans = (np.maximum.reduceat(parts.freqs, first) - parts.freqs[first])[line]
     margins = np.minimum(spans / 2, NARROW / 2 * np.abs(parts.freqs - np.rint(parts.freqs)))
-    return _no_wider_than_allowed(joined(parts, margins))
+    return riders_apart(_no_wider_than_allowed(joined(parts, margins)), axis, whole, rate)
