@@ -303,8 +303,11 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             measure = partial(_without_notches, freqs[span], widths[span], place[span], core=core)
             # The curve may be rough enough to move a low peak, as beside a rippling stop band.
             size = (stop - start) // _DETAIL | 1
-            found = measure(np.exp(ndimage.uniform_filter1d(logs[span], size)))
-            if found is None or found.rise > _LOW_PEAK:
+            blurred = ndimage.uniform_filter1d(logs[span], size)
+            found = measure(np.exp(blurred))
+            # A high peak raises the mean of a band far wider than itself.
+            is_sharp = (logs[span] - blurred)[core].max(initial=0) > _LOW_PEAK / 2
+            if found is None or is_sharp or found.rise > _LOW_PEAK:
                 found = measure(np.exp(logs[span]))
             if found is None:
                 continue

@@ -70,7 +70,7 @@ def all_peaks(curves: Curves, lines: Array, model: str, rate: float) -> np.recar
     starts = np.searchsorted(lines["signal"], np.arange(len(curves.psd) + 1))
     for index, peak in enumerate(broad):
         near = lines[starts[peak["signal"]] : starts[peak["signal"] + 1]]
-        near = near[np.abs(near["frequency"] - peak["frequency"]) < peak["width"]]
+        near = near[np.abs(near["frequency"] - peak["frequency"]) < peak["width"] + near["width"]]
         own[index] = near["power"].sum() < peak["power"]
     table = np.concatenate([lines, broad[own]])
     with np.errstate(divide="ignore"):
