@@ -228,6 +228,44 @@ def unsteady_tones(rng, n=1000, rows=60):
     )
 
 
+def crowded_tones(rng, n=4096, rows=12):
+    """Gears and bearings. A tone's height is over the noise in one bin."""
+
+    def records(bins, decibels):
+        amplitudes = np.sqrt(4 * 10 ** (decibels / 10) / n)
+        waves = [amplitudes @ tones(bins / n, n, rng) for _ in range(rows)]
+        return waves + rng.standard_normal((rows, n))
+
+    def listed(found, bins):
+        return 100 * np.sum(np.abs(found.frequency[:, None] * n - bins) < 0.5) / rows / len(bins)
+
+    orders = np.arange(-5, 6)
+    bins = 800.4 + 3.1 * orders
+    found = skp.periodogram(records(bins, 30 - 4.4 * np.abs(orders))).lines
+    yield (
+        "Sidebands of 21 to 30 dB that are listed, three bins apart (%)",
+        listed(found, bins[np.abs(orders) < 3]),
+    )
+    for name, bins, decibels in (
+        ("tones of 12 dB at uneven steps", 600 + rng.uniform(7, 13, 60).cumsum(), 12),
+        ("harmonics of 8 dB", 10.2 * np.arange(60, 120), 8),
+    ):
+        X = records(bins, np.full(60, decibels))
+        tops, gaps = (np.rint(each).astype(int) for each in (bins, (bins[1:] + bins[:-1]) / 2))
+        ours, hann = (
+            psd[:, tops].mean() / psd[:, gaps].mean()
+            for _, psd in (skp.periodogram(X), signal.periodogram(X, window="hann"))
+        )
+        yield f"Contrast lost to Hann's periodogram, for sixty {name} (dB)", worst_db(hann / ours)
+    speed = 800.5 + 3 * np.sin(2 * np.pi * (np.arange(n) / n + rng.random((rows, 1))))
+    X = 30 * np.cos(2 * np.pi * speed.cumsum(axis=1) / n)
+    X += records(np.array([817.3]), np.array([24]))
+    yield (
+        "Tones of 24 dB that are listed, 17 bins from one of 60 dB that swings by 3 bins (%)",
+        listed(skp.periodogram(X).peaks, np.array([817.3])),
+    )
+
+
 def robust(rng, n=4096):
     X, time = simulate(EEG, 10, n, rng), np.arange(n)
     near, truth = np.abs(time - n * rng.random((3, 10, 1))), 2 * EEG(fft.rfftfreq(n))
@@ -260,7 +298,7 @@ def robust(rng, n=4096):
 
 
 def measure():
-    cases = parts, stretches, loudness, epochs, gaps, lines, unsteady_tones, robust
+    cases = parts, stretches, loudness, epochs, gaps, lines, unsteady_tones, crowded_tones, robust
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", skp.exceptions.ModelMismatchWarning)
         return {name: value for case in cases for name, value in case(np.random.default_rng(0))}
