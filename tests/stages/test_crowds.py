@@ -55,7 +55,7 @@ def test_a_multisine_keeps_its_tones_and_the_noise_under_them(is_complex, averag
 @pytest.mark.parametrize("n_repeats", [1, 8])
 def test_noise_is_seldom_a_crowd(n_repeats, rng):
     X = draw(RED, 1024, 500 * n_repeats, rng).reshape(500, n_repeats, -1)
-    assert len(np.unique(crowds.crowded_peaks(X)[0])) < 10
+    assert len(np.unique(crowds.crowded_peaks(X, None)[0])) < 10
 
 
 def test_the_sidelobes_of_a_gated_tone_are_not_listed(rng):
@@ -63,3 +63,34 @@ def test_the_sidelobes_of_a_gated_tone_are_not_listed(rng):
     X = 10 * (np.abs(time - 500) < 200) * np.cos(time + 7 * rng.random((60, 1)))
     lines = skp.periodogram(X + rng.standard_normal(X.shape)).lines
     assert len(np.unique(lines.signal[np.abs(lines.frequency - 0.5 / np.pi) > 4 / 1024])) < 4
+
+
+def bursts(times, n, rng, rows):
+    offsets = np.arange(n) / n - np.reshape(times, (-1, 1))
+    train = (np.cos(np.pi * n / 2.1 * offsets) * np.exp(-((offsets / 0.02) ** 2))).sum(axis=0)
+    return train + 0.003 * rng.standard_normal((rows, n))
+
+
+@pytest.mark.parametrize("average", [False, True])
+@pytest.mark.parametrize("count", [3, 5, 6])
+def test_a_row_of_bursts_is_not_continued_into_the_records_end(count, average, rng):
+    X = bursts(np.arange(1, count + 1) / (count + 0.5), 2048, rng, 8)
+    spectrum = skp.periodogram(X, average=average)
+    assert np.max(spectrum.band_power(0.27, 0.29)) < 2 * 0.02 * 2 * 0.003**2
+    assert_allclose(spectrum.band_power(0, 0.5), X.var(), rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*in a few samples")
+def test_two_or_three_knocks_are_no_tones(rng):
+    after = np.arange(2048) - np.array([[[400], [1150], [9999]], [[300], [950], [1600]]])
+    X = (np.sin(after) * np.exp(-np.abs(after) / 30) * (after > 0)).sum(axis=1)
+    X += 0.003 * rng.standard_normal(X.shape)
+    spectrum = skp.periodogram(X)
+    assert not len(spectrum.lines)
+    assert_allclose(spectrum.band_power(0, 0.5), X.var(axis=1), rtol=0.01)
+
+
+def test_a_short_gap_does_not_hide_a_crowd(rng):
+    X, bins, powers = crowd(2048, 3.3, np.full(20, 45), rng)
+    X[:, 700:720] = np.nan
+    assert share_listed(skp.periodogram(X).lines, 2048, bins, powers, len(X)) > 0.85

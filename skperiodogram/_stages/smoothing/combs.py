@@ -39,7 +39,8 @@ _ROOT_NOISE = 4 / np.pi - 1
 # A root counts up to this many times the estimate's, and a valley goes down to this share of it.
 _CEILING = 3.0
 _FLOOR = 0.15
-# Leakage fills the valleys, so this share of the comb's depth is added to the deviation.
+# Leakage fills the valleys, and a tooth may be absent, so this share of the comb's depth is added
+# to the deviation.
 _MISFIT = 0.5
 
 
@@ -143,6 +144,6 @@ def with_combs(
         psd = psd.copy()
         psd[cells] *= factor
         variance = estimate.variance.copy()
-        variance[cells] += _MISFIT**2 * (4 * squares + np.log(factor).clip(max=0) ** 2)
+        variance[cells] += _MISFIT**2 * (4 * squares + np.log(factor) ** 2)
         estimate = replace(estimate, variance=variance)
     return psd, estimate

@@ -5,9 +5,17 @@ a sinusoid has one known lobe, in amplitude and phase, which a peak of noise fol
 """
 
 import numpy as np
+from scipy import fft
 
-from ..._numerics.fourier import FAINTEST_SINGLE, energy, single, total_power, transform
-from ..._numerics.runs import run_bounds
+from ..._numerics.fourier import (
+    FAINTEST_SINGLE,
+    energy,
+    single,
+    squared_modulus,
+    total_power,
+    transform,
+)
+from ..._numerics.runs import ranks, rise, run_bounds
 from ..._numerics.typing import Array
 from .lines import NARROW
 from .sinusoids import Tones
@@ -21,8 +29,15 @@ _FEWEST = 3
 _FURTHEST = 8
 # The sum of their log misfits below that share. Noise reaches it once in 100,000 bins.
 _EVIDENCE = 5.0
+# With a smaller share of the samples, gaps break one tone into a crowd of fringes.
+_NEARLY_WHOLE = 0.9
+# From this kurtosis it is a few events, which as sinusoids would go on repeating beyond the data.
+_PULSED = 3.0
 # Sinusoids closer than this, in bins, may together stand for a resonance or a burst.
 _RESOLVED = 2.0
+# An end is one part in so many of the record. Subtracting a crowd must not make it so much louder.
+_ENDS = 16
+_LOUDER = 3.0
 
 
 def _lobes(shifts: Array) -> Array:
@@ -35,7 +50,13 @@ def _lobes(shifts: Array) -> Array:
     return lobes
 
 
-def crowded_peaks(x: Array) -> tuple[Array, Array, Array]:
+def _kurtosis(band: Array) -> float:
+    """Return that of the envelope whose transform is `band`: 1 for a tone, and 2 for noise."""
+    loudness = squared_modulus(fft.ifft(band, 2 * band.shape[-1]))
+    return loudness.shape[-1] * energy(loudness).sum() / energy(loudness.sum(axis=-1))
+
+
+def crowded_peaks(x: Array, observed: Array | None) -> tuple[Array, Array, Array]:
     """Find runs of peaks that are shaped as sinusoids, in `x` of (n_signals, n_repeats, n_times).
 
     Returns their rows, their frequencies, and a rough density of the noise around them.
@@ -69,13 +90,53 @@ def crowded_peaks(x: Array) -> tuple[Array, Array, Array]:
     first, counts = run_bounds(leads)
     # A crowd as narrow as a line is left to be gathered as one that wanders.
     is_wide = bins[first + counts - 1] - bins[first] > NARROW * np.minimum(bins, size - bins)[first]
-    keep = ((counts >= _FEWEST) & (evidence > _EVIDENCE) & is_wide)[run]
+    is_crowd = (counts >= _FEWEST) & (evidence > _EVIDENCE) & is_wide
+    if observed is not None:
+        is_crowd &= observed.mean(axis=(1, 2))[rows[first]] > _NEARLY_WHOLE
+    signals, local = ranks(rows[first[is_crowd]])
+    plain = transform(x[signals, :, :size], size)
+    for crowd, row in zip(np.flatnonzero(is_crowd), local, strict=True):
+        low, high = bins[first[crowd]], bins[first[crowd] + counts[crowd] - 1]
+        is_crowd[crowd] = _kurtosis(plain[row, :, low - 2 : high + 3]) < _PULSED
+    keep = is_crowd[run]
     noise = left[fits[keep]] / (len(_LOBE) * x.shape[1])
     return rows[keep], (bins[keep] + shifts[fits[keep]]) / size, noise.astype(float)
 
 
+def _crowds(tones: Tones, n_times: int) -> tuple[Array, Array]:
+    """Return the number of each fitted tone's group, and whether that is a crowd."""
+    group = np.cumsum(tones.gaps(n_times) > _FURTHEST) - 1
+    return group, np.bincount(group)[group] >= _FEWEST
+
+
 def in_resolved_crowd(tones: Tones, n_times: int) -> Array:
     """Tell which fitted tones belong to a crowd in which no two are too close to tell apart."""
-    gaps = tones.gaps(n_times)
-    crowd = np.cumsum(gaps > _FURTHEST) - 1
-    return ((np.bincount(crowd) >= _FEWEST) & (np.bincount(crowd, gaps < _RESOLVED) == 0))[crowd]
+    group, is_crowd = _crowds(tones, n_times)
+    return is_crowd & (np.bincount(group, tones.gaps(n_times) < _RESOLVED) == 0)[group]
+
+
+def faded_ends(x: Array) -> Array:
+    """Return the starts of all repeats, and then their ends, with weights of unit energy."""
+    length = x.shape[-1] // _ENDS
+    fade = rise(np.arange(1, length + 1), length)
+    fade /= np.sqrt(energy(fade))
+    return np.concatenate([x[..., :length] * fade[::-1], x[..., -length:] * fade], axis=1)
+
+
+def invents_an_event(tones: Tones, ends: Array, residual: Array) -> Array:
+    """Tell which tones are in a crowd that leaves more at an end than the record had there.
+
+    The fit hardly sees the ends, so it may continue a row of pulses with one that is not there.
+    `ends` are the record's `faded_ends`.
+    """
+    group, is_crowd = _crowds(tones, residual.shape[-1])
+    if not is_crowd.any():
+        return is_crowd
+    crowded = tones[is_crowd]
+    before, after = (
+        squared_modulus(crowded.sums(each)).reshape(len(crowded), 2, -1).mean(axis=-1)
+        for each in (ends, faded_ends(residual))
+    )
+    excess = after - _LOUDER * (before + crowded.noise[:, None])
+    sums = [np.bincount(group[is_crowd], each, group[-1] + 1) for each in excess.T]
+    return (np.maximum(*sums) > 0)[group]

@@ -12,7 +12,7 @@ from scipy import special
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.typing import Array
 from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
-from .crowds import crowded_peaks, in_resolved_crowd
+from .crowds import crowded_peaks, faded_ends, in_resolved_crowd, invents_an_event
 from .envelopes import fit_envelopes
 from .fit import refine, sharpening
 from .lines import WIDEST, Lines
@@ -43,7 +43,9 @@ def _distances(tones: Tones, rows: Array, freqs: Array) -> Array:
     return np.minimum(known[above] - wanted, wanted - known[above - 1])
 
 
-def propose(x: Array, white: Whitened, known: Tones | None, rate: float) -> Tones:
+def propose(
+    x: Array, observed: Array | None, white: Whitened, known: Tones | None, rate: float
+) -> Tones:
     """Return the peaks of `x`, which `white` is of, that are worth fitting and not yet `known`."""
     n_repeats, n_times = x.shape[1:]
 
@@ -58,9 +60,7 @@ def propose(x: Array, white: Whitened, known: Tones | None, rate: float) -> Tone
         return clear_of(known, Tones.new(rows, freqs, noise, n_repeats))
 
     strong = unknown(*prominent_peaks(white))
-    crowded = clear_of(strong, unknown(*crowded_peaks(x)))
-    # Gaps break one tone into a crowd of fringes.
-    strong += crowded[white.n_runs[crowded.rows, 0] == 1]
+    strong += clear_of(strong, unknown(*crowded_peaks(x, observed)))
     weak = unknown(*weak_peaks(white, rate))
     # A strong tone's sidelobes pass for weak tones, so those near it wait until it is gone.
     bins = _distances(strong, weak.rows, weak.freqs) * n_times
@@ -85,6 +85,7 @@ class _Residuals:
         self.residual = x[rows]
         self.observed = _mask(observed, rows)
         self.white = white
+        self.ends = faded_ends(self.residual)
         self.rest = np.empty_like(self.residual)
         self.has_drift = np.zeros(len(rows), bool)
         self.floor = _ROUNDING * energy(self.residual).mean(axis=1)
@@ -136,7 +137,9 @@ def _fit(residuals: _Residuals, tones: Tones, rate: float) -> Tones:
             residuals.whiten(varying)
             white = residuals.white.take(active)
         if remaining > 1:
-            new = propose(residuals.rest[active], white, known, rate)
+            new = propose(
+                residuals.rest[active], _mask(residuals.observed, active), white, known, rate
+            )
             new.rows = active[new.rows]
             tones += new[new.noise > residuals.floor[new.rows]]
         if not tones.unsettled.any():
@@ -162,6 +165,7 @@ def _sift(residuals: _Residuals, tones: Tones, rate: float) -> tuple[Tones, Tone
     """Put back the tones that are no lines. That raises the background, so others are retried."""
     n_times = residuals.residual.shape[-1]
     tests = significance_of(residuals.white, tones)
+    tests.p_values[invents_an_event(tones, residuals.ends, residuals.residual)] = 1
     # In a crowd each would be the next one's shoulder, and all would fall from the edges inwards.
     is_sure = in_resolved_crowd(tones, n_times) & (tests.p_values < _SURE * rate)
     ceilings = np.where(is_sure, tests.p_values, 1)
@@ -192,7 +196,7 @@ def remove_tones(
 
     Returns them, what they were found to be, any trends that they hid, and the rest whitened.
     """
-    tones = propose(x, white, None, rate)
+    tones = propose(x, observed, white, None, rate)
     drift = no_drift(x)
     if not len(tones):
         return tones, None, drift, white
