@@ -4,6 +4,8 @@ None stands above its flanks, which are the others. Their shape gives them away:
 a sinusoid has one known lobe, in amplitude and phase, which a peak of noise follows only roughly.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -40,6 +42,17 @@ _ENDS = 16
 _LOUDER = 3.0
 
 
+class _Peaks(NamedTuple):
+    rows: Array
+    bins: Array
+    shifts: Array
+    """Of the tones from those bins."""
+    leads: Array
+    """Which peaks are the first of a run."""
+    evidence: Array
+    noise: Array
+
+
 def _lobes(shifts: Array) -> Array:
     """Return the `_LOBE` of tones that are `shifts` from their top bins, which get the value 1."""
     # Hann's transform is sin(pi d) / (d (d^2 - 1)). Its sines cancel here, so no zero is divided.
@@ -56,15 +69,11 @@ def _kurtosis(band: Array) -> float:
     return loudness.shape[-1] * energy(loudness).sum() / energy(loudness.sum(axis=-1))
 
 
-def crowded_peaks(x: Array, observed: Array | None) -> tuple[Array, Array, Array]:
-    """Find runs of peaks that are shaped as sinusoids, in `x` of (n_signals, n_repeats, n_times).
-
-    Returns their rows, their frequencies, and a rough density of the noise around them.
-    """
-    # Padding would change the lobes, so up to 3 % of the samples go, for a quick transform.
-    size = x.shape[-1] - x.shape[-1] % 2 ** max(x.shape[-1].bit_length() - 6, 0)
+def _sinusoidal_peaks(x: Array) -> _Peaks:
+    """Subtract a sinusoid's lobe at every peak of `x`, and return the peaks that it fits."""
+    size = x.shape[-1]
     taper = np.sin(np.pi / size * np.arange(size)) ** 2
-    spectra = single(transform(x[..., :size] * (taper / np.sqrt(energy(taper))), size))
+    spectra = single(transform(x * (taper / np.sqrt(energy(taper))), size))
     power = total_power(spectra)
     is_top = np.zeros(power.shape, bool)
     is_top[:, 2:-2] = (power[:, 2:-2] > power[:, 1:-3]) & (power[:, 2:-2] >= power[:, 3:-1])
@@ -85,22 +94,32 @@ def crowded_peaks(x: Array, observed: Array | None) -> tuple[Array, Array, Array
     rows, bins = np.divmod(places[fits], power.shape[1])
     leads = np.diff(fits, prepend=-2) > 1
     leads[1:] |= (np.diff(rows) > 0) | (np.diff(bins) > _FURTHEST)
-    run = np.cumsum(leads) - 1
-    evidence = np.bincount(run, np.log(_MISFIT * top[fits] ** 2) - np.log(left[fits]))
-    first, counts = run_bounds(leads)
+    evidence = np.log(_MISFIT * top[fits] ** 2) - np.log(left[fits])
+    noise = left[fits].astype(float) / (len(_LOBE) * x.shape[1])
+    return _Peaks(rows, bins, shifts[fits], leads, evidence, noise)
+
+
+def crowded_peaks(x: Array, observed: Array | None) -> tuple[Array, Array, Array]:
+    """Find runs of peaks that are shaped as sinusoids, in `x` of (n_signals, n_repeats, n_times).
+
+    Returns their rows, their frequencies, and a rough density of the noise around them.
+    """
+    # Padding would change the lobes, so up to 3 % of the samples go, for a quick transform.
+    size = x.shape[-1] - x.shape[-1] % 2 ** max(x.shape[-1].bit_length() - 6, 0)
+    peaks = _sinusoidal_peaks(x[..., :size])
+    first, counts = run_bounds(peaks.leads)
+    rows, lows, highs = peaks.rows[first], peaks.bins[first], peaks.bins[first + counts - 1]
+    is_crowd = (counts >= _FEWEST) & (np.add.reduceat(peaks.evidence, first) > _EVIDENCE)
     # A crowd as narrow as a line is left to be gathered as one that wanders.
-    is_wide = bins[first + counts - 1] - bins[first] > NARROW * np.minimum(bins, size - bins)[first]
-    is_crowd = (counts >= _FEWEST) & (evidence > _EVIDENCE) & is_wide
+    is_crowd &= highs - lows > NARROW * np.minimum(lows, size - lows)
     if observed is not None:
-        is_crowd &= observed.mean(axis=(1, 2))[rows[first]] > _NEARLY_WHOLE
-    signals, local = ranks(rows[first[is_crowd]])
+        is_crowd &= observed.mean(axis=(1, 2))[rows] > _NEARLY_WHOLE
+    signals, local = ranks(rows[is_crowd])
     plain = transform(x[signals, :, :size], size)
-    for crowd, row in zip(np.flatnonzero(is_crowd), local, strict=True):
-        low, high = bins[first[crowd]], bins[first[crowd] + counts[crowd] - 1]
-        is_crowd[crowd] = _kurtosis(plain[row, :, low - 2 : high + 3]) < _PULSED
-    keep = is_crowd[run]
-    noise = left[fits[keep]] / (len(_LOBE) * x.shape[1])
-    return rows[keep], (bins[keep] + shifts[fits[keep]]) / size, noise.astype(float)
+    for at, row in zip(np.flatnonzero(is_crowd), local, strict=True):
+        is_crowd[at] = _kurtosis(plain[row, :, lows[at] - 2 : highs[at] + 3]) < _PULSED
+    keep = is_crowd.repeat(counts)
+    return peaks.rows[keep], (peaks.bins + peaks.shifts)[keep] / size, peaks.noise[keep]
 
 
 def _crowds(tones: Tones, n_times: int) -> tuple[Array, Array]:
