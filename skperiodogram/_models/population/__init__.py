@@ -194,7 +194,7 @@ class PopulationModel(LogSpectrumModel):
             smoother = self._smoother(span, choice)
             logs = places.spread(part.logs, smoother.whole_mean)
             bin_noise = places.spread(span.crop(part.bin_noise), 1)
-            noise = bin_noise.mean(axis=-1, keepdims=True).astype(float)
+            noise = np.einsum("crf->cr", bin_noise)[..., None] / np.float64(span.count)
             posterior = Posterior.of(smoother, logs, noise, adaptive=self.options.adaptive)
             power = places.spread(span.crop(part.power), smoother.typical)
             found = revised(posterior, power, bin_noise, self._kinds.get(span), detailed=detailed)
@@ -227,7 +227,9 @@ class PopulationModel(LogSpectrumModel):
             )
         if detailed or offsets.any():
             add_offsets(estimate, offsets, grid)
-        return replace(estimate, mismatches=diagnostics.mismatches, set_aside=diagnostics.set_aside)
+        estimate.mismatches = diagnostics.mismatches
+        estimate.set_aside = diagnostics.set_aside
+        return estimate
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         assert isinstance(tuning, Choice)

@@ -56,7 +56,8 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     """
     own = axis.blur(ratio, *LIGHT_BLUR)
     logs = np.log(own)
-    gained = own - 1 - logs
+    gained = own - logs
+    gained -= 1
     gained /= bin_noise
     gained -= _CHANCE
     needed = np.where(marked, np.float32(_MOVED), np.float32(_PLAIN))
@@ -67,7 +68,8 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     np.exp(at_least(odds, -20), out=odds)
     odds += 1
     believed = np.reciprocal(odds, out=odds)
-    factor = np.exp(believed * logs)
+    logs *= believed
+    factor = np.exp(logs, out=logs)
     # On the linear scale, the mixture is as free of bias as its parts.
     own -= factor
     own *= _kept(marked)

@@ -68,7 +68,9 @@ class Kinds:
     def step(self, shapes: Array, share: float) -> Array:
         """Return this `share` of the step of each of the `shapes`, in nepers."""
         coefficients = self.axis.analyse(shapes)
-        members, nearest = self._memberships(coefficients * self._scales)
+        points = coefficients.astype(self._doubled.dtype)
+        points *= self._scales
+        members, nearest = self._memberships(points)
         step = single(members.mT @ self._centres)
         step -= shapes
         # The level is the row's own.

@@ -71,7 +71,8 @@ class Periodograms:
             psd = psd.take(np.rint(own.freqs * self.n_times).astype(int) - 1, axis=1)
         else:
             psd = np.concatenate([psd[:, :1], psd], axis=1)
-        psd = grid.resampled(psd, own) * (self.unit * grid.density_scale)
+        psd = grid.resampled(psd, own).astype(float, copy=False)
+        psd *= self.unit * grid.density_scale
         return at_least(psd, SILENCE)
 
 

@@ -155,11 +155,13 @@ class Posterior:
 
         # 2. A step of scoring. Where a few bins are far above the start, it would overshoot, so it
         # is taken from near their own mean.
-        ratio = np.exp(data - departure)
+        ratio = data - departure
+        np.exp(ratio, out=ratio)
         alone = ratio.take(lone)
         ratio.put(lone, alone * np.exp(-_lone(alone, lone_variance)))
         local = axis.blur(ratio, *FEW_BINS)
-        working = departure + ratio - 1
+        working = np.add(departure, ratio, out=working)
+        working -= 1
         far = np.flatnonzero(local > _FAR)
         start = local.take(far) / _FAR
         working.put(far, departure.take(far) + np.log(start) + ratio.take(far) / start - 1)

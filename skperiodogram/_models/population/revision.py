@@ -30,7 +30,8 @@ def revised(
         # So does the height of a tone, which a row shows more precisely than its kind.
         step.put(posterior.lone, step.take(posterior.lone) / (1 + posterior.lone_variance))
         logs += step
-    psd = np.exp(logs) * smoother.typical
+    psd = np.exp(logs, out=logs)
+    psd *= smoother.typical
     if posterior.own is None:
         if not detailed:
             return [psd]

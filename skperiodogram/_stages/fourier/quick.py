@@ -54,7 +54,9 @@ def _whole(n_times: int, axis: Axis) -> tuple[Array, Array]:
 
 
 def _power(x: Array, axis: Axis) -> Array:
-    power = squared_modulus(transform(x, 2 * axis.n_lags))
+    # In single precision, this is twice as quick as squaring both parts.
+    power = np.abs(transform(x, 2 * axis.n_lags))
+    power *= power
     if not axis.is_complex:
         # The last bin is real, and would be twice as noisy as the others.
         power[:, -1] = (power[:, -1] + power[:, max(-2, 1 - power.shape[1])]) / 2
@@ -75,10 +77,12 @@ def _share(odds: Array) -> Array:
 def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[Array, Array]:
     """Return the power of the filtered rows, and how many bins count as one value."""
     light, heavy = (_power(white * each, axis) for each in tapers[:2])
-    floor = _ROUNDING * (light.mean(axis=1, keepdims=True) + 1e-15)
+    floor = _ROUNDING * (np.einsum("rf->r", light)[:, None] / axis.n_bins + 1e-15)
     light = light + floor
     heavy = heavy + floor
-    leak = np.abs(axis.synthesise(axis.analyse(heavy) * lag_window))
+    lags = axis.analyse(heavy)
+    lags *= lag_window
+    leak = np.abs(axis.synthesise(lags))
     # What the light taper should show, once this share of each bin has leaked away.
     expected = heavy * (1 - np.minimum(lag_window[..., :1], 0.5))
     expected += leak
@@ -88,7 +92,9 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
     excess = axis.swept(np.maximum, excess, 1, 2, 4, 1)
     share = _share(excess / _HARMFUL)
     noises = 2 * axis.n_lags * energy(tapers * tapers)[..., None]
-    noise = noises[0] + (noises[1] - noises[0]) * share * share
+    noise = share * share
+    noise *= noises[1] - noises[0]
+    noise += noises[0]
 
     if (rows := np.flatnonzero((excess > _HOPELESS).any(axis=1))).size:
         own = rows % tapers.shape[1]

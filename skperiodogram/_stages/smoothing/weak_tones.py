@@ -49,12 +49,12 @@ class WeakTones(NamedTuple):
 
 def _may_have_tones(ratio: Array, noise: Array) -> Array:
     """Return the rows that pass a far quicker test, of the mean square."""
-    starts = np.arange(max(ratio.shape[1] // _SCREEN_BINS, 1)) * _SCREEN_BINS
-    sizes = np.append(starts[1:], ratio.shape[1]) - starts
-    sums, squares = (np.add.reduceat(each, starts, axis=1) for each in (ratio, ratio * ratio))
-    deviation = np.sqrt(2 * (1 + noise) / sizes)
-    usual = 1 + noise * (1 + _SCREEN_SIGMAS * deviation)
-    return np.flatnonzero((squares * sizes > usual * sums**2).any(axis=1))
+    n_stretches = max(ratio.shape[1] // _SCREEN_BINS, 1)
+    size = ratio.shape[1] // n_stretches
+    stretches = ratio[:, : n_stretches * size].reshape(-1, n_stretches, size)
+    squares = np.einsum("rsb,rsb->rs", stretches, stretches)
+    usual = 1 + noise * (1 + _SCREEN_SIGMAS * np.sqrt(2 * (1 + noise) / size))
+    return np.flatnonzero((squares * size > usual * np.einsum("rsb->rs", stretches) ** 2).any(1))
 
 
 def _around(values: Array, n_blocks: int) -> Array:
