@@ -95,3 +95,10 @@ def test_a_short_gap_does_not_hide_a_crowd(rng):
     X, bins, powers = crowd(2048, 3.3, np.full(20, 45), rng)
     X[:, 700:720] = np.nan
     assert share_listed(skp.periodogram(X).lines, 2048, bins, powers, len(X)) > 0.85
+
+
+def test_tones_that_start_a_little_late_are_not_taken_for_pulses(rng):
+    X, bins, _ = crowd(2048, 7, np.full(6, 50), rng)
+    X[:, :120] = rng.standard_normal((len(X), 120))
+    found = skp.periodogram(X).lines
+    assert np.sum(np.abs(found.frequency[:, None] * 2048 - bins) < 0.3) > 0.6 * 6 * len(X)

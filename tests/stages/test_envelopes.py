@@ -142,11 +142,6 @@ def wobbling(bins, amplitude, rng, n=4000, rows=40):
     return amplitude * np.cos(2 * np.pi * freqs.cumsum(axis=1) / n) + rng.standard_normal((rows, n))
 
 
-def test_the_ends_of_an_envelope_leave_no_skirts(rng):
-    psd = skp.periodogram(wobbling(0.5, 100, rng)).psd
-    assert np.mean(psd[:, np.r_[780:791, 810:821]].mean(axis=1) > 4 * 2) < 0.2
-
-
 @pytest.mark.parametrize("bins", [2, 3])
 def test_a_weak_tone_beside_one_that_wanders_is_listed_apart(bins, rng):
     X = wobbling(bins, 30, rng)

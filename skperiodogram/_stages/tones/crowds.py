@@ -134,28 +134,32 @@ def in_resolved_crowd(tones: Tones, n_times: int) -> Array:
     return is_crowd & (np.bincount(group, tones.gaps(n_times) < _RESOLVED) == 0)[group]
 
 
-def faded_ends(x: Array) -> Array:
-    """Return the starts of all repeats, and then their ends, with weights of unit energy."""
+def _at_ends(tones: Tones, x: Array) -> Array:
+    """Return the density of `x` at each tone, near its start and near its end: (n_tones, 2)."""
     length = x.shape[-1] // _ENDS
     fade = rise(np.arange(1, length + 1), length)
-    fade /= np.sqrt(energy(fade))
-    return np.concatenate([x[..., :length] * fade[::-1], x[..., -length:] * fade], axis=1)
+    ends = x[..., :length] * fade[::-1], x[..., -length:] * fade
+    return np.transpose([energy(tones.sums(each)) for each in ends]) / (x.shape[1] * energy(fade))
 
 
-def invents_an_event(tones: Tones, ends: Array, residual: Array) -> Array:
-    """Tell which tones are in a crowd that leaves more at an end than the record had there.
+def invents_a_pulse(tones: Tones, x: Array, residual: Array) -> Array:
+    """Tell which tones continue a row of pulses in `x` with one that is not there.
 
-    The fit hardly sees the ends, so it may continue a row of pulses with one that is not there.
-    `ends` are the record's `faded_ends`.
+    The fit hardly sees the ends, so it may leave more there in the `residual` than the record had.
     """
-    group, is_crowd = _crowds(tones, residual.shape[-1])
+    n_times = x.shape[-1]
+    group, is_crowd = _crowds(tones, n_times)
+    invents = np.zeros(len(tones), bool)
     if not is_crowd.any():
-        return is_crowd
+        return invents
     crowded = tones[is_crowd]
-    before, after = (
-        squared_modulus(crowded.sums(each)).reshape(len(crowded), 2, -1).mean(axis=-1)
-        for each in (ends, faded_ends(residual))
-    )
-    excess = after - _LOUDER * (before + crowded.noise[:, None])
-    sums = [np.bincount(group[is_crowd], each, group[-1] + 1) for each in excess.T]
-    return (np.maximum(*sums) > 0)[group]
+    excess = _at_ends(crowded, residual) - _LOUDER * (_at_ends(crowded, x) + crowded.noise[:, None])
+    sums = [np.bincount(group[is_crowd], each) for each in excess.T]
+    for number in np.flatnonzero(np.maximum(*sums) > 0):
+        first, stop = group.searchsorted([number, number + 1])
+        low, high = (tones.freqs[[first, stop - 1]] * n_times).astype(int)
+        band = transform(x[tones.rows[first]], n_times)[
+            :, max(low - _FURTHEST, 0) : high + _FURTHEST
+        ]
+        invents[first:stop] = _kurtosis(band) > _PULSED
+    return invents

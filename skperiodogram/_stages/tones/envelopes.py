@@ -42,8 +42,9 @@ _SMOOTH_TAIL = 0.1
 # A steady neighbour, so many bins away, is fitted instead if it leaves less than this share.
 _NEIGHBOURS = np.outer([-1, 1], np.arange(0.75, 1.6, 0.05)).ravel()
 _MISMATCH = 0.01
-# The fit's weights fade over this share of a run. Where they are low it is loose, and leaks.
-_RAMP = 0.015
+# The fit's weights fade over this share of a run. Under a taper it would be loose at the ends,
+# and with a shorter fade other unsteady tones would leak into it.
+_RAMP = 0.05
 _RIDGE = 1e-9
 
 

@@ -12,7 +12,7 @@ from scipy import special
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.typing import Array
 from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
-from .crowds import crowded_peaks, faded_ends, in_resolved_crowd, invents_an_event
+from .crowds import crowded_peaks, in_resolved_crowd, invents_a_pulse
 from .envelopes import fit_envelopes
 from .fit import refine, sharpening
 from .lines import WIDEST, Lines
@@ -85,7 +85,6 @@ class _Residuals:
         self.residual = x[rows]
         self.observed = _mask(observed, rows)
         self.white = white
-        self.ends = faded_ends(self.residual)
         self.rest = np.empty_like(self.residual)
         self.has_drift = np.zeros(len(rows), bool)
         self.floor = _ROUNDING * energy(self.residual).mean(axis=1)
@@ -161,11 +160,11 @@ def _sharpen(residuals: _Residuals, tones: Tones) -> None:
         residuals.whiten(np.unique(tones.rows[large]))
 
 
-def _sift(residuals: _Residuals, tones: Tones, rate: float) -> tuple[Tones, ToneTests]:
+def _sift(x: Array, residuals: _Residuals, tones: Tones, rate: float) -> tuple[Tones, ToneTests]:
     """Put back the tones that are no lines. That raises the background, so others are retried."""
     n_times = residuals.residual.shape[-1]
     tests = significance_of(residuals.white, tones)
-    tests.p_values[invents_an_event(tones, residuals.ends, residuals.residual)] = 1
+    tests.p_values[invents_a_pulse(tones, x, residuals.residual)] = 1
     # In a crowd each would be the next one's shoulder, and all would fall from the edges inwards.
     is_sure = in_resolved_crowd(tones, n_times) & (tests.p_values < _SURE * rate)
     ceilings = np.where(is_sure, tests.p_values, 1)
@@ -205,7 +204,7 @@ def remove_tones(
     if not len(tones := _fit(residuals, _among(tones, rows)[1], rate)):
         return tones, None, drift, white
     _sharpen(residuals, tones)
-    tones, tests = _sift(residuals, tones, rate)
+    tones, tests = _sift(x if len(rows) == len(x) else x[rows], residuals, tones, rate)
     if not (kept := np.unique(tones.rows)).size:
         return tones, None, drift, white
 
