@@ -128,10 +128,12 @@ def _crowds(tones: Tones, n_times: int) -> tuple[Array, Array]:
     return group, np.bincount(group)[group] >= _FEWEST
 
 
-def in_resolved_crowd(tones: Tones, n_times: int) -> Array:
-    """Tell which fitted tones belong to a crowd in which no two are too close to tell apart."""
+def leads_a_crowd(tones: Tones, failed: Array, n_times: int) -> Array:
+    """Tell which tones are in a well resolved crowd, and outweigh all that `failed` in it."""
     group, is_crowd = _crowds(tones, n_times)
-    return is_crowd & (np.bincount(group, tones.gaps(n_times) < _RESOLVED) == 0)[group]
+    power = energy(tones.amplitudes)
+    is_resolved = np.bincount(group, tones.gaps(n_times) < _RESOLVED) == 0
+    return is_crowd & is_resolved[group] & (power > np.bincount(group, power * failed)[group])
 
 
 def _at_ends(tones: Tones, x: Array) -> Array:

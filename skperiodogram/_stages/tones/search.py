@@ -12,7 +12,7 @@ from scipy import special
 from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.typing import Array
 from ..fourier import Whitened, detrended, no_drift, remove_drift, whiten
-from .crowds import crowded_peaks, in_resolved_crowd, invents_a_pulse
+from .crowds import crowded_peaks, invents_a_pulse, leads_a_crowd
 from .envelopes import fit_envelopes
 from .fit import refine, sharpening
 from .lines import WIDEST, Lines
@@ -166,7 +166,9 @@ def _sift(x: Array, residuals: _Residuals, tones: Tones, rate: float) -> tuple[T
     tests = significance_of(residuals.white, tones)
     tests.p_values[invents_a_pulse(tones, x, residuals.residual)] = 1
     # In a crowd each would be the next one's shoulder, and all would fall from the edges inwards.
-    is_sure = in_resolved_crowd(tones, n_times) & (tests.p_values < _SURE * rate)
+    is_sure = leads_a_crowd(tones, tests.p_values >= rate, n_times) & (
+        tests.p_values < _SURE * rate
+    )
     ceilings = np.where(is_sure, tests.p_values, 1)
     while True:
         failed = ~(tests.p_values < rate) | _fills_a_band(tones, n_times)
