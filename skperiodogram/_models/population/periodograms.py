@@ -70,7 +70,7 @@ class Periodograms:
         elif grid.is_complex:
             psd = psd.take(np.rint(own.freqs * self.n_times).astype(int) - 1, axis=1)
         else:
-            psd = np.concatenate([psd[:, :1], psd], axis=1)
+            psd = np.concatenate([psd[:, :1], psd], axis=1, dtype=float)
         psd = grid.resampled(psd, own).astype(float, copy=False)
         psd *= self.unit * grid.density_scale
         return at_least(psd, SILENCE)
