@@ -120,12 +120,17 @@ class LogSpectrumModel(Model):
         detailed: bool,
     ) -> Estimate:
         smoothed = ((part, *self._background(part, tuning)) for part in parts)
+        offsets = self._kept(offsets)
         estimate = assemble(smoothed, offsets, grid, detailed=detailed)
         if detailed:
             halves = unsmoothed(parts, offsets, grid).reshape(*estimate.psd.shape, 2)
             halves /= estimate.psd[..., None]
             estimate.details["halves"] = halves
         return estimate
+
+    def _kept(self, offsets: Array) -> Array:
+        """Return the power of the means, if the user keeps them."""
+        return offsets * (self.options.detrend is None)
 
     def without_lines(self) -> Self:
         model = copy(self)
@@ -138,7 +143,7 @@ class LogSpectrumModel(Model):
         Nothing is smoothed, and no line is looked for: a tone's power is in the periodogram anyway.
         """
         parts = self.without_lines()._decompositions(block, diagnostics := Diagnostics())
-        density = unsmoothed(parts, diagnostics.offsets, grid)
+        density = unsmoothed(parts, self._kept(diagnostics.offsets), grid)
         return Rows(at_least(density, SILENCE), diagnostics.mismatches)
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:

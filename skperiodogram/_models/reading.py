@@ -32,7 +32,7 @@ class Diagnostics:
     mismatches: Mismatches = field(default_factory=Mismatches)
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
     offsets: Array = field(default_factory=lambda: np.zeros(0))
-    """The power of each row's mean, or 0 unless the user keeps it."""
+    """The power of each row's mean."""
     starts: Array = field(default_factory=lambda: np.zeros(0, int))
     """The first sample of each row of the last block."""
 
@@ -91,8 +91,7 @@ def read_records(
     diagnostics.starts = starts
     if options.robust:
         kept, block = _without_artefacts(block, diagnostics, repeats=repeats)
-    if options.detrend is None:
-        offsets[kept] = _offsets(block)
+    offsets[kept] = _offsets(block)
     diagnostics.offsets = np.append(diagnostics.offsets, offsets)
     spans = (starts[kept], stops[kept])
     linear = options.detrend == "linear"

@@ -76,7 +76,7 @@ def band_peaks(curves: Curves, low: float, high: float) -> Array:
     top = first + _climbed(within, picked)
     rival = first + within.argmax(axis=1)
     heights = psd / background
-    # On a slope, noise at the high end has more power than a weak peak, but is not as high.
+    # On a slope, noise at the top has more power than a weak peak, but is not as high.
     is_higher = heights[rows, rival] > np.maximum(heights[rows, top], _CLEAR)
     top = np.where(is_higher | (excess[rows, rival] > _DWARFS * abs(excess[rows, top])), rival, top)
     is_clear = heights[rows, top] > _CLEAR

@@ -216,7 +216,7 @@ class PopulationModel(LogSpectrumModel):
             estimate.psd[part.rows] = part.on_grid(psd, grid)
             if detailed:
                 describe(estimate, part, *details, grid=grid)
-        offsets = diagnostics.offsets
+        offsets = self._kept(diagnostics.offsets)
         if detailed:
             list_lines(
                 estimate,

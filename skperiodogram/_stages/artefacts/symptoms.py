@@ -17,7 +17,7 @@ _MIN_LENGTH = 64
 
 def _spread(x: Array) -> Array:
     count = x.shape[-1]
-    return energy(x) / count - squared_modulus(np.einsum("...t->...", x) / count)
+    return energy(x) / count - squared_modulus(np.vecdot(np.full(count, 1 / count), x))
 
 
 def decaying(x: Array) -> Array:

@@ -54,7 +54,7 @@ def _standardised(
         unit = unit[live]
         observed = None if observed is None else observed[live]
     unit = unit.sum(keepdims=True) / max(len(x), 1) if repeats else unit
-    x *= unit**-0.5
+    x /= np.sqrt(unit)
     axis = 0 if repeats else 1
     masks = None if observed is None else np.expand_dims(observed, axis)
     return np.expand_dims(live, axis), np.expand_dims(x, axis), masks, unit

@@ -3,7 +3,7 @@
 Frequencies are in cycles per sample, and records have the shape (n_signals, n_repeats, n_times).
 
 - Even times: `remove_tones` subtracts the tones that are steady or nearly so, `steady_lines` lists
-  them, and `gather_wandering` adds those whose frequency wanders.
+  them, and `gather_wandering` adds those whose frequency wanders, and any on their skirts.
 - Uneven times: `find_uneven_tones`.
 - `Lines` is the table that all models give; `joined` merges its entries, and `draw_lines` turns
   them into densities. `false_alarm_probability` is the test that all of them use.
