@@ -69,6 +69,14 @@ def _kurtosis(band: Array) -> float:
     return loudness.shape[-1] * energy(loudness).sum() / energy(loudness.sum(axis=-1))
 
 
+def _kurtoses(x: Array, rows: Array, starts: Array, stops: Array) -> Array:
+    """Return the `_kurtosis` of these sorted `rows` of `x`, each between two bins."""
+    signals, local = ranks(rows)
+    spectra = transform(x[signals], x.shape[-1])
+    bands = zip(local, starts.clip(0), stops, strict=True)
+    return np.array([_kurtosis(spectra[row, :, start:stop]) for row, start, stop in bands])
+
+
 def _sinusoidal_peaks(x: Array) -> _Peaks:
     """Subtract a sinusoid's lobe at every peak of `x`, and return the peaks that it fits."""
     size = x.shape[-1]
@@ -106,7 +114,8 @@ def crowded_peaks(x: Array, observed: Array | None) -> tuple[Array, Array, Array
     """
     # Padding would change the lobes, so up to 3 % of the samples go, for a quick transform.
     size = x.shape[-1] - x.shape[-1] % 2 ** max(x.shape[-1].bit_length() - 6, 0)
-    peaks = _sinusoidal_peaks(x[..., :size])
+    x = x[..., :size]
+    peaks = _sinusoidal_peaks(x)
     first, counts = run_bounds(peaks.leads)
     rows, lows, highs = peaks.rows[first], peaks.bins[first], peaks.bins[first + counts - 1]
     is_crowd = (counts >= _FEWEST) & (np.add.reduceat(peaks.evidence, first) > _EVIDENCE)
@@ -114,10 +123,8 @@ def crowded_peaks(x: Array, observed: Array | None) -> tuple[Array, Array, Array
     is_crowd &= highs - lows > NARROW * np.minimum(lows, size - lows)
     if observed is not None:
         is_crowd &= observed.mean(axis=(1, 2))[rows] > _NEARLY_WHOLE
-    signals, local = ranks(rows[is_crowd])
-    plain = transform(x[signals, :, :size], size)
-    for at, row in zip(np.flatnonzero(is_crowd), local, strict=True):
-        is_crowd[at] = _kurtosis(plain[row, :, lows[at] - 2 : highs[at] + 3]) < _PULSED
+    at = np.flatnonzero(is_crowd)
+    is_crowd[at] = _kurtoses(x, rows[at], lows[at] - 2, highs[at] + 3) < _PULSED
     keep = is_crowd.repeat(counts)
     return peaks.rows[keep], (peaks.bins + peaks.shifts)[keep] / size, peaks.noise[keep]
 
@@ -151,17 +158,13 @@ def invents_a_pulse(tones: Tones, x: Array, residual: Array) -> Array:
     """
     n_times = x.shape[-1]
     group, is_crowd = _crowds(tones, n_times)
-    invents = np.zeros(len(tones), bool)
     if not is_crowd.any():
-        return invents
+        return is_crowd
     crowded = tones[is_crowd]
     excess = _at_ends(crowded, residual) - _LOUDER * (_at_ends(crowded, x) + crowded.noise[:, None])
     sums = [np.bincount(group[is_crowd], each) for each in excess.T]
-    for number in np.flatnonzero(np.maximum(*sums) > 0):
-        first, stop = group.searchsorted([number, number + 1])
-        low, high = (tones.freqs[[first, stop - 1]] * n_times).astype(int)
-        band = transform(x[tones.rows[first]], n_times)[
-            :, max(low - _FURTHEST, 0) : high + _FURTHEST
-        ]
-        invents[first:stop] = _kurtosis(band) > _PULSED
-    return invents
+    louder = np.flatnonzero(np.maximum(*sums) > 0)
+    first, stop = group.searchsorted([louder, louder + 1])
+    lows, highs = (tones.freqs[[first, stop - 1]] * n_times).astype(int)
+    kurtoses = _kurtoses(x, tones.rows[first], lows - _FURTHEST, highs + _FURTHEST)
+    return np.isin(group, louder[kurtoses > _PULSED])

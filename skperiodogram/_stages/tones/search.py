@@ -166,9 +166,8 @@ def _sift(x: Array, residuals: _Residuals, tones: Tones, rate: float) -> tuple[T
     tests = significance_of(residuals.white, tones)
     tests.p_values[invents_a_pulse(tones, x, residuals.residual)] = 1
     # In a crowd each would be the next one's shoulder, and all would fall from the edges inwards.
-    is_sure = leads_a_crowd(tones, tests.p_values >= rate, n_times) & (
-        tests.p_values < _SURE * rate
-    )
+    is_sure = tests.p_values < _SURE * rate
+    is_sure &= leads_a_crowd(tones, tests.p_values >= rate, n_times)
     ceilings = np.where(is_sure, tests.p_values, 1)
     while True:
         failed = ~(tests.p_values < rate) | _fills_a_band(tones, n_times)
