@@ -206,6 +206,18 @@ class Moments:
         self.noise = self.means.count
         self.degrees = max(self.n_rows - 1, 1e-3)
 
+    @cached_property
+    def cell_noise(self) -> Array:
+        """Each cell's deviation over the usual one. Those under the heavy taper are the noisier."""
+        noise, ones = cells_of(self.axis).analyse(
+            np.array([self.means.bin_noise, np.ones(self.axis.n_bins)])
+        )
+        return np.sqrt((noise / ones).clip(0.1))
+
+    def _on_bins(self, directions: Array) -> Array:
+        """Go from the cells, in units of their noise, to nepers in the bins."""
+        return cells_of(self.axis).synthesise(directions * self.cell_noise) * self.noise**0.5
+
     def scatter(self, other: "Moments") -> tuple[Array, Array]:
         """Return the covariance in the cells and the variance by lag, about the mean of `other`.
 
@@ -217,11 +229,7 @@ class Moments:
         mean, gap = squared_modulus(self.axis.analyse(shapes))
         scale = self.degrees / self.n_rows if other is self else 1 + 1 / other.n_rows
         scale *= self.noise
-        # Cells under the heavy taper are the noisier.
-        noise, ones = cells_of(self.axis).analyse(
-            np.array([self.means.bin_noise, np.ones(self.axis.n_bins)])
-        )
-        covariance /= outer(np.sqrt((noise / ones).clip(0.1)))
+        covariance /= outer(self.cell_noise)
         return covariance / scale, (self.means.lag_power - mean + gap) / scale
 
     @cached_property
@@ -268,8 +276,8 @@ class Moments:
             level_variance + self.noise / axis.n_bins / self.n_rows,
             mean - mean.mean(),
             doubt,
-            cells_of(axis).synthesise(self.modes[0]) * self.noise**0.5,
-            np.vstack([cells_of(axis).synthesise(hints) * self.noise**0.5, detail]),
+            self._on_bins(self.modes[0]),
+            np.vstack([self._on_bins(hints), detail]),
             lone_variance,
             tones,
         )

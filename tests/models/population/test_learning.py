@@ -486,6 +486,15 @@ def test_a_strong_tone_leaves_no_dip_beside_it(amplitude, rng):
     assert np.abs(10 * np.log10(beside / 2)).max() < 1.7
 
 
+def test_more_hum_in_the_stop_band_leaves_the_pass_band_alone(rng):
+    band_pass = signal.butter(4, (0.02, 0.14), "band", fs=1, output="sos")
+    x = signal.sosfiltfilt(band_pass, rng.standard_normal(104 * N))[2 * N : -2 * N]
+    hum = x.std() * np.sin(2 * np.pi * 0.24 * np.arange(len(x)))
+    X = np.reshape([x + 0.3 * hum, x + 3 * hum], (-1, N))
+    psd = learned().fit_transform(X)[:, (F > 0.04) & (F < 0.12)]
+    assert abs(10 * np.log10(psd[100:].mean() / psd[:100].mean())) < 0.15
+
+
 def test_one_epoch_that_fades_by_chance_is_no_reason_to_warn(model, rng):
     fading = rng.standard_normal((3, N)) * np.exp(-np.arange(N) / 50)
     with warnings.catch_warnings(action="error"):
