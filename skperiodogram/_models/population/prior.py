@@ -39,6 +39,11 @@ _TONE_QUALITY = 20
 # From this height it is seen through the heavy taper, whose lobe ends so many bins away.
 _STRONG_TONE = 3.0
 _HEAVY_LOBE = 4
+# The stop band sets in between these depths, in nepers, below this quantile of the mean. Its level
+# may be this many nepers off that of the pass band.
+_STOP_DEPTHS = (3.5, 7.0)
+_PASS_QUANTILE = 0.85
+_FREE_DEVIATION = 5.0
 # A detail of the mean is kept once it has this many times its noise's power.
 _CLEAR = 4.0
 # The share of a bin's power that a periodogram shows at up to three bins' distance.
@@ -61,7 +66,7 @@ class Prior:
     modes: Array
     """One standard deviation of each, in shape (n_modes, n_bins)."""
     hints: Array
-    """Like modes, but on weaker grounds: single bumps, and the mean's own detail."""
+    """Like modes, but on weaker grounds: single bumps, the mean's own detail, the stop band."""
     lone_variance: Array
     """Of the bins that vary without their neighbours, as under a weak tone."""
     tones: Array
@@ -194,6 +199,16 @@ def _hints(covariance: Array, modes: Array, floor: float, bumps: Array, degrees:
     return np.reshape(found, (-1, len(covariance)))
 
 
+def _outside_pass_band(mean: Array, tones: Array, axis: Axis) -> Array:
+    """Return a mode that frees the stop band and the lobes of strong tones from the rows' level.
+
+    What is seen there may be all leakage and hum, whose strength says nothing of the pass band.
+    """
+    stopped = np.interp(np.quantile(mean, _PASS_QUANTILE) - mean, _STOP_DEPTHS, (0, 1))
+    outside = np.maximum(stopped, axis.swept(np.logical_or, tones > _STRONG_TONE, 1))
+    return _FREE_DEVIATION * (outside - outside.mean())
+
+
 class Moments:
     """One channel's sums, as means over its rows."""
 
@@ -270,6 +285,7 @@ class Moments:
         level_variance = max(means.level[1] - means.level[0] ** 2, 0) * self.n_rows / self.degrees
         hints = _hints(self.own_scatter[0], *self.modes, cells_of(axis).bumps, self.degrees)
         detail = _DETAIL_DOUBT * (mean - axis.blur(mean, *BROAD))
+        outside = _outside_pass_band(mean, tones, axis)
         return Prior(
             self.trust,
             means.level[0],
@@ -277,7 +293,7 @@ class Moments:
             mean - mean.mean(),
             doubt,
             self._on_bins(self.modes[0]),
-            np.vstack([self._on_bins(hints), detail]),
+            np.vstack([self._on_bins(hints), detail, outside]),
             lone_variance,
             tones,
         )

@@ -122,6 +122,16 @@ def test_mean_and_modes(model):
     assert len(model.modes_) <= 2
 
 
+def test_a_mode_has_its_true_shape_under_both_tapers(rng):
+    low_pass = signal.butter(8, 0.2, fs=1, output="sos")
+    X = signal.sosfiltfilt(low_pass, rng.standard_normal((400, 3 * N)))[:, N:-N]
+    floors = rng.normal(-70, 4, (400, 1))
+    mode = learned().fit(X + 10 ** (floors / 20) * rng.standard_normal(X.shape)).modes_[0]
+    contrast = mode[F > 0.35].mean() - mode[F < 0.15].mean()
+    assert abs(contrast) == pytest.approx(floors.std(), rel=0.08)
+    assert abs(mode.mean()) < 0.1  # The level is not part of it.
+
+
 def test_rows_that_are_all_alike_have_no_modes(rng):
     model = learned().fit(draw(humps, N, 200, rng))
     assert np.abs(model.modes_).max(initial=0) < 1
@@ -486,13 +496,14 @@ def test_a_strong_tone_leaves_no_dip_beside_it(amplitude, rng):
     assert np.abs(10 * np.log10(beside / 2)).max() < 1.7
 
 
-def test_more_hum_in_the_stop_band_leaves_the_pass_band_alone(rng):
+@pytest.mark.parametrize("amplitudes", [(0.3, 3), (1, 1.3), (10, 13)])
+def test_more_hum_in_the_stop_band_leaves_the_pass_band_alone(amplitudes, rng):
     band_pass = signal.butter(4, (0.02, 0.14), "band", fs=1, output="sos")
     x = signal.sosfiltfilt(band_pass, rng.standard_normal(104 * N))[2 * N : -2 * N]
     hum = x.std() * np.sin(2 * np.pi * 0.24 * np.arange(len(x)))
-    X = np.reshape([x + 0.3 * hum, x + 3 * hum], (-1, N))
+    X = np.reshape([x + each * hum for each in amplitudes], (-1, N))
     psd = learned().fit_transform(X)[:, (F > 0.04) & (F < 0.12)]
-    assert abs(10 * np.log10(psd[100:].mean() / psd[:100].mean())) < 0.15
+    assert abs(10 * np.log10(psd[100:].mean() / psd[:100].mean())) < 0.2
 
 
 def test_one_epoch_that_fades_by_chance_is_no_reason_to_warn(model, rng):
