@@ -23,6 +23,9 @@ from .sums import LOG_NOISE, OUTLINE
 
 # The variance of a bin that is its row's own affair. Not even a tone 100 dB high is shrunk by it.
 _FREE = 1e4
+# Under a tone of this height, in nepers, a row keeps half of its own value. A weak tone in the mean
+# may be a stronger one in a few rows.
+_HALF_FREE = 0.2
 # A step starts from the mean of a few bins if that is over so many times the estimate.
 _FAR = 2.5
 # The log of a fit is low by this times its leverage, while that is small.
@@ -128,7 +131,7 @@ class Posterior:
         outline = span.whole.blur(data, *OUTLINE)
         is_spike = spikes(data - outline, span.whole) if adaptive else np.zeros(data.shape, bool)
         data, outline, is_spike = map(span.crop, (data, outline, is_spike))
-        variances = smoother.lone_variance + adaptive * smoother.tones * (2 + smoother.tones)
+        variances = smoother.lone_variance + adaptive * (smoother.tones / _HALF_FREE) ** 2
         lone = np.flatnonzero(is_spike | (variances > 0))
         rows = lone // axis.n_bins
         in_prior = lone - (rows - rows // data.shape[1]) * axis.n_bins

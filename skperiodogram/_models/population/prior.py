@@ -31,9 +31,11 @@ _NEIGHBOURHOOD = 33
 _SIGMAS = 2.5
 # Half of the gap that noise has, and a tone has not.
 _STEADY = np.euler_gamma / 2
-# A tone is this high, in nepers, and has less than this share of that two bins away, or at one
-# part in so many of its frequency.
-_LOWEST_TONE = 0.3
+# A tone is this high, in nepers, and in thresholds: three standard errors of the mean, since a
+# false one only leaves a bin unsmoothed. It has less than this share of its height two bins away,
+# or at one part in so many of its frequency.
+_LOWEST_TONE = 0.15
+_TONE_THRESHOLDS = 1.5
 _NARROW = 0.25
 _TONE_QUALITY = 20
 # From this height it is seen through the heavy taper, whose lobe ends so many bins away.
@@ -125,9 +127,8 @@ def mean_and_lone_variance(
     is_narrow = (
         height.take([bins - reach, bins + reach], mode="clip").mean(axis=0) < _NARROW * height
     )
-    is_tone = (gap < -np.maximum(threshold, _STEADY)) | is_narrow & (
-        height > _LOWEST_TONE + 2 * threshold
-    )
+    is_high = height > np.maximum(_LOWEST_TONE, _TONE_THRESHOLDS * threshold)
+    is_tone = (gap < -np.maximum(threshold, _STEADY)) | is_narrow & is_high
     return mean, 2 * excess, height * axis.swept(np.logical_or, is_tone, 1, 2, 3)
 
 

@@ -192,6 +192,17 @@ def test_a_weak_tone_in_some_rows_tells_them_apart(rng):
     assert peak[::2].mean() > 1.4 * peak[1::2].mean()
 
 
+@pytest.mark.parametrize(("rows", "height"), [(20, 3), (60, 2), (200, 1.5)])
+def test_a_tone_that_only_the_mean_of_one_condition_shows_keeps_its_contrast(rows, height, rng):
+    contrasts = []
+    for at in range(30, 110, 8):
+        X = rng.standard_normal((2 * rows, N))
+        X[:rows] += tone(at / N, N, rng, (4 * height / N) ** 0.5, rows)
+        psd = learned().fit_transform(X)[:, at]
+        contrasts.append(np.log(psd[:rows].mean() / psd[rows:].mean()))
+    assert np.mean(contrasts) > 0.55 * np.log1p(height)
+
+
 @pytest.mark.parametrize("rows", [1, 2, 5, 20])
 def test_few_training_rows_do_little_harm(rows, train, rng):
     X, truth = epochs(60, rng)
