@@ -39,6 +39,17 @@ def epochs(count, n_times, rng, centre=11.0, height=8.0, slope=1.2):
     return np.array(signals), np.array(truths)[:, 1:-1]
 
 
+def trial(count, n_times, rng, change):
+    """Train once. Return our error, that of each epoch alone, and the intervals' coverage."""
+    train, (X, truth) = epochs(count, n_times, rng)[0], epochs(50, n_times, rng, **change)
+    result = skp.RLSPeriodogram(tune="learned").fit(train).spectrum(X)
+    ours, alone, low, high = (
+        each[:, 1:-1] for each in (result.psd, skp.periodogram(X).psd, *result.interval())
+    )
+    covered = np.mean((low < truth) & (truth < high))
+    return squared_db_error(ours, truth), squared_db_error(alone, truth), covered
+
+
 def error():
     rng, rows = np.random.default_rng(0), []
     cases = [(f"{count} training epochs", count, {}) for count in (2, 10, 30, 100, 1000)] + [
@@ -49,13 +60,10 @@ def error():
     for name, count, change in cases:
         cells = []
         for n_times in (100, 400):
-            train, (X, truth) = epochs(count, n_times, rng)[0], epochs(500, n_times, rng, **change)
-            result = skp.RLSPeriodogram(tune="learned").fit(train).spectrum(X)
-            ours, alone, low, high = (
-                each[:, 1:-1] for each in (result.psd, skp.periodogram(X).psd, *result.interval())
+            ours, alone, covered = np.mean(
+                [trial(count, n_times, rng, change) for _ in range(20)], axis=0
             )
-            ratio = squared_db_error(ours, truth) / squared_db_error(alone, truth)
-            cells.append(f"{ratio:.2f}, {np.mean((low < truth) & (truth < high)):.0%}")
+            cells.append(f"{ours / alone:.2f}, {covered:.0%}")
         rows.append([name, *cells])
     print_table(["Case", "1 s", "4 s"], rows)
 
