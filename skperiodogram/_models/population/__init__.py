@@ -82,7 +82,7 @@ class PopulationModel(LogSpectrumModel):
         self._n_times = shape[-1]
         self._range: tuple[float, float] | None = None
         self._needs_all = True
-        self._smoothers: dict[tuple[Span, bytes], Smoother] = {}
+        self._smoothers: dict[tuple[Span, bytes, bool], Smoother] = {}
         self._sample: Sample | None = None
         # These two are filled in the copy that is `prepared` for one window.
         self._ready: dict[Span, Smoother] = {}
@@ -156,15 +156,17 @@ class PopulationModel(LogSpectrumModel):
         span = Span.between(*self._range, axis, margin=2 * axis.n_lags != self._n_times)
         return [whole, span] if self._needs_all and span != whole else [span]
 
-    def _smoother(self, span: Span, choice: Choice) -> Smoother:
-        if span in self._ready:
+    def _smoother(self, span: Span, choice: Choice, *, scoring: bool = False) -> Smoother:
+        if span in self._ready and not scoring:
             return self._ready[span]
         axis = span.whole
         weights = self.weights(choice, axis.n_lags)
-        if (smoother := self._smoothers.get(key := (span, weights.tobytes()))) is None:
+        if (smoother := self._smoothers.get(key := (span, weights.tobytes(), scoring))) is None:
             priors = [
                 each.moved(self.axis, axis) if each else Prior.flat(axis) for each in self.priors
             ]
+            if scoring:
+                priors = [replace(each, outside=0 * each.outside) for each in priors]
             smoother = Smoother(priors, span, weights)
             self._smoothers = dict([*self._smoothers.items(), (key, smoother)][-_KEPT_SMOOTHERS:])
         return smoother
@@ -236,11 +238,11 @@ class PopulationModel(LogSpectrumModel):
         scores = np.zeros(len(block.values))
         levels = np.full(len(block.values), np.log(SILENCE))
         for part in periodograms(block, self.options, Diagnostics()):
-            smoother = self._smoother(Span.all(part.axis), tuning)
+            smoother = self._smoother(Span.all(part.axis), tuning, scoring=True)
             places = ByChannel(part.numbers, len(self.priors))
             logs = places.spread(part.logs, smoother.mean)
             posterior = Posterior.of(smoother, logs, places.spread(part.noise, 1), adaptive=False)
-            scores[part.rows] = places.gather(posterior.log_evidence)
+            scores[part.rows] = places.gather(posterior.log_evidence + posterior.fine_scatter)
             scores[part.rows] -= surprise(part, places.channels, self._traits, self.axis)
             levels[part.rows] = part.logs.mean(axis=1, dtype=float) + np.log(part.unit[:, 0])
         channels = block.numbers % len(self.priors)

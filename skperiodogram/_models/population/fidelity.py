@@ -9,7 +9,7 @@ from ..._numerics.typing import Array
 from ..._stages.smoothing import LIGHT_BLUR, LIGHT_NOISE, log_likelihood_ratio
 from .own_detail import FEW_BINS
 from .prior import BROAD
-from .sums import OUTLINE
+from .sums import BINS_IN_OUTLINE, OUTLINE
 
 # A rhythm of the population is this high, in nepers, and may move by this share of its frequency.
 _RHYTHM = 0.4
@@ -24,7 +24,6 @@ _IN_RHYTHMS = 0.35
 _CHANCE = 0.14
 _PLAIN = 4.0
 _MOVED = 3.0
-_BINS_IN_OUTLINE = 14
 # A peak of under seven bins may stand this many times above the periodogram's three bins there.
 _HEADROOM = 3.0
 # The independent values in a blur over a few bins, and the deviance there that an interval reaches.
@@ -62,7 +61,7 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     gained -= _CHANCE
     needed = np.where(marked, np.float32(_MOVED), np.float32(_PLAIN))
     # The logistic function of twice the surplus, in place: SciPy's takes five times as long.
-    odds = axis.swept(np.add, gained, *OUTLINE) * (-2 * _BINS_IN_OUTLINE / 2 ** len(OUTLINE))
+    odds = axis.swept(np.add, gained, *OUTLINE) * (-2 * BINS_IN_OUTLINE / 2 ** len(OUTLINE))
     odds += 2 * needed
     # An underflow would be slow too.
     np.exp(at_least(odds, -20), out=odds)

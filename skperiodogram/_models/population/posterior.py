@@ -13,13 +13,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._numerics.fourier import single, squared_modulus
+from ..._numerics.fourier import SILENCE, single, squared_modulus
 from ..._numerics.typing import Array
 from .fidelity import rhythms
 from .own_detail import FEW_BINS, OwnWindow, OwnWindows, spikes
 from .prior import Prior, unblurring
 from .span import Span
-from .sums import LOG_NOISE, OUTLINE
+from .sums import BINS_IN_OUTLINE, LOG_NOISE, OUTLINE
 
 # The variance of a bin that is its row's own affair. Not even a tone 100 dB high is shrunk by it.
 _FREE = 1e4
@@ -30,6 +30,8 @@ _HALF_FREE = 0.2
 _FAR = 2.5
 # The log of a fit is low by this times its leverage, while that is small.
 _LIFT = 0.65
+# One bin in fifty falls further below those around it than so many nepers.
+_DEEPEST_BY_CHANCE = 4.0
 
 
 def _lone(ratio: Array, variance: Array) -> Array:
@@ -60,7 +62,7 @@ class Smoother:
         self.typical = span.crop(single(np.exp(mean) * unblurring(mean, span.whole)))
         self.rhythms = span.crop(rhythms(mean, span.whole))
         self.own_windows = OwnWindows(axis, weights, np.array([prior.trust for prior in priors]))
-        stacks = [span.crop(np.vstack([prior.modes, prior.hints])) for prior in priors]
+        stacks = [span.crop(np.vstack([each.modes, each.hints, each.outside])) for each in priors]
         modes = np.zeros((len(priors), max(map(len, stacks)), axis.n_bins))
         for padded, stack in zip(modes, stacks, strict=True):
             padded[: len(stack)] = stack
@@ -224,3 +226,20 @@ class Posterior:
         costs.put(self.lone, costs.take(self.lone) + np.log1p(self._lone_information) / 2)
         constant = (1 + np.euler_gamma) * logs.shape[-1]
         return -costs.sum(axis=-1) - self.smoother.log_det(self.noise) / 2 - constant
+
+    @property
+    def fine_scatter(self) -> Array:
+        """The nats that each row's evidence loses, beyond the usual, to scatter from bin to bin.
+
+        That is mostly the luck of its lowest bins, and would bury a change of shape. No window has
+        a say in it. Tones are left out, and so is a dip that is deeper than chance.
+        """
+        smoother = self.smoother
+        counted = (smoother.lone_variance == 0) & (smoother.tones == 0)
+        total, count = (
+            smoother.axis.blur(each, *OUTLINE)
+            for each in (np.exp(self.data, dtype=float) * counted, counted * 1.0)
+        )
+        depths = np.log((total + SILENCE) / (count + SILENCE)) - self.data
+        usual = np.euler_gamma - self.noise / (2 * BINS_IN_OUTLINE)
+        return ((np.minimum(depths, _DEEPEST_BY_CHANCE) - usual) * counted / self.noise).sum(axis=-1)

@@ -68,7 +68,9 @@ class Prior:
     modes: Array
     """One standard deviation of each, in shape (n_modes, n_bins)."""
     hints: Array
-    """Like modes, but on weaker grounds: single bumps, the mean's own detail, the stop band."""
+    """Like modes, but on weaker grounds: single bumps, and the mean's own detail."""
+    outside: Array
+    """One more, which frees the stop band. No row has shown it, so it does not excuse a score."""
     lone_variance: Array
     """Of the bins that vary without their neighbours, as under a weak tone."""
     tones: Array
@@ -79,13 +81,13 @@ class Prior:
         """Return that of a channel of which nothing is known."""
         zeros = np.zeros(axis.n_bins)
         none = np.zeros((0, axis.n_bins))
-        return cls(0, 0, np.inf, zeros, zeros, none, none, zeros, zeros)
+        return cls(0, 0, np.inf, zeros, zeros, none, none, zeros, zeros, zeros)
 
     def moved(self, axis: Axis, target: Axis) -> "Prior":
         """Return it for rows of another length."""
         if axis == target:
             return self
-        names = "doubt", "modes", "hints", "lone_variance", "tones"
+        names = "doubt", "modes", "hints", "outside", "lone_variance", "tones"
         curves: dict[str, Any] = {name: getattr(self, name) for name in names}
         curves["mean"] = np.exp(self.mean)
         # A shorter row sees the mean power of several bins.
@@ -286,7 +288,6 @@ class Moments:
         level_variance = max(means.level[1] - means.level[0] ** 2, 0) * self.n_rows / self.degrees
         hints = _hints(self.own_scatter[0], *self.modes, cells_of(axis).bumps, self.degrees)
         detail = _DETAIL_DOUBT * (mean - axis.blur(mean, *BROAD))
-        outside = _outside_pass_band(mean, tones, axis)
         return Prior(
             self.trust,
             means.level[0],
@@ -294,7 +295,8 @@ class Moments:
             mean - mean.mean(),
             doubt,
             self._on_bins(self.modes[0]),
-            np.vstack([self._on_bins(hints), detail, outside]),
+            np.vstack([self._on_bins(hints), detail]),
+            _outside_pass_band(mean, tones, axis),
             lone_variance,
             tones,
         )

@@ -17,6 +17,7 @@ from .traits import LOG_NOISE, traits_of
 
 # A row's outline is a blur over these spans, which no single bin has much say in.
 OUTLINE = (1, 1, 2, 4, 8)
+BINS_IN_OUTLINE = 14
 # Half a gigabyte.
 _MOST_PRODUCTS = 2**26
 

@@ -500,6 +500,21 @@ def test_the_score_flags_what_an_engineer_would(fault, rng):
     assert np.mean(model.score_samples(X) < usual) > 0.9
 
 
+@pytest.mark.parametrize("floor", [1, 1e-4])
+def test_the_score_sees_a_raised_floor_as_well_as_welchs_method_does(floor, rng):
+    def levels(X):
+        return np.log(signal.welch(X, nperseg=64)[1])
+
+    def drawn(rise):
+        return draw(lambda f: np.interp(f, (0.15, 0.3), (1, floor * rise)), N, 400, rng)
+
+    train, usual, raised = drawn(1), drawn(1), drawn(2)
+    model, mean, spread = learned().fit(train), levels(train).mean(0), levels(train).std(0)
+    scores = model.score_samples, lambda X: -(((levels(X) - mean) / spread) ** 2).sum(axis=1)
+    ours, theirs = (np.mean(each(raised) < np.quantile(each(usual), 0.05)) for each in scores)
+    assert ours > theirs - 0.1
+
+
 @pytest.mark.parametrize("amplitude", [4, 100])
 def test_a_strong_tone_leaves_no_dip_beside_it(amplitude, rng):
     X = rng.standard_normal((300, N)) + tone(50 / N, N, rng, amplitude, 300)
