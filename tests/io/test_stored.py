@@ -101,6 +101,17 @@ def test_an_old_learned_estimator_learns_on():
     )
 
 
+def test_an_old_learned_estimator_learns_on_where_its_bins_were_not_the_epochs():
+    """It saw 200 epochs of 100 samples, with a rhythm at 0.3 whose strength varies."""
+    saved = load("learned_100")
+    estimator, X = saved["estimator"], saved["X"]
+    assert np.std(np.log(estimator.transform(X) / saved["transform"])) < 0.1
+    later = copy.deepcopy(estimator).partial_fit(X)
+    assert np.std(np.log(later.mean_spectrum_ / estimator.mean_spectrum_)) < 0.15
+    mode, before = (each.modes_[0] for each in (later, estimator))
+    assert np.linalg.norm(mode - before) < 0.2 * np.linalg.norm(before)
+
+
 def test_old_objects_keep_the_band_powers_of_their_curves(old):
     saved = old("bands")
     estimator, X = saved["estimator"], saved["X"]

@@ -26,7 +26,7 @@ from ..._inference.candidates import Choice, Tuning
 from ..._inference.likelihood import Evidence, Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
-from ..._numerics.axis import Axis, Sampler, half_grid_size
+from ..._numerics.axis import Axis, Sampler
 from ..._numerics.fourier import SILENCE
 from ..._numerics.typing import Array
 from ..base import Model, Statistics
@@ -40,7 +40,7 @@ from .details import add_offsets, blank, describe, list_lines
 from .fidelity import reach
 from .format_3 import Format3Model, is_format_3, migrated
 from .kinds import Kinds
-from .periodograms import Periodograms, periodograms
+from .periodograms import Periodograms, axis_for, periodograms
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
 from .revision import kinds_in, revised
@@ -74,7 +74,7 @@ class PopulationModel(LogSpectrumModel):
 
     def __init__(self, options: Options, is_complex: bool, shape: tuple[int, ...]) -> None:
         super().__init__(options, is_complex)
-        self.axis = Axis(half_grid_size(shape[-1]), is_complex)
+        self.axis = axis_for(shape[-1], is_complex)
         n_channels = math.prod(shape[:-1])
         Sums.check_size(n_channels, self.axis)
         self.priors: list[Prior | None] = [None] * n_channels
@@ -105,13 +105,15 @@ class PopulationModel(LogSpectrumModel):
             channels[rows] = block.numbers[rows] % len(self.priors)
             for part in parts:
                 sums.add_rows(part, channels[part.rows], self.axis)
-            law = Law(self.is_complex, known_noise=True)
-            noise = Evidence.of_mean(law, np.ones(self.axis.n_lags), int((channels >= 0).sum()))
-            statistics.append(Statistics(noise, vars(sums)))
+            statistics.append(self._of_sums(sums, int((channels >= 0).sum())))
         # The first subset has all the rows. The others only serve to compare windows.
         if samples := [self._sampled(part) for part in parts if part.axis == self.axis]:
             statistics[0] = replace(statistics[0], sample=reduce(add, samples))
         return statistics, diagnostics.mismatches
+
+    def _of_sums(self, sums: Sums, n_rows: int) -> Statistics:
+        law = Law(self.is_complex, known_noise=True)
+        return Statistics(Evidence.of_mean(law, np.ones(self.axis.n_lags), n_rows), vars(sums))
 
     def _sampled(self, part: Periodograms) -> Sample:
         places = ByChannel(part.numbers, len(self.priors))
@@ -121,7 +123,7 @@ class PopulationModel(LogSpectrumModel):
     def migrated(self, statistics: Statistics) -> Statistics:
         if statistics.sums is None or not is_format_3(statistics.sums):
             return statistics
-        return replace(statistics, sums=vars(migrated(statistics.sums, self.axis)))
+        return self._of_sums(migrated(statistics.sums, self.axis), statistics.evidence.n_rows)
 
     def _moments(self, statistics: Statistics) -> list[Moments | None]:
         sums = Sums(**statistics.sums or {})
@@ -132,7 +134,7 @@ class PopulationModel(LogSpectrumModel):
 
     def learned_from(self, statistics: Statistics) -> tuple[Model, Evidence]:
         if statistics.sums and is_format_3(statistics.sums):
-            return Format3Model(self.options, self.axis, statistics.sums), statistics.evidence
+            return Format3Model(self.options, self.is_complex, statistics.sums), statistics.evidence
         model = copy(self)
         model._smoothers = {}
         model._sample = statistics.sample

@@ -47,19 +47,28 @@ def _as_sums(old: dict[str, Array]) -> Sums:
     return Sums(**{field.name: old[field.name] for field in fields(Sums)})
 
 
+def _axis_of(old: dict[str, Array], is_complex: bool) -> Axis:
+    return Axis(old["lag_power"].shape[1], is_complex)
+
+
 def migrated(old: dict[str, Array], axis: Axis) -> Sums:
-    """Move the sums to the edges of the cells, and put their lines back in."""
-    sums = _as_sums(old)
-    weights = np.maximum(sums.weight, SILENCE)[:, None]
-    to_edges = Sampler(axis, axis.edges)
-    shape = to_edges.cubic(sums.shape)
-    ratio = to_edges.linear(sums.ratio * np.exp(old["lines"][:, 0] / weights))
+    """Move the sums to the edges of the cells of `axis`, and put their lines back in."""
+    source = _axis_of(old, axis.is_complex)
+    weights = np.maximum(old["weight"], SILENCE)[:, None]
+    to_edges = Sampler(source, axis.edges)
+    shape = to_edges.cubic(old["shape"])
+    ratio = to_edges.linear(old["ratio"] * np.exp(old["lines"][:, 0] / weights))
     # The scatter about the mean stays as it was.
-    before, after = (outer(cells_of(axis).analyse(each)) for each in (sums.shape, shape))
-    products = sums.products + (after - before) / weights[..., None]
-    before, after = (squared_modulus(axis.analyse(each)) for each in (sums.shape, shape))
-    lag_power = sums.lag_power + (after - before) / weights
-    return replace(sums, shape=shape, ratio=ratio, products=products, lag_power=lag_power)
+    cells, new_cells = cells_of(source), cells_of(axis)
+    move = new_cells.analyse(to_edges.cubic(cells.synthesise(np.eye(cells.size))))
+    scatter = old["products"] - outer(cells.analyse(old["shape"])) / weights[..., None]
+    products = move.T @ scatter @ move + outer(new_cells.analyse(shape)) / weights[..., None]
+    scatter = old["lag_power"] - squared_modulus(source.analyse(old["shape"])) / weights
+    lag_power = scatter.take(np.arange(axis.n_lags), axis=1, mode="clip")
+    lag_power += squared_modulus(axis.analyse(shape)) / weights
+    return _as_sums(
+        {**old, "shape": shape, "ratio": ratio, "products": products, "lag_power": lag_power}
+    )
 
 
 def _prior(moments: Moments) -> Prior:
@@ -132,9 +141,9 @@ def _line_heights(part: Decomposition) -> Array:
 
 
 class Format3Model(LogSpectrumModel):
-    def __init__(self, options: Options, axis: Axis, sums: dict[str, Array]) -> None:
-        super().__init__(options, axis.is_complex)
-        self.axis = axis
+    def __init__(self, options: Options, is_complex: bool, sums: dict[str, Array]) -> None:
+        super().__init__(options, is_complex)
+        self.axis = axis = _axis_of(sums, is_complex)
         self.sums = sums
         self.priors = {
             channel: _prior(Moments(_as_sums(sums), channel, axis))

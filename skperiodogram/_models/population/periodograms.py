@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from ..._io.arrays import Block
 from ..._io.grid import Grid
-from ..._numerics.axis import Axis, Sampler, half_grid_size
+from ..._numerics.axis import Axis, Sampler
 from ..._numerics.fourier import SILENCE, at_least, squared_modulus
 from ..._numerics.typing import Array
 from ..._stages.fourier import quick_periodogram, variance_inflation
@@ -18,6 +19,17 @@ from ..reading import Diagnostics, read_records
 _STRETCHES = 16
 # A stretch with less than this share of the usual power might as well have none.
 _FROZEN = 1e-6
+# Beyond this length, the taper leaves next to nothing of the last sample.
+_LONG = 100
+
+
+def axis_for(n_times: int, is_complex: bool) -> Axis:
+    """Return the axis nearest to the record's own bins on which an FFT is quick.
+
+    Interpolating from any other would flatten a tone. Epochs that include both of their ends have
+    one sample over a round number, and take that number's bins.
+    """
+    return Axis(fft.next_fast_len((n_times + (n_times < _LONG)) // 2), is_complex)
 
 
 @dataclass(frozen=True)
@@ -84,7 +96,7 @@ def periodograms(
         rows = records.rows[:, 0]
         numbers = block.numbers[rows]
         n_times = records.x.shape[-1]
-        axis = Axis(half_grid_size(n_times), np.iscomplexobj(records.x))
+        axis = axis_for(n_times, np.iscomplexobj(records.x))
         observed = None if records.observed is None else records.observed[:, 0]
         power, noise = quick_periodogram(
             records.x[:, 0], observed, axis, prewhiten=options.prewhiten

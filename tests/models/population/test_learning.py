@@ -478,6 +478,15 @@ def test_one_training_row_of_a_state_does_not_lend_it_its_noise(rng):
     assert np.median(worst) < 3.5
 
 
+@pytest.mark.parametrize("n_times", [200, 250, 251])
+def test_a_tone_is_as_sharp_at_any_length_as_at_a_power_of_two(n_times, rng):
+    def peak(n, at):
+        X = rng.standard_normal((200, n)) + tone(at / n, n, rng, (200 / n) ** 0.5, 200)
+        return learned().fit_transform(X)[:, at].mean()
+
+    assert peak(n_times, 21 * n_times // 250) > 0.85 * peak(256, 21)
+
+
 def hummed(amplitude, rng):
     phases = 2 * np.pi * (0.2012 * np.arange(250) + rng.random((100, 1)))
     return rng.standard_normal((100, 250)) + amplitude * np.cos(phases)
