@@ -45,14 +45,14 @@ def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, bl
         assert isinstance(model, LogSpectrumModel)
         own = model.unsmoothed(block, grid)
         if not features.needs_curves(model):
-            return Rows(features(model, own.values, grid, None), own.mismatches)
+            return Rows(features(model, block, own.values, grid, None), own.mismatches)
     estimate = model.estimate(
         block, tuning, grid, detailed=bool(features and features.needs_details)
     )
     values = estimate.psd
     if features:
         curves = Curves(grid, values, estimate.details)
-        values = features(model, own.values if own else values, grid, curves)
+        values = features(model, block, own.values if own else values, grid, curves)
     return Rows(values, estimate.mismatches)
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._io.arrays import Block
 from .._io.grid import Grid, check_band
 from .._models.base import Model
 from .._models.population import PopulationModel
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
-from .._results.band_peaks import band_peaks, own_band_peaks
+from .._results.band_peaks import POINTS_PER_BIN, band_peaks, own_band_peaks
 from .._results.curves import Curves
 from .._results.slopes import fit_slopes
 
@@ -65,14 +66,21 @@ class Features:
             values = values / (density @ self.total_weights)[:, None]
         return 10 * np.log10(np.maximum(values, SILENCE)) if self.db else values
 
-    def __call__(self, model: Model, density: Array, grid: Grid, curves: Curves | None) -> Array:
+    def _peaks(self, model: Model, block: Block, grid: Grid, curves: Curves | None) -> list[Array]:
+        if self.peak_bands is None:
+            return []
+        if curves is not None and not self.has_own_peaks(model):
+            return [band_peaks(curves, *band) for band in self.peak_bands]
+        assert isinstance(model, PopulationModel)
+        fine = Grid(POINTS_PER_BIN * model.n_times, grid.fs, grid.is_complex)
+        own = Curves(fine, model.own_periodograms(block, fine), {})
+        return [own_band_peaks(own, *band) for band in self.peak_bands]
+
+    def __call__(
+        self, model: Model, block: Block, density: Array, grid: Grid, curves: Curves | None
+    ) -> Array:
         """Return all the columns; `curves` may be None unless the `model` `needs_curves`."""
-        columns = [self.powers(density, grid)]
-        for band in () if self.peak_bands is None else self.peak_bands:
-            if curves is None or self.has_own_peaks(model):
-                columns.append(own_band_peaks(density, grid, *band))
-            else:
-                columns.append(band_peaks(curves, *band))
+        columns = [self.powers(density, grid), *self._peaks(model, block, grid, curves)]
         if curves is not None and self.slope_range is not None:
             columns.append(fit_slopes(curves, *self.slope_range)[0])
         return np.column_stack(columns) if len(columns) > 1 else columns[0]

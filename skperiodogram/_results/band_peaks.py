@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from .._io.grid import Grid
 from .._numerics.typing import Array
 from .curves import Curves
 from .peaks import positions
@@ -23,6 +22,8 @@ _BLUR_IN_FREQUENCY = 0.04
 _LEAST_BLUR = 0.7
 # A tone stands this many times above the geometric mean over that blur, and needs none.
 _TONE = 15.0
+# A periodogram needs so many points to a bin. With one, a tone would be drawn to the nearest.
+POINTS_PER_BIN = 2
 
 
 def _chord(logs: Array, place: Array, first: int, last: int) -> Array:
@@ -48,7 +49,7 @@ def _vertex(heights: Array, top: Array) -> Array:
     return top + ((above - below) / 2 / np.maximum(2 * here - above - below, 1e-12)).clip(-0.5, 0.5)
 
 
-def band_peaks(curves: Curves, low: float, high: float) -> Array:
+def band_peaks(curves: Curves, low: float, high: float, points_per_bin: int = 1) -> Array:
     """Return the frequency of the peak that stands highest, in dB, above the line across a band.
 
     That line may rest on a clear peak's skirts, and would pull it to the middle, or on its top, and
@@ -60,8 +61,9 @@ def band_peaks(curves: Curves, low: float, high: float) -> Array:
     if len(inside) < 2:
         return 0 * curves.psd[:, 0] + grid.freqs[inside].mean()
     # A real signal has lost its mean, so 0 Hz is no guide.
-    start = max(inside[0] - _CLEARANCE, min(inside[0], int(not grid.is_complex)))
-    around = slice(start, inside[-1] + 1 + _CLEARANCE)
+    clearance = _CLEARANCE * points_per_bin
+    start = max(inside[0] - clearance, min(inside[0], points_per_bin * (not grid.is_complex)))
+    around = slice(start, inside[-1] + 1 + clearance)
     first, last = inside[[0, -1]] - start
     place = positions(curves.grid, curves.grid.freqs)[around]
     logs = np.log(curves.psd[:, around])
@@ -84,17 +86,19 @@ def band_peaks(curves: Curves, low: float, high: float) -> Array:
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
 
 
-def own_band_peaks(halves: Array, grid: Grid, low: float, high: float) -> Array:
-    """Do the same on periodograms, given in the `halves` of the grid's bins."""
-    power = halves[:, ::2] + halves[:, 1::2]
+def own_band_peaks(periodograms: Curves, low: float, high: float) -> Array:
+    """Do the same on periodograms that have `POINTS_PER_BIN`."""
+    grid, power = periodograms.grid, periodograms.psd
     inside = np.flatnonzero(grid.band_weights(low, high))
     middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
     width = min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle)
-    sharp = ndimage.gaussian_filter1d(power, _LEAST_BLUR)
-    tone = band_peaks(Curves(grid, sharp, {}), low, high)
-    if width <= _LEAST_BLUR:
+    least = _LEAST_BLUR * POINTS_PER_BIN
+    sharp = ndimage.gaussian_filter1d(power, least)
+    tone = band_peaks(Curves(grid, sharp, {}), low, high, POINTS_PER_BIN)
+    if width <= least:
         return tone
-    rhythm = band_peaks(Curves(grid, ndimage.gaussian_filter1d(power, width), {}), low, high)
+    blurred = ndimage.gaussian_filter1d(power, width)
+    rhythm = band_peaks(Curves(grid, blurred, {}), low, high, POINTS_PER_BIN)
     logs = np.log(sharp)
     at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], tone)
     rise = logs[at] - ndimage.gaussian_filter1d(logs, 2 * width)[at]

@@ -79,7 +79,7 @@ class PopulationModel(LogSpectrumModel):
         Sums.check_size(n_channels, self.axis)
         self.priors: list[Prior | None] = [None] * n_channels
         self._traits = np.zeros((n_channels, 3, self.axis.n_bins + 1))
-        self._n_times = shape[-1]
+        self.n_times = shape[-1]
         self._range: tuple[float, float] | None = None
         self._needs_all = True
         self._smoothers: dict[tuple[Span, bytes, bool], Smoother] = {}
@@ -155,7 +155,7 @@ class PopulationModel(LogSpectrumModel):
         if self._range is None:
             return [whole]
         # Unless the bins are the user's, those are interpolated.
-        span = Span.between(*self._range, axis, margin=2 * axis.n_lags != self._n_times)
+        span = Span.between(*self._range, axis, margin=2 * axis.n_lags != self.n_times)
         return [whole, span] if self._needs_all and span != whole else [span]
 
     def _smoother(self, span: Span, choice: Choice, *, scoring: bool = False) -> Smoother:
@@ -216,8 +216,9 @@ class PopulationModel(LogSpectrumModel):
         assert isinstance(tuning, Choice)
         estimate = blank(len(block.values), grid, tuning, detailed=detailed)
         for part in periodograms(block, self.options, diagnostics := Diagnostics()):
-            psd, *details = self._curves(part, tuning, detailed=detailed)
-            estimate.psd[part.rows] = part.on_grid(psd, grid)
+            between = part.is_coarser_than(grid)
+            psd, *details = self._curves(part, tuning, detailed=detailed or between)
+            estimate.psd[part.rows] = part.on_grid(psd, grid, details[0] if between else None)
             if detailed:
                 describe(estimate, part, *details, grid=grid)
         offsets = self._kept(diagnostics.offsets)
@@ -234,6 +235,13 @@ class PopulationModel(LogSpectrumModel):
         estimate.mismatches = diagnostics.mismatches
         estimate.set_aside = diagnostics.set_aside
         return estimate
+
+    def own_periodograms(self, block: Block, grid: Grid) -> Array:
+        """Return the rows' periodograms on any `grid`. No filter tilts the lobe of a tone."""
+        power = np.full((len(block.values), grid.size), SILENCE)
+        for part in periodograms(block, replace(self.options, prewhiten=False), Diagnostics()):
+            power[part.rows] = part.at(grid.cycles)
+        return power
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         assert isinstance(tuning, Choice)

@@ -21,6 +21,8 @@ _STRETCHES = 16
 _FROZEN = 1e-6
 # Beyond this length, the taper leaves next to nothing of the last sample.
 _LONG = 100
+# A periodogram is smooth on a grid so many times finer than its bins.
+_OVERSAMPLING = 4
 
 
 def axis_for(n_times: int, is_complex: bool) -> Axis:
@@ -50,6 +52,8 @@ class Periodograms:
     """How many bins count as one independent value, about each."""
     samples: Array
     """Of unit power, and zero in the gaps."""
+    observed: Array | None
+    prewhiten: bool
 
     @cached_property
     def logs(self) -> Array:
@@ -74,18 +78,48 @@ class Periodograms:
         logs -= np.vecdot(shares, logs)[:, None]
         return np.log(np.vecdot(shares, logs**2) + _FROZEN)
 
-    def on_grid(self, psd: Array, grid: Grid) -> Array:
-        """Return rows of a density on this axis at the user's frequencies, in the user's units."""
-        own = Grid(self.n_times, 1.0, grid.is_complex)
+    def at(self, cycles: Array) -> Array:
+        """Return the `power` at any frequencies, in cycles per sample."""
+        fine = Axis(_OVERSAMPLING * self.axis.n_lags, self.axis.is_complex)
+        power, _ = quick_periodogram(
+            self.samples, self.observed, self.axis, prewhiten=self.prewhiten, target=fine
+        )
+        return Sampler.from_edges(fine, cycles).keeping_power(power)
+
+    @property
+    def own_grid(self) -> Grid:
+        return Grid(self.n_times, 1.0, self.axis.is_complex)
+
+    def is_coarser_than(self, grid: Grid) -> bool:
+        """Whether `grid` asks for what lies between the records' own bins."""
+        return grid.chosen is not None or grid.n_fft > self.n_times
+
+    def on_grid(self, psd: Array, grid: Grid, leverage: Array | None = None) -> Array:
+        """Return rows of a density on this axis at the user's frequencies, in the user's units.
+
+        Given its `leverage`, it is not merely interpolated `_between` the records' own bins.
+        """
+        own = self.own_grid
         if self.n_times != 2 * self.axis.n_lags:
             psd = Sampler.from_edges(self.axis, own.freqs).keeping_power(psd)
         elif grid.is_complex:
             psd = psd.take(np.rint(own.freqs * self.n_times).astype(int) - 1, axis=1)
         else:
             psd = np.concatenate([psd[:, :1], psd], axis=1, dtype=float)
-        psd = grid.resampled(psd, own).astype(float, copy=False)
+        psd = grid.resampled(psd, own) if leverage is None else self._between(psd, grid, leverage)
+        psd = psd.astype(float, copy=False)
         psd *= self.unit * grid.density_scale
         return at_least(psd, SILENCE)
+
+    def _between(self, psd: Array, grid: Grid, leverage: Array) -> Array:
+        """Follow the periodogram between the bins as far as `psd` does at them, as for a tone."""
+        own = self.own_grid
+        at_bins, power = np.split(self.at(np.r_[own.freqs, grid.cycles]), [own.size], axis=1)
+        chord, result = grid.resampled(at_bins, own), grid.resampled(psd, own)
+        share = Sampler.from_edges(self.axis, grid.cycles).linear(leverage)
+        result += share * np.minimum(result / chord, 1) * (power - chord)
+        # The periodogram's nulls are not the spectrum's.
+        return np.maximum(result, 1 / grid.resampled(1 / psd, own))
 
 
 def periodograms(
@@ -104,5 +138,14 @@ def periodograms(
         if records.seen.min() < 1:
             noise = noise * variance_inflation(records.seen)
         yield Periodograms(
-            rows, numbers, n_times, axis, records.unit, power, noise, records.x[:, 0]
+            rows,
+            numbers,
+            n_times,
+            axis,
+            records.unit,
+            power,
+            noise,
+            records.x[:, 0],
+            observed,
+            options.prewhiten,
         )

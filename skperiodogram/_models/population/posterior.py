@@ -242,4 +242,6 @@ class Posterior:
         )
         depths = np.log((total + SILENCE) / (count + SILENCE)) - self.data
         usual = np.euler_gamma - self.noise / (2 * BINS_IN_OUTLINE)
-        return ((np.minimum(depths, _DEEPEST_BY_CHANCE) - usual) * counted / self.noise).sum(axis=-1)
+        return ((np.minimum(depths, _DEEPEST_BY_CHANCE) - usual) * counted / self.noise).sum(
+            axis=-1
+        )

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..._numerics.axis import Axis
+from ..._numerics.axis import Axis, Sampler
 from ..._numerics.fourier import SILENCE, energy, single, squared_modulus, transform
 from ..._numerics.runs import count_runs, hann, ramped, since_gap
 from ..._numerics.typing import Array
@@ -74,7 +74,9 @@ def _share(odds: Array) -> Array:
     return odds
 
 
-def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[Array, Array]:
+def _blend(
+    white: Array, tapers: Array, lag_window: Array, axis: Axis, target: Axis
+) -> tuple[Array, Array]:
     """Return the power of the filtered rows, and how many bins count as one value."""
     light, heavy = (_power(white * each, axis) for each in tapers[:2])
     floor = _ROUNDING * (np.einsum("rf->r", light)[:, None] / axis.n_bins + 1e-15)
@@ -96,12 +98,10 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
     noise *= noises[1] - noises[0]
     noise += noises[0]
 
-    if (rows := np.flatnonzero((excess > _HOPELESS).any(axis=1))).size:
-        own = rows % tapers.shape[1]
-        last = _share(excess[rows] / _HOPELESS - 1)
-        heaviest = _power(white[rows] * tapers[2, own], axis) + floor[rows]
-        heavy[rows] = (1 - last) * heavy[rows] + last * heaviest
-        noise[rows] += (noises[2] - noises[1])[own] * last
+    rows = np.flatnonzero((excess > _HOPELESS).any(axis=1))
+    own = rows % tapers.shape[1]
+    last = _share(excess[rows] / _HOPELESS - 1)
+    noise[rows] += (noises[2] - noises[1])[own] * last
 
     leak *= _LEAK_DOUBT
     expected += leak
@@ -109,7 +109,17 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
     # A trend has its power at the ends, which says nothing about the bins beside it.
     slow = np.minimum(axis.edges, 1 - axis.edges) * 2 * axis.n_lags < _TREND_BINS
     seen[:, slow] = expected[:, slow]
-    heavy *= axis.swept(np.add, seen, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
+    level = axis.swept(np.add, seen, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
+
+    if target != axis:
+        light, heavy = (_power(white * each, target) + floor for each in tapers[:2])
+        share, last, level = map(
+            Sampler.from_edges(axis, target.edges).linear, (share, last, level)
+        )
+    if rows.size:
+        heaviest = _power(white[rows] * tapers[2, own], target) + floor[rows]
+        heavy[rows] = (1 - last) * heavy[rows] + last * heaviest
+    heavy *= level
     heavy *= share
     light *= 1 - share
     light += heavy
@@ -117,12 +127,14 @@ def _blend(white: Array, tapers: Array, lag_window: Array, axis: Axis) -> tuple[
 
 
 def quick_periodogram(
-    x: Array, observed: Array | None, axis: Axis, *, prewhiten: bool
+    x: Array, observed: Array | None, axis: Axis, *, prewhiten: bool, target: Axis | None = None
 ) -> tuple[Array, Array]:
     """Return the density of rows of unit power, and how many bins count as one value about each.
 
-    Both are at the FFT's own frequencies, which are the upper `edges` of the axis's cells.
+    Both are at the FFT's own frequencies, which are the upper `edges` of the axis's cells. With
+    a finer `target`, the same density is given at its edges instead.
     """
+    target = target or axis
     n_times = x.shape[1]
     tapers, lag_window = _whole(n_times, axis)
     # The filter's notch must be wider than a bin.
@@ -137,11 +149,11 @@ def quick_periodogram(
         tapers = _tapers(since_gap(observed) > bool(limit))
         lag_window = lag_window * count_runs(observed).astype(np.float32)[:, None]
 
-    power, noise = _blend(white, tapers, lag_window, axis)
+    power, noise = _blend(white, tapers, lag_window, axis, target)
 
     # This form of the filter's gain keeps its digits near 0 Hz.
     size = np.abs(pole)
-    angles = np.pi * axis.edges - (np.angle(pole) / 2 if axis.is_complex else 0)
+    angles = np.pi * target.edges - (np.angle(pole) / 2 if axis.is_complex else 0)
     pole = size if axis.is_complex else pole
     gain = (1 - pole) ** 2 + 4 * pole * single(np.sin(angles) ** 2)
     power /= gain
