@@ -73,8 +73,8 @@ class Features:
             return [band_peaks(curves, *band) for band in self.peak_bands]
         assert isinstance(model, PopulationModel)
         fine = Grid(POINTS_PER_BIN * model.n_times, grid.fs, grid.is_complex)
-        own = Curves(fine, model.own_periodograms(block, fine), {})
-        return [own_band_peaks(own, *band) for band in self.peak_bands]
+        power, filtered = model.own_periodograms(block, fine)
+        return [own_band_peaks(power, filtered, fine, *band) for band in self.peak_bands]
 
     def __call__(
         self, model: Model, block: Block, density: Array, grid: Grid, curves: Curves | None

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from .._io.grid import Grid
 from .._numerics.typing import Array
 from .curves import Curves
 from .peaks import positions
@@ -86,14 +87,16 @@ def band_peaks(curves: Curves, low: float, high: float, points_per_bin: int = 1)
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
 
 
-def own_band_peaks(periodograms: Curves, low: float, high: float) -> Array:
-    """Do the same on periodograms that have `POINTS_PER_BIN`."""
-    grid, power = periodograms.grid, periodograms.psd
+def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: float) -> Array:
+    """Do the same on periodograms that have `POINTS_PER_BIN`.
+
+    Undoing the prewhitening tilts the lobe of a tone, so that is read from the `filtered` ones.
+    """
     inside = np.flatnonzero(grid.band_weights(low, high))
     middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
     width = min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle)
     least = _LEAST_BLUR * POINTS_PER_BIN
-    sharp = ndimage.gaussian_filter1d(power, least)
+    sharp = ndimage.gaussian_filter1d(filtered, least)
     tone = band_peaks(Curves(grid, sharp, {}), low, high, POINTS_PER_BIN)
     if width <= least:
         return tone

@@ -237,11 +237,11 @@ class PopulationModel(LogSpectrumModel):
         return estimate
 
     def own_periodograms(self, block: Block, grid: Grid) -> Array:
-        """Return the rows' periodograms on any `grid`. No filter tilts the lobe of a tone."""
-        power = np.full((len(block.values), grid.size), SILENCE)
-        for part in periodograms(block, replace(self.options, prewhiten=False), Diagnostics()):
-            power[part.rows] = part.at(grid.cycles)
-        return power
+        """Return the rows' periodograms on any `grid`, and the filtered ones, as a pair."""
+        both = np.full((2, len(block.values), grid.size), SILENCE)
+        for part in periodograms(block, self.options, Diagnostics()):
+            both[:, part.rows] = part.at(grid.cycles)
+        return both
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         assert isinstance(tuning, Choice)

@@ -12,7 +12,7 @@ from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler
 from ..._numerics.fourier import SILENCE, at_least, squared_modulus
 from ..._numerics.typing import Array
-from ..._stages.fourier import quick_periodogram, variance_inflation
+from ..._stages.fourier import filtered_periodogram, quick_periodogram, variance_inflation
 from ..options import Options
 from ..reading import Diagnostics, read_records
 
@@ -78,13 +78,15 @@ class Periodograms:
         logs -= np.vecdot(shares, logs)[:, None]
         return np.log(np.vecdot(shares, logs**2) + _FROZEN)
 
-    def at(self, cycles: Array) -> Array:
-        """Return the `power` at any frequencies, in cycles per sample."""
+    def at(self, cycles: Array) -> tuple[Array, Array]:
+        """Return the `power` at any frequencies, in cycles per sample, and that when filtered."""
         fine = Axis(_OVERSAMPLING * self.axis.n_lags, self.axis.is_complex)
-        power, _ = quick_periodogram(
-            self.samples, self.observed, self.axis, prewhiten=self.prewhiten, target=fine
+        filtered, gain, _ = filtered_periodogram(
+            self.samples, self.observed, self.axis, fine, prewhiten=self.prewhiten
         )
-        return Sampler.from_edges(fine, cycles).keeping_power(power)
+        sampler = Sampler.from_edges(fine, cycles)
+        filtered = sampler.keeping_power(filtered)
+        return filtered / sampler.linear(gain), filtered
 
     @property
     def own_grid(self) -> Grid:
@@ -114,7 +116,8 @@ class Periodograms:
     def _between(self, psd: Array, grid: Grid, leverage: Array) -> Array:
         """Follow the periodogram between the bins as far as `psd` does at them, as for a tone."""
         own = self.own_grid
-        at_bins, power = np.split(self.at(np.r_[own.freqs, grid.cycles]), [own.size], axis=1)
+        power, _ = self.at(np.r_[own.freqs, grid.cycles])
+        at_bins, power = np.split(power, [own.size], axis=1)
         chord, result = grid.resampled(at_bins, own), grid.resampled(psd, own)
         share = Sampler.from_edges(self.axis, grid.cycles).linear(leverage)
         result += share * np.minimum(result / chord, 1) * (power - chord)

@@ -22,7 +22,7 @@ from .leakage import OVERSAMPLING
 from .noise import Noise, local_level, measure_noise
 from .periodogram import kept_by_demeaning, periodogram_of
 from .prewhitening import filtered, fit_filter, started
-from .quick import quick_periodogram
+from .quick import filtered_periodogram, quick_periodogram
 from .records import Records, records_of, with_short_gaps_imputed
 from .repeats import dependence
 from .sampling import InverseCovariance, Sampling
@@ -42,6 +42,7 @@ __all__ = [
     "detrended",
     "drift_power",
     "filtered",
+    "filtered_periodogram",
     "fit_filter",
     "fourier_coefficients",
     "impute",

@@ -126,15 +126,14 @@ def _blend(
     return light, noise
 
 
-def quick_periodogram(
-    x: Array, observed: Array | None, axis: Axis, *, prewhiten: bool, target: Axis | None = None
-) -> tuple[Array, Array]:
-    """Return the density of rows of unit power, and how many bins count as one value about each.
+def filtered_periodogram(
+    x: Array, observed: Array | None, axis: Axis, target: Axis, *, prewhiten: bool
+) -> tuple[Array, Array, Array]:
+    """Return the filtered rows' density, the filter's gain, and how many bins count as one value.
 
-    Both are at the FFT's own frequencies, which are the upper `edges` of the axis's cells. With
-    a finer `target`, the same density is given at its edges instead.
+    The last is at the `edges` of the rows' own `axis`, the others at those of a `target` as fine
+    or finer.
     """
-    target = target or axis
     n_times = x.shape[1]
     tapers, lag_window = _whole(n_times, axis)
     # The filter's notch must be wider than a bin.
@@ -156,5 +155,16 @@ def quick_periodogram(
     angles = np.pi * target.edges - (np.angle(pole) / 2 if axis.is_complex else 0)
     pole = size if axis.is_complex else pole
     gain = (1 - pole) ** 2 + 4 * pole * single(np.sin(angles) ** 2)
+    return power, gain, noise
+
+
+def quick_periodogram(
+    x: Array, observed: Array | None, axis: Axis, *, prewhiten: bool
+) -> tuple[Array, Array]:
+    """Return the density of rows of unit power, and how many bins count as one value about each.
+
+    Both are at the FFT's own frequencies, which are the upper `edges` of the axis's cells.
+    """
+    power, gain, noise = filtered_periodogram(x, observed, axis, axis, prewhiten=prewhiten)
     power /= gain
     return power, noise

@@ -487,6 +487,37 @@ def test_a_tone_is_as_sharp_at_any_length_as_at_a_power_of_two(n_times, rng):
     assert peak(n_times, 21 * n_times // 250) > 0.85 * peak(256, 21)
 
 
+def moving_tone(n_times, is_complex, rng):
+    freqs = rng.uniform(30, 40, 100) / n_times * (-1 if is_complex else 1)
+    X = 3 * np.exp(2j * np.pi * (freqs[:, None] * np.arange(n_times) + rng.random((100, 1))))
+    X += complex_noise(rng, 100, n_times) / 2
+    return X if is_complex else X.real, freqs
+
+
+@pytest.mark.parametrize(("n_times", "is_complex"), [(250, False), (257, False), (256, True)])
+def test_a_tone_peaks_between_the_bins_and_keeps_its_power(n_times, is_complex, rng):
+    X, freqs = moving_tone(n_times, is_complex, rng)
+    plain, padded = learned().fit(X), learned(n_fft=20 * n_times).fit(X)
+    psd = padded.predict(X)
+    assert np.abs(padded.freqs_[psd.argmax(axis=1)] - freqs).max() * n_times < 0.17
+    assert_allclose(psd.mean(axis=1), plain.predict(X).mean(axis=1), rtol=0.08)
+    assert_allclose(plain.predict(X, freqs=plain.freqs_), plain.predict(X), rtol=1e-4)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_band_peak_is_not_drawn_to_the_nearest_bin(is_complex, rng):
+    X, freqs = moving_tone(250, is_complex, rng)
+    bands = {"tone": (freqs.min() - 0.01, freqs.max() + 0.01)}
+    found = learned(bands=bands, band_peaks=True).fit_transform(X)[:, 1]
+    assert np.std(found - freqs) * 250 < 0.04
+
+
+def test_a_tone_of_14_db_that_training_lacked_stands_as_high_as_under_hanns_taper(rng):
+    X = rng.standard_normal((200, N)) + tone(40 / N, N, rng, (100 / N) ** 0.5, 200)
+    ours = learned().fit(rng.standard_normal((200, N))).predict(X)
+    assert np.median(ours[:, 40]) > 0.9 * np.median(signal.periodogram(X, window="hann")[1][:, 40])
+
+
 def hummed(amplitude, rng):
     phases = 2 * np.pi * (0.2012 * np.arange(250) + rng.random((100, 1)))
     return rng.standard_normal((100, 250)) + amplitude * np.cos(phases)
