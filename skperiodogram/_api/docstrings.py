@@ -54,7 +54,8 @@ tune : {"shared", "per_signal", "learned"}, default="shared"
     The estimator then stores a sample of the training periodograms.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps. With ``tune="learned"`` it is fitted on its
-    own, so that what lies beyond the next bins shows in the features only by its leakage.
+    own, so that what lies beyond the next bins shows in the features only by its leakage. It does
+    not cut the ``bands``.
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
     they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
