@@ -213,7 +213,7 @@ class Evidence:
             return self
         kept = 1 if self.law.known_noise else max(limit // 2, 1)
         # The power-weighted mean lag ranks rows by how quickly they decay.
-        order = np.argsort(self.profiles @ self.groups.centres / self.counts, kind="stable")
+        order = np.argsort(self.profiles @ self.groups.centres / self.counts.clip(1), kind="stable")
         starts = np.arange(kept) * size // kept
         counts = np.add.reduceat(self.counts[order], starts)
         return replace(

@@ -518,6 +518,13 @@ def test_a_tone_of_14_db_that_training_lacked_stands_as_high_as_under_hanns_tape
     assert np.median(ours[:, 40]) > 0.9 * np.median(signal.periodogram(X, window="hann")[1][:, 40])
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_epochs_of_two_samples_are_learnt_in_batches(rng):
+    X = rng.standard_normal((30, 2))
+    in_batches = learned().partial_fit(X[:15]).partial_fit(X[15:])
+    assert_allclose(in_batches.mean_spectrum_, learned().fit(X).mean_spectrum_, rtol=1e-4)
+
+
 def hummed(amplitude, rng):
     phases = 2 * np.pi * (0.2012 * np.arange(250) + rng.random((100, 1)))
     return rng.standard_normal((100, 250)) + amplitude * np.cos(phases)
