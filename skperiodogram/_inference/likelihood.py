@@ -220,7 +220,7 @@ class Evidence:
             self,
             profiles=np.add.reduceat(self.profiles[order], starts),
             counts=counts,
-            units=np.add.reduceat((self.units * self.counts)[order], starts) / counts,
+            units=np.add.reduceat((self.units * self.counts)[order], starts) / counts.clip(1),
         )
 
     def grouped_log_likelihood(self, variance: Array) -> Array:
