@@ -72,9 +72,16 @@ class Features:
         if curves is not None and not self.has_own_peaks(model):
             return [band_peaks(curves, *band) for band in self.peak_bands]
         assert isinstance(model, PopulationModel)
-        fine = Grid(POINTS_PER_BIN * model.n_times, grid.fs, grid.is_complex)
-        power, filtered = model.own_periodograms(block, fine)
-        return [own_band_peaks(power, filtered, fine, *band) for band in self.peak_bands]
+        # A silent row has no peak.
+        peaks = np.tile(
+            self.peak_bands.clip(*grid.edges[[0, -1]]).mean(axis=1), (len(block.values), 1)
+        )
+        for part in model.own_periodograms(block):
+            fine = Grid(POINTS_PER_BIN * part.n_times, grid.fs, grid.is_complex)
+            power, filtered = (each.astype(float) for each in part.at(fine.cycles))
+            for column, band in enumerate(self.peak_bands):
+                peaks[part.rows, column] = own_band_peaks(power, filtered, fine, *band)
+        return list(peaks.T)
 
     def __call__(
         self, model: Model, block: Block, density: Array, grid: Grid, curves: Curves | None

@@ -39,6 +39,13 @@ def _on_grid(psd: Array, part: Decomposition, grid: Grid) -> Array:
     return at_least(psd, SILENCE)  # (n_signals, n_freqs)
 
 
+def on_bins(values: Array, part: Decomposition, grid: Grid) -> Array:
+    """Return noisy `values` from the part's axis on `grid`; a coarser bin gets their mean."""
+    if grid.chosen is not None or grid.n_fft >= part.n_times:
+        return Sampler(part.axis, grid.cycles).linear(values)
+    return grid.resampled(Sampler(part.axis, part.grid.freqs).linear(values), part.grid)
+
+
 def _describe(estimate: Estimate, part: Decomposition, result: Smooth, grid: Grid) -> None:
     """Fill in the details of these rows: their variance, resolution, window and periodogram."""
     sampler = Sampler(part.axis, grid.cycles)
@@ -55,7 +62,7 @@ def _describe(estimate: Estimate, part: Decomposition, result: Smooth, grid: Gri
     details["ar_order"][rows] = result.order[:, 0]
     details["window"][rows] = result.window
     details["alpha"][rows] = result.alpha
-    density = sampler.linear(part.periodogram)
+    density = on_bins(part.periodogram, part, grid)
     density *= part.unit * grid.density_scale
     density /= estimate.psd[rows]
     details["ratio"][rows] = np.minimum(density, np.exp(DEPTH), out=density)

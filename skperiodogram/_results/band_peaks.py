@@ -87,22 +87,54 @@ def band_peaks(curves: Curves, low: float, high: float, points_per_bin: int = 1)
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
 
 
-def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: float) -> Array:
-    """Do the same on periodograms that have `POINTS_PER_BIN`.
+def _are_tones(sharp: Array) -> Array:
+    """Mark the tops that stand far above the periodogram a lobe away, on both sides."""
+    reach = _CLEARANCE * POINTS_PER_BIN
+    padded = np.pad(sharp, ((0, 0), (reach, reach)), "reflect")
+    feet = np.maximum(padded[:, : -2 * reach], padded[:, 2 * reach :])
+    return (sharp == ndimage.maximum_filter1d(sharp, 3)) & (sharp > _TONE * feet)
 
-    Undoing the prewhitening tilts the lobe of a tone, so that is read from the `filtered` ones.
-    """
+
+def _slopes_of(tops: Array, heights: Array) -> Array:
+    """Mark the columns from which the way uphill leads to one of these `tops`."""
+    is_valley = heights == ndimage.minimum_filter1d(heights, 3)
+    is_valley[:, 0] = True
+    hills = is_valley.cumsum().reshape(heights.shape)
+    return np.isin(hills, hills[tops])
+
+
+def _blurred_peaks(power: Array, sharp: Array, grid: Grid, low: float, high: float) -> Array:
+    """Return the peaks under a blur that suits a rhythm, unless they are much sharper than that."""
     inside = np.flatnonzero(grid.band_weights(low, high))
     middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
     width = min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle)
-    least = _LEAST_BLUR * POINTS_PER_BIN
-    sharp = ndimage.gaussian_filter1d(filtered, least)
-    tone = band_peaks(Curves(grid, sharp, {}), low, high, POINTS_PER_BIN)
-    if width <= least:
-        return tone
+    narrow = band_peaks(Curves(grid, sharp, {}), low, high, POINTS_PER_BIN)
+    if width <= _LEAST_BLUR * POINTS_PER_BIN:
+        return narrow
     blurred = ndimage.gaussian_filter1d(power, width)
     rhythm = band_peaks(Curves(grid, blurred, {}), low, high, POINTS_PER_BIN)
     logs = np.log(sharp)
-    at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], tone)
+    at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], narrow)
     rise = logs[at] - ndimage.gaussian_filter1d(logs, 2 * width)[at]
-    return np.where(rise > math.log(_TONE), tone, rhythm)
+    return np.where(rise > math.log(_TONE), narrow, rhythm)
+
+
+def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: float) -> Array:
+    """Do as `band_peaks` on periodograms that have `POINTS_PER_BIN`, before and after whitening."""
+    sharp, white = (
+        ndimage.gaussian_filter1d(each, _LEAST_BLUR * POINTS_PER_BIN) for each in (power, filtered)
+    )
+    is_inside = grid.band_weights(low, high) > 0
+    # A tone beside the band, such as hum, would lift its end.
+    if (beside := _are_tones(sharp) & ~is_inside).any():
+        floor = ndimage.minimum_filter1d(sharp, 4 * _CLEARANCE * POINTS_PER_BIN + 1)
+        lobes = _slopes_of(beside, sharp)
+        power, sharp = (np.where(lobes, floor, each) for each in (power, sharp))
+    peaks = _blurred_peaks(power, sharp, grid, low, high)
+
+    # Tones are all clear, so the strongest wins. Undoing the whitening has tilted its lobe.
+    tones = sharp * (_are_tones(sharp) & is_inside)
+    at_peaks = sharp[np.arange(len(sharp)), np.searchsorted(grid.edges[1:-1], peaks)]
+    bins = _vertex(np.log(white), _climbed(white, tones.argmax(axis=1)))
+    exact = np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
+    return np.where(tones.max(axis=1) >= at_peaks, exact, peaks)

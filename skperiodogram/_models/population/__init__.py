@@ -13,7 +13,7 @@ No row is searched for lines, unless its details are asked for.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import reduce
@@ -79,7 +79,7 @@ class PopulationModel(LogSpectrumModel):
         Sums.check_size(n_channels, self.axis)
         self.priors: list[Prior | None] = [None] * n_channels
         self._traits = np.zeros((n_channels, 3, self.axis.n_bins + 1))
-        self.n_times = shape[-1]
+        self._n_times = shape[-1]
         self._range: tuple[float, float] | None = None
         self._needs_all = True
         self._smoothers: dict[tuple[Span, bytes, bool], Smoother] = {}
@@ -94,10 +94,13 @@ class PopulationModel(LogSpectrumModel):
         model._range = (grid.cycles[0], grid.cycles[-1]) if grid.columns else None
         return model
 
+    def _periodograms(self, block: Block, diagnostics: Diagnostics) -> Iterator[Periodograms]:
+        return periodograms(block, self.options, diagnostics, self._n_times)
+
     def statistics(
         self, block: Block, subsets: Sequence[Array | slice]
     ) -> tuple[list[Statistics], Mismatches]:
-        parts = list(periodograms(block, self.options, diagnostics := Diagnostics()))
+        parts = list(self._periodograms(block, diagnostics := Diagnostics()))
         statistics = []
         for rows in subsets:
             channels = np.full(len(block.values), -1)
@@ -155,7 +158,7 @@ class PopulationModel(LogSpectrumModel):
         if self._range is None:
             return [whole]
         # Unless the bins are the user's, those are interpolated.
-        span = Span.between(*self._range, axis, margin=2 * axis.n_lags != self.n_times)
+        span = Span.between(*self._range, axis, margin=2 * axis.n_lags != self._n_times)
         return [whole, span] if self._needs_all and span != whole else [span]
 
     def _smoother(self, span: Span, choice: Choice, *, scoring: bool = False) -> Smoother:
@@ -215,7 +218,7 @@ class PopulationModel(LogSpectrumModel):
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         assert isinstance(tuning, Choice)
         estimate = blank(len(block.values), grid, tuning, detailed=detailed)
-        for part in periodograms(block, self.options, diagnostics := Diagnostics()):
+        for part in self._periodograms(block, diagnostics := Diagnostics()):
             between = part.is_coarser_than(grid)
             psd, *details = self._curves(part, tuning, detailed=detailed or between)
             estimate.psd[part.rows] = part.on_grid(psd, grid, details[0] if between else None)
@@ -236,18 +239,14 @@ class PopulationModel(LogSpectrumModel):
         estimate.set_aside = diagnostics.set_aside
         return estimate
 
-    def own_periodograms(self, block: Block, grid: Grid) -> Array:
-        """Return the rows' periodograms on any `grid`, and the filtered ones, as a pair."""
-        both = np.full((2, len(block.values), grid.size), SILENCE)
-        for part in periodograms(block, self.options, Diagnostics()):
-            both[:, part.rows] = part.at(grid.cycles)
-        return both
+    def own_periodograms(self, block: Block) -> Iterator[Periodograms]:
+        return self._periodograms(block, Diagnostics())
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         assert isinstance(tuning, Choice)
         scores = np.zeros(len(block.values))
         levels = np.full(len(block.values), np.log(SILENCE))
-        for part in periodograms(block, self.options, Diagnostics()):
+        for part in self._periodograms(block, Diagnostics()):
             smoother = self._smoother(Span.all(part.axis), tuning, scoring=True)
             places = ByChannel(part.numbers, len(self.priors))
             logs = places.spread(part.logs, smoother.mean)

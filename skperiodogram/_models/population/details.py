@@ -13,7 +13,7 @@ from ..._numerics.typing import Array
 from ..._stages.decomposition import LINE_HALF_WIDTH, Decomposition
 from ..._stages.smoothing import DEPTH
 from ..._stages.tones import Lines, draw_lines
-from ..assembly import blank_estimate, line_half_widths
+from ..assembly import blank_estimate, line_half_widths, on_bins
 from ..estimate import Estimate, add_lines
 from ..unsmoothed import unsmoothed
 from .periodograms import Periodograms
@@ -56,7 +56,6 @@ def list_lines(
         rows = part.rows
         lines = part.lines
         scale = part.unit * grid.density_scale / estimate.psd[rows]
-        details["ratio"][rows] = np.minimum(sampler.linear(part.periodogram) * scale, np.exp(DEPTH))
         noise = part.broad_noise * (grid.n_fft / (2 * part.axis.n_lags))
         details["bin_variance"][rows] = noise
         # The heavy taper spreads a tone over twice its usual width.
@@ -67,6 +66,8 @@ def list_lines(
         # Under a line, the background is the outline of the periodogram without it.
         share = (sampler.linear(part.axis.blur(part.periodogram, *OUTLINE)) * scale)[*cells]
         details["background_share"][rows[cells[0]], cells[1]] = share.clip(np.exp(-DEPTH), 1)
+        ratio = on_bins(part.periodogram, part, grid) * scale / details["background_share"][rows]
+        details["ratio"][rows] = np.minimum(ratio, np.exp(DEPTH))
         lines = lines.scaled(part.unit[lines.rows, 0])
         phases = lines.phases - 2 * np.pi * lines.freqs * starts[rows[lines.rows]]
         found.append(replace(lines, rows=rows[lines.rows], phases=phases))

@@ -19,8 +19,8 @@ from ..reading import Diagnostics, read_records
 _STRETCHES = 16
 # A stretch with less than this share of the usual power might as well have none.
 _FROZEN = 1e-6
-# Beyond this length, the taper leaves next to nothing of the last sample.
-_LONG = 100
+# Records of these lengths, over the usual one, take its bins: a sample more or less must not show.
+_ABOUT_AS_LONG = 7 / 8, 17 / 16
 # A periodogram is smooth on a grid so many times finer than its bins.
 _OVERSAMPLING = 4
 
@@ -31,7 +31,7 @@ def axis_for(n_times: int, is_complex: bool) -> Axis:
     Interpolating from any other would flatten a tone. Epochs that include both of their ends have
     one sample over a round number, and take that number's bins.
     """
-    return Axis(fft.next_fast_len((n_times + (n_times < _LONG)) // 2), is_complex)
+    return Axis(fft.next_fast_len(n_times // 2), is_complex)
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Periodograms:
     numbers: Array
     """And in the user's input."""
     n_times: int
+    """Their length, or the usual one if that is about the same."""
     axis: Axis
     unit: Array
     """The power that each was divided by, as a column."""
@@ -126,13 +127,15 @@ class Periodograms:
 
 
 def periodograms(
-    block: Block, options: Options, diagnostics: Diagnostics
+    block: Block, options: Options, diagnostics: Diagnostics, usual_length: int
 ) -> Iterator[Periodograms]:
     """Yield the rows' periodograms, in groups of one length; `diagnostics` is filled in place."""
     for records in read_records(block, options, diagnostics, repeats=False):
         rows = records.rows[:, 0]
         numbers = block.numbers[rows]
         n_times = records.x.shape[-1]
+        if _ABOUT_AS_LONG[0] <= n_times / usual_length <= _ABOUT_AS_LONG[1]:
+            n_times = usual_length
         axis = axis_for(n_times, np.iscomplexobj(records.x))
         observed = None if records.observed is None else records.observed[:, 0]
         power, noise = quick_periodogram(

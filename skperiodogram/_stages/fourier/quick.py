@@ -54,8 +54,12 @@ def _whole(n_times: int, axis: Axis) -> tuple[Array, Array]:
 
 
 def _power(x: Array, axis: Axis) -> Array:
+    """Return the squared Fourier transform of `x`, which may be overwritten, at the edges."""
+    size = 2 * axis.n_lags
+    # What is too long for the transform wraps around, which changes nothing at its frequencies.
+    x[:, : max(x.shape[1] - size, 0)] += x[:, size:]
     # In single precision, this is twice as quick as squaring both parts.
-    power = np.abs(transform(x, 2 * axis.n_lags))
+    power = np.abs(transform(x, size))
     power *= power
     if not axis.is_complex:
         # The last bin is real, and would be twice as noisy as the others.
