@@ -126,9 +126,9 @@ def mean_and_lone_variance(
     reach = np.rint(2 * axis.n_lags * cycles / _TONE_QUALITY).clip(2, _NEIGHBOURHOOD // 4)
     reach = np.maximum(reach, _HEAVY_LOBE * (height > _STRONG_TONE)).astype(int)
     bins = np.arange(axis.n_bins)
-    is_narrow = (
-        height.take([bins - reach, bins + reach], mode="clip").mean(axis=0) < _NARROW * height
-    )
+    feet = height.take([bins - reach, bins + reach], mode="clip").mean(axis=0)
+    # The feet of a very strong one are its own side lobes.
+    is_narrow = feet < np.maximum(_NARROW * height, height - _STRONG_TONE)
     is_high = height > np.maximum(_LOWEST_TONE, _TONE_THRESHOLDS * threshold)
     is_tone = (gap < -np.maximum(threshold, _STEADY)) | is_narrow & is_high
     return mean, 2 * excess, height * axis.swept(np.logical_or, is_tone, 1, 2, 3)

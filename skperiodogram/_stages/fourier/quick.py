@@ -6,6 +6,7 @@ only gives the detail, and the light one the level. The few records in which it 
 its square, for a third FFT.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -28,6 +29,8 @@ _HOPELESS = 12.0
 # They fade gently: an edge would cut into the wider lobe of a tone, and leave a dip beside it.
 _LEVEL = (1, 1, 1, 1, 2, 2, 2)
 _LEAK_DOUBT = 3.0
+# In bins. A narrower notch on a tone would take over 2 % of its power.
+_LOBE_NOTCH = 5
 # A trend's power lies within this many bins of 0 Hz.
 _TREND_BINS = 2.5
 # Rounding in single precision, relative to the mean power: of a leak, and of the power itself.
@@ -78,11 +81,36 @@ def _share(odds: Array) -> Array:
     return odds
 
 
-def _blend(
-    white: Array, tapers: Array, lag_window: Array, axis: Axis, target: Axis
-) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class _Tapered:
+    """Filtered rows under the `tapers`, which have one row for all of them, or one for each."""
+
+    white: Array
+    tapers: Array
+    trend: Array | None = None
+    """Is not in `white`, and runs on through the gaps, whose edges would spread it."""
+
+    def power(self, taper: int, axis: Axis, rows: Array | slice = slice(None)) -> Array:
+        if self.trend is None:
+            return _power(self.white[rows] * self.tapers[taper], axis)
+        whole = _tapers(np.ones((1, self.white.shape[1]), bool))[taper]
+        return _power(self.white[rows] * self.tapers[taper, rows] + self.trend[rows] * whole, axis)
+
+    @classmethod
+    def with_gaps(cls, white: Array, present: Array) -> "_Tapered":
+        tapers = _tapers(present)
+        basis = np.vander(np.linspace(-1, 1, white.shape[1]), 2)
+        # The fit is weighted like the light taper, and is zero if that leaves no samples.
+        weighted = tapers[0, :, None] ** 2 * basis.T
+        line = np.linalg.pinv(weighted @ basis) @ (weighted @ white[..., None])
+        trend = single((basis @ line)[..., 0])
+        return cls(white - trend, tapers, trend)
+
+
+def _blend(tapered: _Tapered, lag_window: Array, axis: Axis, target: Axis) -> tuple[Array, Array]:
     """Return the power of the filtered rows, and how many bins count as one value."""
-    light, heavy = (_power(white * each, axis) for each in tapers[:2])
+    tapers = tapered.tapers
+    light, heavy = (tapered.power(each, axis) for each in range(2))
     floor = _ROUNDING * (np.einsum("rf->r", light)[:, None] / axis.n_bins + 1e-15)
     light = light + floor
     heavy = heavy + floor
@@ -103,9 +131,8 @@ def _blend(
     noise += noises[0]
 
     rows = np.flatnonzero((excess > _HOPELESS).any(axis=1))
-    own = rows % tapers.shape[1]
     last = _share(excess[rows] / _HOPELESS - 1)
-    noise[rows] += (noises[2] - noises[1])[own] * last
+    noise[rows] += (noises[2] - noises[1])[rows % tapers.shape[1]] * last
 
     leak *= _LEAK_DOUBT
     expected += leak
@@ -116,12 +143,12 @@ def _blend(
     level = axis.swept(np.add, seen, *_LEVEL) / axis.swept(np.add, expected, *_LEVEL)
 
     if target != axis:
-        light, heavy = (_power(white * each, target) + floor for each in tapers[:2])
+        light, heavy = (tapered.power(each, target) + floor for each in range(2))
         share, last, level = map(
             Sampler.from_edges(axis, target.edges).linear, (share, last, level)
         )
     if rows.size:
-        heaviest = _power(white[rows] * tapers[2, own], target) + floor[rows]
+        heaviest = tapered.power(2, target, rows) + floor[rows]
         heavy[rows] = (1 - last) * heavy[rows] + last * heaviest
     heavy *= level
     heavy *= share
@@ -140,19 +167,20 @@ def filtered_periodogram(
     """
     n_times = x.shape[1]
     tapers, lag_window = _whole(n_times, axis)
-    # The filter's notch must be wider than a bin.
-    limit = prewhiten * max(1 - 2 * np.pi / n_times, 0)
+    # The filter's notch must be wider than a bin, and than a tone's lobe if it can sit on one.
+    limit = prewhiten * max(1 - 2 * np.pi * (_LOBE_NOTCH if axis.is_complex else 1) / n_times, 0)
     pole = single(np.vecdot(x[:, :-1], x[:, 1:])[:, None] * (limit / n_times))
     white = np.empty(x.shape, pole.dtype)
     # One run over all rows is quicker. Each row's first sample is set after.
     np.subtract(x.ravel()[1:], (x * pole.astype(x.dtype)).ravel()[:-1], out=white.ravel()[1:])
     # It has no past, so it is taken to be like the second.
     white[:, 0] = white[:, 1] if limit else x[:, 0]
+    tapered = _Tapered(white, tapers)
     if observed is not None:
-        tapers = _tapers(since_gap(observed) > bool(limit))
+        tapered = _Tapered.with_gaps(white, since_gap(observed) > bool(limit))
         lag_window = lag_window * count_runs(observed).astype(np.float32)[:, None]
 
-    power, noise = _blend(white, tapers, lag_window, axis, target)
+    power, noise = _blend(tapered, lag_window, axis, target)
 
     # This form of the filter's gain keeps its digits near 0 Hz.
     size = np.abs(pole)
