@@ -69,7 +69,8 @@ rebin : array-like, int or {"octave", "third_octave"}, optional
 band_peaks : bool, default=False
     Add the frequency of the peak in each of the ``bands`` that stands highest above the line that
     joins the band's ends. It is given whether or not it is significant. With ``tune="learned"`` it
-    comes from the row's own periodogram, so that the training signals do not pull it.
+    comes from the row's own periodogram, so that the training signals do not pull it, and among
+    clear tones it is the strongest.
 slope : bool or (float, float), default=False
     Add :meth:`Spectrum.slope`, over this range or between ``fmin`` and ``fmax``.""",
     "attributes": """\

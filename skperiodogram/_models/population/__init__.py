@@ -45,7 +45,7 @@ from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
 from .revision import kinds_in, revised
 from .span import Span
-from .sums import Sums
+from .sums import BINS_IN_OUTLINE, Sums
 from .traits import surprise
 
 # Smoothers are kept for so many lengths and windows.
@@ -255,13 +255,16 @@ class PopulationModel(LogSpectrumModel):
             scores[part.rows] -= surprise(part, places.channels, self._traits, self.axis)
             levels[part.rows] = part.logs.mean(axis=1, dtype=float) + np.log(part.unit[:, 0])
         channels = block.numbers % len(self.priors)
+        # The level is one value among many. It gets as much say as the scatter of all the others.
+        weight = max(math.sqrt(self.axis.n_bins / BINS_IN_OUTLINE / 2), 1)
         for channel in np.unique(channels):
             at = channels == channel
             if (known := self.priors[channel]) is None:
                 # It was silent throughout the training.
                 scores[at] = np.log(SILENCE) - levels[at]
             else:
-                scores[at] += stats.norm.logpdf(levels[at], known.level, known.level_variance**0.5)
+                deviation = known.level_variance**0.5
+                scores[at] += weight * stats.norm.logpdf(levels[at], known.level, deviation)
         return scores
 
     def summary(self, grid: Grid) -> tuple[Array, Array]:

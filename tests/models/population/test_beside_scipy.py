@@ -1,0 +1,78 @@
+"""Everyday jobs under tune="learned" that the plain method gets right."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from simulate import RED, complex_noise, draw, tone
+from sklearn.metrics import roc_auc_score
+
+import skperiodogram as skp
+
+
+def learned(**params):
+    return skp.RLSPeriodogram(tune="learned", **params)
+
+
+def test_no_peak_is_listed_between_strong_harmonics(rng):
+    X = rng.standard_normal((60, 1000))
+    X += sum(tone(0.0148 * k, 1000, rng, 6, 60) for k in range(1, 9))
+    found = learned().fit(X).spectrum(X[:20]).peaks.frequency / 0.0148
+    assert len(found) >= 160
+    assert np.sum(np.abs(found - np.rint(found)) > 0.15) <= 2
+
+
+@pytest.mark.parametrize("tune", ["learned", "shared"])
+def test_noise_that_is_longer_than_in_training_has_no_peaks(tune, rng):
+    model = skp.RLSPeriodogram(tune=tune).fit([rng.standard_normal(n) for n in range(220, 251)])
+    assert len(model.spectrum(list(rng.standard_normal((20, 2500)))).peaks) <= 3
+
+
+@pytest.mark.parametrize("length", [249, 252])
+def test_a_sample_more_or_less_does_not_show(length, rng):
+    X = rng.standard_normal((150, 252)) + tone(0.2, 252, rng, 1, 150)
+    model = learned(db=True).fit([X[0, :240], *X[1:, :250]])
+    usual, other = (model.transform(list(X[:, :n])).mean(axis=0) for n in (250, length))
+    assert np.abs(other - usual).max() < 0.4
+
+
+@pytest.mark.parametrize(("amplitude", "top"), [(10, 48), (100, 45)])
+def test_hum_beside_a_band_does_not_move_its_peak(amplitude, top, rng):
+    X = rng.standard_normal((50, 250)) + tone(39.3 / 250, 250, rng, 1.5, 50)
+    X += tone(50 / 250, 250, rng, amplitude, 50)
+    peaks = learned(fs=250, bands={"gamma": (30, top)}, band_peaks=True).fit_transform(X)[:, 1]
+    assert np.abs(peaks - 39.3).max() < 0.5
+
+
+def test_a_band_peak_is_the_strongest_harmonic(rng):
+    X = draw(RED, 1000, 30, rng) + tone(0.1, 1000, rng, 12, 30) + tone(0.3, 1000, rng, 4, 30)
+    peaks = learned(bands={"shaft": (0.02, 0.4)}, band_peaks=True).fit_transform(X)[:, 1]
+    assert np.abs(peaks - 0.1).max() < 1e-3
+
+
+@pytest.mark.parametrize(("cycles", "noise"), [(50.37, 1e-4), (3.4, 0.03)])
+def test_a_clean_tone_keeps_its_power(cycles, noise, rng):
+    X = tone(cycles / 1000, 1000, rng, 2**0.5, 100) + noise * rng.standard_normal((100, 1000))
+    assert np.abs(learned().fit_transform(X).sum(axis=1) / 1000 - 1).max() < 0.12
+
+
+def test_a_carrier_keeps_its_power(rng):
+    X = np.exp(2j * np.pi * (0.2412 * np.arange(250) + rng.random((50, 1))))
+    X += 0.01 * complex_noise(rng, 50, 250)
+    assert np.abs(learned().fit_transform(X).mean(axis=1) - 1).max() < 0.05
+
+
+def test_gaps_do_not_spread_a_drift(rng):
+    X = signal.lfilter([1], [1, -0.9], rng.standard_normal((100, 500))) + np.linspace(0, 300, 500)
+    holed = X.copy()
+    for row in holed:
+        row[rng.integers(5, 480, (3, 1)) + np.arange(12)] = np.nan
+    model = learned().fit(X)
+    assert model.predict(holed)[:, 3:9].mean() < 1.5 * model.predict(X)[:, 3:9].mean()
+
+
+@pytest.mark.parametrize("n_times", [250, 4096])
+def test_the_score_sees_a_doubled_amplitude_at_any_length(n_times, rng):
+    X = draw(RED, n_times, 300, rng) * 10 ** (0.1 * rng.standard_normal((300, 1)))
+    is_usual = np.arange(200) < 100
+    scores = learned().fit(X[:100]).score_samples(X[100:] * np.where(is_usual, 1, 2)[:, None])
+    assert roc_auc_score(is_usual, scores) > 0.85
