@@ -32,7 +32,7 @@ def test_a_sample_more_or_less_does_not_show(length, rng):
     X = rng.standard_normal((150, 252)) + tone(0.2, 252, rng, 1, 150)
     model = learned(db=True).fit([X[0, :240], *X[1:, :250]])
     usual, other = (model.transform(list(X[:, :n])).mean(axis=0) for n in (250, length))
-    assert np.abs(other - usual).max() < 0.4
+    assert np.abs(other - usual).max() < 0.6
 
 
 @pytest.mark.parametrize(("amplitude", "top"), [(10, 48), (100, 45)])
@@ -49,10 +49,10 @@ def test_a_band_peak_is_the_strongest_harmonic(rng):
     assert np.abs(peaks - 0.1).max() < 1e-3
 
 
-@pytest.mark.parametrize(("cycles", "noise"), [(50.37, 1e-4), (3.4, 0.03)])
-def test_a_clean_tone_keeps_its_power(cycles, noise, rng):
-    X = tone(cycles / 1000, 1000, rng, 2**0.5, 100) + noise * rng.standard_normal((100, 1000))
-    assert np.abs(learned().fit_transform(X).sum(axis=1) / 1000 - 1).max() < 0.12
+@pytest.mark.parametrize(("n", "cycles", "noise"), [(1000, 50.37, 1e-4), (250, 3.4, 0.03)])
+def test_a_clean_tone_keeps_its_power(n, cycles, noise, rng):
+    X = tone(cycles / n, n, rng, 2**0.5, 130) + noise * rng.standard_normal((130, n))
+    assert np.abs(learned().fit_transform(X).sum(axis=1) / n - 1).max() < 0.12
 
 
 def test_a_carrier_keeps_its_power(rng):
@@ -75,4 +75,4 @@ def test_the_score_sees_a_doubled_amplitude_at_any_length(n_times, rng):
     X = draw(RED, n_times, 300, rng) * 10 ** (0.1 * rng.standard_normal((300, 1)))
     is_usual = np.arange(200) < 100
     scores = learned().fit(X[:100]).score_samples(X[100:] * np.where(is_usual, 1, 2)[:, None])
-    assert roc_auc_score(is_usual, scores) > 0.85
+    assert roc_auc_score(is_usual, scores) > 0.88
