@@ -14,6 +14,8 @@ from .curves import Curves, cell_means
 # The range is cut into at most so many cells of equal width in log frequency, of so many bins.
 _CELLS = 64
 _FEWEST_BINS = 2
+# However narrow, a cell lies between two of the periodogram's values, and is worth about so many.
+_FEWEST_VALUES = 1.5
 # The first line is the best through two of so many parts. A cell counts against it for at most so
 # many deviations above or below: peaks are wider and commoner than notches.
 _PARTS = 12
@@ -90,8 +92,10 @@ def fit_slopes(curves: Curves, low: float, high: float) -> tuple[Array, Array]:
     raw, counts = (each[:, inside] for each in curves.measured())
     x = np.add.reduceat(logs, starts) / np.diff(starts, append=len(logs))
     means, counts = cell_means(raw, counts, starts)
-    y = np.log(means * counts) - special.digamma(counts)
-    variance = special.polygamma(1, counts)
+    # On a finer grid than the record's own, cells share their values with their neighbours.
+    values = np.maximum(counts, _FEWEST_VALUES)
+    y = np.log(means * values) - special.digamma(values)
+    variance = special.polygamma(1, values) * values / counts
 
     residuals = _first_residuals(x, y, variance)
     total = variance + _ROUGHNESS**2
