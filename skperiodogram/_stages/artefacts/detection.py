@@ -15,6 +15,8 @@ from .loudness import FEWEST_SAMPLES, loud_in_low_bands, loud_windows, median_of
 
 # A value that repeats this often, where values seldom do, is a dropout or a saturation.
 _STUCK = 16
+# What is kept must differ from its median in this share of the samples.
+_LEAST_MOVING = 0.1
 # Each pass fits the whitening filter without what the last one found.
 _PASSES = 4
 # As a share of the record.
@@ -97,4 +99,8 @@ def find_artefacts(x: Array, observed: Array | None) -> Array:
         observed & (2 * flagged.sum(axis=-1) > observed.sum(axis=-1))[..., None] & (x.shape[1] > 1)
     )
     # Artefacts are the exception: a record that is mostly flagged has no clean part to prefer.
-    return flagged & (flagged.sum(axis=(1, 2)) < 0.75 * observed.sum(axis=(1, 2)))[:, None, None]
+    is_rare = flagged.sum(axis=(1, 2)) < 0.75 * observed.sum(axis=(1, 2))
+    # Nor has one of which only a constant would be left, as when it is clipped or barely resolved.
+    kept = observed & ~flagged
+    moving = (kept & (x != median_of(x, kept))).sum(axis=(1, 2))
+    return flagged & (is_rare & (moving > _LEAST_MOVING * kept.sum(axis=(1, 2))))[:, None, None]
