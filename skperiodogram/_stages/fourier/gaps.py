@@ -10,6 +10,7 @@ from ..._numerics.runs import count_runs, run_lengths, typical_run
 from ..._numerics.typing import Array
 from .imputation import Gapped, impute
 from .prewhitening import fit_filter
+from .trend import detrended
 
 # Deviance that each tone must gain to be carried across the gaps: far beyond any noise peak.
 _TONE_COST = 40.0
@@ -99,15 +100,16 @@ def _across(taps: Array, length: int) -> tuple[Array, Array]:
 
 
 def _breaks(x: Array, observed: Array, lengths: Array) -> Array:
-    """Mark the short gaps across which a signal does not go on, as where recordings were joined.
+    """Mark the gaps across which a signal does not go on, as where recordings were joined.
 
-    `lengths` is that of each sample's gap. The filter keeps hum from hiding a break.
+    `lengths` is that of each sample's gap, or 0 if that is not to be tested. The filter keeps hum
+    from hiding a break.
     """
     broken = np.zeros(len(x), bool)
-    starts = 1 + np.flatnonzero(observed[:-1] & ~observed[1:] & (lengths[1:] <= _SHORT_GAP))
+    starts = 1 + np.flatnonzero(observed[:-1] & (lengths[1:] > 0))
     if not starts.size:
         return broken
-    margin = 2 * (_SHORT_GAP + _BREAK_ORDER) + _BESIDE
+    margin = 2 * (lengths.max() + _BREAK_ORDER) + _BESIDE
     padded = np.pad(np.where(observed, x, np.nan), margin, constant_values=np.nan)
     taps = fit_filter(x[None, None], observed[None, None], _BREAK_ORDER)[1][0]
     for length in np.unique(lengths[starts]):
@@ -121,20 +123,35 @@ def _breaks(x: Array, observed: Array, lengths: Array) -> Array:
     return broken
 
 
+def _memory(x: Array, observed: Array, most: int) -> int:
+    """Return up to what lag, at `most`, a signal less its trend stays correlated by over a half."""
+    x = detrended(x[None], observed[None], linear=True)[0]
+    half = energy(x) / observed.sum() / 2
+    for lag in range(1, most + 1):
+        if np.vdot(x[:-lag], x[lag:]).real <= half * np.sum(observed[:-lag] & observed[lag:]):
+            return lag - 1
+    return most
+
+
 def _with_short_gaps(x: Array, observed: Array) -> Array:
     """Tell which samples of one signal are observed, or lie in gaps that are to be imputed.
 
-    Whitening steps over a gap at the cost of a filter's length, and of any event in that.
+    Whitening steps over a gap at the cost of a filter's length, and of any event in that. It also
+    resolves nothing finer than the runs do, so a slow rhythm would spread. Such a signal is also
+    the one that can be followed across a longer gap.
     """
     order = max(max_order(len(observed)), 1)
-    present = (lengths := run_lengths(~observed)) <= _SHORT_GAP
+    is_short = (lengths := run_lengths(~observed)) <= _SHORT_GAP
     few = count_runs(~observed) <= max(_FEW_GAPS, _CHEAP * len(observed) / order)
-    if few and observed.sum() >= _MIN_LENGTH_FOR_TONES:
-        return present & ~_breaks(x, observed, lengths)
-    # A longer gap is hard to bridge, and is only imputed if the runs are too short to do without.
-    if typical_run(present) < 2 * order and observed.mean() >= _LEAST_SEEN:
-        return lengths <= 2 * order
-    return present
+    few &= observed.sum() >= _MIN_LENGTH_FOR_TONES
+    present = is_short
+    if observed.mean() >= _LEAST_SEEN:
+        if not few and typical_run(is_short) < 2 * order:
+            # These runs are too short to do without.
+            return lengths <= 2 * order
+        if (~is_short & (lengths <= 2 * order)).any():
+            present = is_short | (lengths <= 2 * _memory(x, observed, order))
+    return present & ~_breaks(x, observed, lengths * (present & (few | ~is_short)))
 
 
 def fill_short_gaps(x: Array, observed: Array) -> Array:

@@ -76,3 +76,27 @@ def test_the_score_sees_a_doubled_amplitude_at_any_length(n_times, rng):
     is_usual = np.arange(200) < 100
     scores = learned().fit(X[:100]).score_samples(X[100:] * np.where(is_usual, 1, 2)[:, None])
     assert roc_auc_score(is_usual, scores) > 0.88
+
+
+@pytest.mark.parametrize("length", [10, 30])
+def test_gaps_do_not_spread_a_slow_rhythm(length, rng):
+    def density(f):
+        return 3000 * np.exp(-0.5 * ((256 * f - 0.8) / 0.3) ** 2) + 100 / (0.5 + 256 * f) ** 2
+
+    X = draw(density, 1024, 30, rng)
+    holed = np.where(np.arange(1024) % 180 > 179 - length, np.nan, X)
+    model = learned(fs=256, bands={"delta": (2, 4)}).fit(X)
+    assert model.transform(holed).mean() < 1.5 * model.transform(X).mean()
+
+
+@pytest.mark.parametrize("tune", ["learned", "shared"])
+def test_padding_does_not_change_a_slope(tune, rng):
+    X = draw(lambda f: 1 / np.maximum(f, 0.001), 500, 60, rng)
+    model = skp.RLSPeriodogram(fs=250, tune=tune, slope=(2, 30), n_fft=2048)
+    assert model.fit_transform(X)[:, -1].mean() == pytest.approx(-1, abs=0.1)
+
+
+def test_robust_keeps_noise_that_is_barely_resolved(rng):
+    X = np.round(0.35 * rng.standard_normal((20, 400)))
+    power = learned(bands={"all": (0, 0.5)}, robust=True).fit_transform(X)[:, 0]
+    assert power == pytest.approx(X.var(axis=1), rel=0.2)
