@@ -44,7 +44,7 @@ def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, bl
     if features and features.unsmoothed:
         assert isinstance(model, LogSpectrumModel)
         own = model.unsmoothed(block, grid)
-        if not features.needs_curves(model):
+        if not features.needs_curves:
             return Rows(features(model, block, own.values, grid, None), own.mismatches)
     estimate = model.estimate(
         block, tuning, grid, detailed=bool(features and features.needs_details)
@@ -121,7 +121,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         grid = setup.grid.at(None, signals)
         tuning = self._tuning
         model = setup.model
-        if setup.features.needs_curves(model):
+        if setup.features.needs_curves:
             model = model.prepared(tuning, in_range_only=setup.features.stay_in_range)
         method = partial(_psd, model, tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)

@@ -68,9 +68,9 @@ rebin : array-like, int or {"octave", "third_octave"}, optional
     Make ``transform`` return the mean PSD in these bands, as :meth:`Spectrum.rebin` does.
 band_peaks : bool, default=False
     Add the frequency of the peak in each of the ``bands`` that stands highest above the line that
-    joins the band's ends. It is given whether or not it is significant. With ``tune="learned"`` it
-    comes from the row's own periodogram, so that the training signals do not pull it, and among
-    clear tones it is the strongest.
+    joins the band's ends. It is given whether or not it is significant. In the stationary model
+    it comes from the row's own periodogram, under every ``tune``, and among clear tones it is the
+    strongest.
 slope : bool or (float, float), default=False
     Add :meth:`Spectrum.slope`, over this range or between ``fmin`` and ``fmax``.""",
     "attributes": """\

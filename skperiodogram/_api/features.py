@@ -9,7 +9,8 @@ import numpy as np
 from .._io.arrays import Block
 from .._io.grid import Grid, check_band
 from .._models.base import Model
-from .._models.population import PopulationModel
+from .._models.population.periodograms import periodograms
+from .._models.reading import Diagnostics
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
@@ -34,15 +35,11 @@ class Features:
     """The edges of the bands whose peak is wanted, in shape (n_bands, 2)."""
     slope_range: Array | None = None
     unsmoothed: bool = False
-    """Whether bands hold the records' own power; the weights are then over the halves of bins."""
+    """Whether bands hold the records' own power and peaks; the weights are then by half bins."""
 
-    def has_own_peaks(self, model: Model) -> bool:
-        """A learned curve's peak is drawn towards the population's, which no average undoes."""
-        return self.unsmoothed and isinstance(model, PopulationModel)
-
-    def needs_curves(self, model: Model) -> bool:
-        has_smooth_peaks = self.peak_bands is not None and not self.has_own_peaks(model)
-        return not self.unsmoothed or has_smooth_peaks or self.slope_range is not None
+    @property
+    def needs_curves(self) -> bool:
+        return not self.unsmoothed or self.slope_range is not None
 
     @property
     def stay_in_range(self) -> bool:
@@ -69,14 +66,14 @@ class Features:
     def _peaks(self, model: Model, block: Block, grid: Grid, curves: Curves | None) -> list[Array]:
         if self.peak_bands is None:
             return []
-        if curves is not None and not self.has_own_peaks(model):
+        # Smoothing may flatten a peak, or draw it towards the population's; no average undoes that.
+        if curves is not None and not self.unsmoothed:
             return [band_peaks(curves, *band) for band in self.peak_bands]
-        assert isinstance(model, PopulationModel)
         # A silent row has no peak.
         peaks = np.tile(
             self.peak_bands.clip(*grid.edges[[0, -1]]).mean(axis=1), (len(block.values), 1)
         )
-        for part in model.own_periodograms(block):
+        for part in periodograms(block, model.options, Diagnostics()):
             fine = Grid(POINTS_PER_BIN * part.n_times, grid.fs, grid.is_complex)
             power, filtered = (each.astype(float) for each in part.at(fine.cycles))
             for column, band in enumerate(self.peak_bands):
@@ -86,7 +83,7 @@ class Features:
     def __call__(
         self, model: Model, block: Block, density: Array, grid: Grid, curves: Curves | None
     ) -> Array:
-        """Return all the columns; `curves` may be None unless the `model` `needs_curves`."""
+        """Return all the columns; `curves` may be None unless this `needs_curves`."""
         columns = [self.powers(density, grid), *self._peaks(model, block, grid, curves)]
         if curves is not None and self.slope_range is not None:
             columns.append(fit_slopes(curves, *self.slope_range)[0])

@@ -123,7 +123,7 @@ class Setup:
     @property
     def reader(self) -> Model:
         """The model through which `fit` reads: for band powers alone, it looks for no lines."""
-        if self.features.needs_curves(self.model) or not isinstance(self.model, LogSpectrumModel):
+        if self.features.needs_curves or not isinstance(self.model, LogSpectrumModel):
             return self.model
         return self.model.without_lines()
 

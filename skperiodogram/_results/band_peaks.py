@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from .._io.grid import Grid
 from .._numerics.typing import Array
@@ -103,6 +103,17 @@ def _slopes_of(tops: Array, heights: Array) -> Array:
     return np.isin(hills, hills[tops])
 
 
+def _gaussian_blur(values: Array, width: float) -> Array:
+    """Blur by FFT: on a long record the kernel has thousands of points."""
+    # A kernel that was cut off sooner would leave ripples to get stuck on.
+    reach = math.ceil(7 * width)
+    kernel = signal.windows.gaussian(2 * reach + 1, width)[None]
+    padded = np.pad(values, ((0, 0), (reach, reach)), "symmetric")
+    blurred = signal.fftconvolve(padded, kernel / kernel.sum(), "valid", axes=1)
+    # Rounding must not make a power negative.
+    return np.maximum(blurred, values.min(axis=1, keepdims=True))
+
+
 def _blurred_peaks(power: Array, sharp: Array, grid: Grid, low: float, high: float) -> Array:
     """Return the peaks under a blur that suits a rhythm, unless they are much sharper than that."""
     inside = np.flatnonzero(grid.band_weights(low, high))
@@ -111,11 +122,11 @@ def _blurred_peaks(power: Array, sharp: Array, grid: Grid, low: float, high: flo
     narrow = band_peaks(Curves(grid, sharp, {}), low, high, POINTS_PER_BIN)
     if width <= _LEAST_BLUR * POINTS_PER_BIN:
         return narrow
-    blurred = ndimage.gaussian_filter1d(power, width)
+    blurred = _gaussian_blur(power, width)
     rhythm = band_peaks(Curves(grid, blurred, {}), low, high, POINTS_PER_BIN)
     logs = np.log(sharp)
     at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], narrow)
-    rise = logs[at] - ndimage.gaussian_filter1d(logs, 2 * width)[at]
+    rise = logs[at] - _gaussian_blur(logs, 2 * width)[at]
     return np.where(rise > math.log(_TONE), narrow, rhythm)
 
 

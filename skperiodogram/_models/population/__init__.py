@@ -239,9 +239,6 @@ class PopulationModel(LogSpectrumModel):
         estimate.set_aside = diagnostics.set_aside
         return estimate
 
-    def own_periodograms(self, block: Block) -> Iterator[Periodograms]:
-        return self._periodograms(block, Diagnostics())
-
     def scores(self, block: Block, tuning: Tuning) -> Array:
         assert isinstance(tuning, Choice)
         scores = np.zeros(len(block.values))

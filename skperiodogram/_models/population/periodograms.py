@@ -127,14 +127,14 @@ class Periodograms:
 
 
 def periodograms(
-    block: Block, options: Options, diagnostics: Diagnostics, usual_length: int
+    block: Block, options: Options, diagnostics: Diagnostics, usual_length: int | None = None
 ) -> Iterator[Periodograms]:
     """Yield the rows' periodograms, in groups of one length; `diagnostics` is filled in place."""
     for records in read_records(block, options, diagnostics, repeats=False):
         rows = records.rows[:, 0]
         numbers = block.numbers[rows]
         n_times = records.x.shape[-1]
-        if _ABOUT_AS_LONG[0] <= n_times / usual_length <= _ABOUT_AS_LONG[1]:
+        if usual_length and _ABOUT_AS_LONG[0] <= n_times / usual_length <= _ABOUT_AS_LONG[1]:
             n_times = usual_length
         axis = axis_for(n_times, np.iscomplexobj(records.x))
         observed = None if records.observed is None else records.observed[:, 0]

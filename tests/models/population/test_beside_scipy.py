@@ -100,3 +100,22 @@ def test_robust_keeps_noise_that_is_barely_resolved(rng):
     X = np.round(0.35 * rng.standard_normal((20, 400)))
     power = learned(bands={"all": (0, 0.5)}, robust=True).fit_transform(X)[:, 0]
     assert power == pytest.approx(X.var(axis=1), rel=0.2)
+
+
+@pytest.mark.parametrize("tune", ["learned", "shared", "per_signal"])
+def test_theta_beside_alpha_has_its_band_peak(tune, rng):
+    def density(f):
+        theta, alpha = (np.exp(-0.5 * ((100 * f - at) / by) ** 2) for at, by in ((6, 0.5), (10, 1)))
+        return (1 + 5 * theta + 30 * alpha) / np.maximum(f, 3e-4) ** 2
+
+    model = skp.RLSPeriodogram(fs=100, tune=tune, bands={"theta": (4, 8)}, band_peaks=True)
+    assert np.mean(np.abs(model.fit_transform(draw(density, 400, 100, rng))[:, 1] - 6) > 1) < 0.2
+
+
+def test_a_long_record_has_its_band_peak_at_the_top_of_a_resonance(rng):
+    poles = [1, -2 * 0.99 * np.cos(0.25), 0.99**2]
+    X = signal.lfilter([1], poles, rng.standard_normal((2, 2**18)))
+    model = skp.RLSPeriodogram(fs=250, bands={"mode": (7, 13)}, band_peaks=True)
+    freqs, response = signal.freqz([1], poles, 2**16, fs=250)
+    top = freqs[np.abs(response).argmax()]
+    assert model.fit_transform(X)[:, 1] == pytest.approx(top, abs=0.05)
