@@ -21,7 +21,10 @@ _DWARFS = 4.0
 _BLUR_IN_BAND = 0.08
 _BLUR_IN_FREQUENCY = 0.04
 _LEAST_BLUR = 0.7
-# A tone stands this many times above the geometric mean over that blur, and needs none.
+# Ever lighter blurs are tried, in steps of this factor. Each needs so many nats beyond chance.
+_BLUR_STEP = 3
+_MARGIN = 3.0
+# A tone stands this many times above its feet.
 _TONE = 15.0
 # A periodogram needs so many points to a bin. With one, a tone would be drawn to the nearest.
 POINTS_PER_BIN = 2
@@ -114,20 +117,28 @@ def _gaussian_blur(values: Array, width: float) -> Array:
     return np.maximum(blurred, values.min(axis=1, keepdims=True))
 
 
-def _blurred_peaks(power: Array, sharp: Array, grid: Grid, low: float, high: float) -> Array:
-    """Return the peaks under a blur that suits a rhythm, unless they are much sharper than that."""
+def _blurred_peaks(power: Array, grid: Grid, low: float, high: float) -> tuple[Array, Array]:
+    """Return the peaks and their heights, under a blur that suits a rhythm or a sharper peak."""
     inside = np.flatnonzero(grid.band_weights(low, high))
     middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
-    width = min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle)
-    narrow = band_peaks(Curves(grid, sharp, {}), low, high, POINTS_PER_BIN)
-    if width <= _LEAST_BLUR * POINTS_PER_BIN:
-        return narrow
-    blurred = _gaussian_blur(power, width)
-    rhythm = band_peaks(Curves(grid, blurred, {}), low, high, POINTS_PER_BIN)
-    logs = np.log(sharp)
-    at = np.arange(len(logs)), np.searchsorted(grid.edges[1:-1], narrow)
-    rise = logs[at] - _gaussian_blur(logs, 2 * width)[at]
-    return np.where(rise > math.log(_TONE), narrow, rhythm)
+    least = _LEAST_BLUR * POINTS_PER_BIN
+    most = max(min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle), least)
+    rows = np.arange(len(power))
+    peaks, heights, best = np.zeros(len(rows)), np.zeros(len(rows)), None
+    for width in np.geomspace(most, least, 1 + math.ceil(math.log(most / least, _BLUR_STEP))):
+        blurred = _gaussian_blur(power, width)
+        found = band_peaks(Curves(grid, blurred, {}), low, high, POINTS_PER_BIN)
+        at = rows, np.searchsorted(grid.edges[1:-1], found)
+        is_sharper = np.ones(len(rows), bool)
+        if best is not None:
+            # It must rise clearly over the wider blur, by more than the band's highest noise would.
+            ratio = blurred[at] / best[at]
+            n_values = 2 * math.sqrt(math.pi) * width / POINTS_PER_BIN
+            evidence = n_values * (ratio - 1 - np.log(ratio))
+            is_sharper = (ratio > _CLEAR) & (evidence > math.log(len(inside)) + _MARGIN)
+        peaks[is_sharper], heights[is_sharper] = found[is_sharper], blurred[at][is_sharper]
+        best = np.where(is_sharper[:, None], blurred, blurred if best is None else best)
+    return peaks, heights
 
 
 def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: float) -> Array:
@@ -141,11 +152,10 @@ def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: 
         floor = ndimage.minimum_filter1d(sharp, 4 * _CLEARANCE * POINTS_PER_BIN + 1)
         lobes = _slopes_of(beside, sharp)
         power, sharp = (np.where(lobes, floor, each) for each in (power, sharp))
-    peaks = _blurred_peaks(power, sharp, grid, low, high)
+    peaks, heights = _blurred_peaks(power, grid, low, high)
 
     # Tones are all clear, so the strongest wins. Undoing the whitening has tilted its lobe.
     tones = sharp * (_are_tones(sharp) & is_inside)
-    at_peaks = sharp[np.arange(len(sharp)), np.searchsorted(grid.edges[1:-1], peaks)]
     bins = _vertex(np.log(white), _climbed(white, tones.argmax(axis=1)))
     exact = np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
-    return np.where(tones.max(axis=1) >= at_peaks, exact, peaks)
+    return np.where(tones.max(axis=1) >= heights, exact, peaks)
