@@ -24,8 +24,9 @@ _LEAST_BLUR = 0.7
 # Ever lighter blurs are tried, in steps of this factor. Each needs so many nats beyond chance.
 _BLUR_STEP = 3
 _MARGIN = 3.0
-# A tone stands this many times above its feet.
+# A tone stands this many times above its feet. The noise's level is taken from so many bins.
 _TONE = 15.0
+_LEVEL_BINS = 32
 # A periodogram needs so many points to a bin. With one, a tone would be drawn to the nearest.
 POINTS_PER_BIN = 2
 
@@ -90,12 +91,15 @@ def band_peaks(curves: Curves, low: float, high: float, points_per_bin: int = 1)
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
 
 
-def _are_tones(sharp: Array) -> Array:
+def _are_tones(sharp: Array, count: int) -> Array:
     """Mark the tops that stand far above the periodogram a lobe away, on both sides."""
     reach = _CLEARANCE * POINTS_PER_BIN
     padded = np.pad(sharp, ((0, 0), (reach, reach)), "reflect")
     feet = np.maximum(padded[:, : -2 * reach], padded[:, 2 * reach :])
-    return (sharp == ndimage.maximum_filter1d(sharp, 3)) & (sharp > _TONE * feet)
+    # Both feet may be low by chance, so it must also top the highest noise of `count` points.
+    level = np.exp(ndimage.uniform_filter1d(np.log(sharp), _LEVEL_BINS * POINTS_PER_BIN))
+    is_top = sharp == ndimage.maximum_filter1d(sharp, 3)
+    return is_top & (sharp > np.maximum(_TONE * feet, math.log(count) * level))
 
 
 def _slopes_of(tops: Array, heights: Array) -> Array:
@@ -147,15 +151,16 @@ def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: 
         ndimage.gaussian_filter1d(each, _LEAST_BLUR * POINTS_PER_BIN) for each in (power, filtered)
     )
     is_inside = grid.band_weights(low, high) > 0
+    count = int(is_inside.sum())
     # A tone beside the band, such as hum, would lift its end.
-    if (beside := _are_tones(sharp) & ~is_inside).any():
+    if (beside := _are_tones(sharp, count) & ~is_inside).any():
         floor = ndimage.minimum_filter1d(sharp, 4 * _CLEARANCE * POINTS_PER_BIN + 1)
         lobes = _slopes_of(beside, sharp)
         power, sharp = (np.where(lobes, floor, each) for each in (power, sharp))
     peaks, heights = _blurred_peaks(power, grid, low, high)
 
     # Tones are all clear, so the strongest wins. Undoing the whitening has tilted its lobe.
-    tones = sharp * (_are_tones(sharp) & is_inside)
+    tones = sharp * (_are_tones(sharp, count) & is_inside)
     bins = _vertex(np.log(white), _climbed(white, tones.argmax(axis=1)))
     exact = np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
     return np.where(tones.max(axis=1) >= heights, exact, peaks)
