@@ -91,15 +91,16 @@ def band_peaks(curves: Curves, low: float, high: float, points_per_bin: int = 1)
     return np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
 
 
-def _are_tones(sharp: Array, count: int) -> Array:
+def _are_tones(sharp: Array, n_bins: float) -> Array:
     """Mark the tops that stand far above the periodogram a lobe away, on both sides."""
     reach = _CLEARANCE * POINTS_PER_BIN
     padded = np.pad(sharp, ((0, 0), (reach, reach)), "reflect")
     feet = np.maximum(padded[:, : -2 * reach], padded[:, 2 * reach :])
-    # Both feet may be low by chance, so it must also top the highest noise of `count` points.
-    level = np.exp(ndimage.uniform_filter1d(np.log(sharp), _LEVEL_BINS * POINTS_PER_BIN))
+    # Both feet may be low by chance, so it must also top the highest noise in so many bins.
+    logs = ndimage.uniform_filter1d(np.log(sharp), _LEVEL_BINS * POINTS_PER_BIN)
+    chance = math.log(n_bins) * np.exp(logs + np.euler_gamma)
     is_top = sharp == ndimage.maximum_filter1d(sharp, 3)
-    return is_top & (sharp > np.maximum(_TONE * feet, math.log(count) * level))
+    return is_top & (sharp > np.maximum(_TONE * feet, chance))
 
 
 def _slopes_of(tops: Array, heights: Array) -> Array:
@@ -112,8 +113,7 @@ def _slopes_of(tops: Array, heights: Array) -> Array:
 
 def _gaussian_blur(values: Array, width: float) -> Array:
     """Blur by FFT: on a long record the kernel has thousands of points."""
-    # A kernel that was cut off sooner would leave ripples to get stuck on.
-    reach = math.ceil(7 * width)
+    reach = math.ceil(4 * width)
     kernel = signal.windows.gaussian(2 * reach + 1, width)[None]
     padded = np.pad(values, ((0, 0), (reach, reach)), "symmetric")
     blurred = signal.fftconvolve(padded, kernel / kernel.sum(), "valid", axes=1)
@@ -135,11 +135,11 @@ def _blurred_peaks(power: Array, grid: Grid, low: float, high: float) -> tuple[A
         at = rows, np.searchsorted(grid.edges[1:-1], found)
         is_sharper = np.ones(len(rows), bool)
         if best is not None:
-            # It must rise clearly over the wider blur, by more than the band's highest noise would.
-            ratio = blurred[at] / best[at]
+            # It must rise over the wider blur by more than the band's highest noise would.
+            ratio = np.maximum(blurred[at] / best[at], 1)
             n_values = 2 * math.sqrt(math.pi) * width / POINTS_PER_BIN
             evidence = n_values * (ratio - 1 - np.log(ratio))
-            is_sharper = (ratio > _CLEAR) & (evidence > math.log(len(inside)) + _MARGIN)
+            is_sharper = evidence > math.log(len(inside)) + _MARGIN
         peaks[is_sharper], heights[is_sharper] = found[is_sharper], blurred[at][is_sharper]
         best = np.where(is_sharper[:, None], blurred, blurred if best is None else best)
     return peaks, heights
@@ -151,16 +151,16 @@ def own_band_peaks(power: Array, filtered: Array, grid: Grid, low: float, high: 
         ndimage.gaussian_filter1d(each, _LEAST_BLUR * POINTS_PER_BIN) for each in (power, filtered)
     )
     is_inside = grid.band_weights(low, high) > 0
-    count = int(is_inside.sum())
+    n_bins = is_inside.sum() / POINTS_PER_BIN
     # A tone beside the band, such as hum, would lift its end.
-    if (beside := _are_tones(sharp, count) & ~is_inside).any():
+    if (beside := _are_tones(sharp, n_bins) & ~is_inside).any():
         floor = ndimage.minimum_filter1d(sharp, 4 * _CLEARANCE * POINTS_PER_BIN + 1)
         lobes = _slopes_of(beside, sharp)
         power, sharp = (np.where(lobes, floor, each) for each in (power, sharp))
     peaks, heights = _blurred_peaks(power, grid, low, high)
 
     # Tones are all clear, so the strongest wins. Undoing the whitening has tilted its lobe.
-    tones = sharp * (_are_tones(sharp, count) & is_inside)
+    tones = sharp * (_are_tones(sharp, n_bins) & is_inside)
     bins = _vertex(np.log(white), _climbed(white, tones.argmax(axis=1)))
     exact = np.interp(bins, np.arange(grid.size), grid.freqs).clip(low, high)
     return np.where(tones.max(axis=1) >= heights, exact, peaks)
