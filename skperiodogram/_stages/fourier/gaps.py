@@ -1,7 +1,7 @@
 """Which gaps are imputed, and how tones are carried across them."""
 
 import numpy as np
-from scipy import fft, linalg, ndimage, special
+from scipy import fft, linalg, ndimage, signal, special
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.fourier import energy, squared_modulus
@@ -124,13 +124,23 @@ def _breaks(x: Array, observed: Array, lengths: Array) -> Array:
 
 
 def _memory(x: Array, observed: Array, most: int) -> int:
-    """Return up to what lag, at `most`, a signal less its trend stays correlated by over a half."""
-    x = detrended(x[None], observed[None], linear=True)[0]
-    half = energy(x) / observed.sum() / 2
+    """Return up to what lag, at `most`, a signal stays correlated by over a half."""
+    half = energy(x) / max(observed.sum(), 1) / 2
     for lag in range(1, most + 1):
         if np.vdot(x[:-lag], x[lag:]).real <= half * np.sum(observed[:-lag] & observed[lag:]):
             return lag - 1
     return most
+
+
+def _longest_followed(x: Array, observed: Array, order: int) -> int:
+    """Return the longest gap across which a signal, or its slow part under any hum, is followed."""
+    x = detrended(x[None], observed[None], linear=True)[0]
+    size = order // 2 | 1
+    whole = ndimage.minimum_filter1d(observed, size, mode="constant")
+    slow = ndimage.convolve1d(x, signal.windows.hann(size + 2)[1:-1]) * whole
+    # The blur brings a memory of its own, of under half its length.
+    memory = _memory(slow, whole, order)
+    return 2 * max(_memory(x, observed, order), memory * (memory > size // 2))
 
 
 def _with_short_gaps(x: Array, observed: Array) -> Array:
@@ -150,7 +160,7 @@ def _with_short_gaps(x: Array, observed: Array) -> Array:
             # These runs are too short to do without.
             return lengths <= 2 * order
         if (~is_short & (lengths <= 2 * order)).any():
-            present = is_short | (lengths <= 2 * _memory(x, observed, order))
+            present = is_short | (lengths <= _longest_followed(x, observed, order))
     return present & ~_breaks(x, observed, lengths * (present & (few | ~is_short)))
 
 

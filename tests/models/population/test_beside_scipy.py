@@ -78,12 +78,13 @@ def test_the_score_sees_a_doubled_amplitude_at_any_length(n_times, rng):
     assert roc_auc_score(is_usual, scores) > 0.88
 
 
-@pytest.mark.parametrize("length", [10, 30])
-def test_gaps_do_not_spread_a_slow_rhythm(length, rng):
+@pytest.mark.parametrize(("length", "hum"), [(10, 0), (30, 0), (10, 20)])
+def test_gaps_do_not_spread_a_slow_rhythm(length, hum, rng):
     def density(f):
         return 3000 * np.exp(-0.5 * ((256 * f - 0.8) / 0.3) ** 2) + 100 / (0.5 + 256 * f) ** 2
 
     X = draw(density, 1024, 30, rng)
+    X += tone(50 / 256, 1024, rng, hum * X.std(), 30)
     holed = np.where(np.arange(1024) % 180 > 179 - length, np.nan, X)
     model = learned(fs=256, bands={"delta": (2, 4)}).fit(X)
     assert model.transform(holed).mean() < 1.5 * model.transform(X).mean()
