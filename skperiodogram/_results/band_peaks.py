@@ -127,21 +127,21 @@ def _blurred_peaks(power: Array, grid: Grid, low: float, high: float) -> tuple[A
     middle = math.sqrt(abs(grid.freqs[inside[0]] * grid.freqs[inside[-1]])) * grid.n_fft / grid.fs
     least = _LEAST_BLUR * POINTS_PER_BIN
     most = max(min(_BLUR_IN_BAND * len(inside), _BLUR_IN_FREQUENCY * middle), least)
-    rows = np.arange(len(power))
-    peaks, heights, best = np.zeros(len(rows)), np.zeros(len(rows)), None
-    for width in np.geomspace(most, least, 1 + math.ceil(math.log(most / least, _BLUR_STEP))):
+
+    def under(width: float) -> tuple[Array, Array, tuple[Array, Array]]:
         blurred = _gaussian_blur(power, width)
         found = band_peaks(Curves(grid, blurred, {}), low, high, POINTS_PER_BIN)
-        at = rows, np.searchsorted(grid.edges[1:-1], found)
-        is_sharper = np.ones(len(rows), bool)
-        if best is not None:
-            # It must rise over the wider blur by more than the band's highest noise would.
-            ratio = np.maximum(blurred[at] / best[at], 1)
-            n_values = 2 * math.sqrt(math.pi) * width / POINTS_PER_BIN
-            evidence = n_values * (ratio - 1 - np.log(ratio))
-            is_sharper = evidence > math.log(len(inside)) + _MARGIN
-        peaks[is_sharper], heights[is_sharper] = found[is_sharper], blurred[at][is_sharper]
-        best = np.where(is_sharper[:, None], blurred, blurred if best is None else best)
+        return blurred, found, (np.arange(len(power)), np.searchsorted(grid.edges[1:-1], found))
+
+    best, peaks, at = under(most)
+    heights = best[at]
+    for width in np.geomspace(most, least, 1 + math.ceil(math.log(most / least, _BLUR_STEP)))[1:]:
+        blurred, found, at = under(width)
+        # It must rise over the wider blur by more than the band's highest noise would.
+        ratio = np.maximum(blurred[at] / best[at], 1)
+        n_values = 2 * math.sqrt(math.pi) * width / POINTS_PER_BIN
+        wins = n_values * (ratio - 1 - np.log(ratio)) > math.log(len(inside)) + _MARGIN
+        best[wins], peaks[wins], heights[wins] = blurred[wins], found[wins], blurred[at][wins]
     return peaks, heights
 
 

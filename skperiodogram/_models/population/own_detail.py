@@ -17,7 +17,7 @@ _POWER = 3
 _HEIGHT = 50.0
 # Prior log-odds against that, once the prior is trusted.
 _LOG_ODDS = 2.0
-# A bin is a spike at this many times the geometric mean around it, as one in 5000 is by chance.
+# A bin is a spike at this many times the geometric mean around it. Noise has one in 50,000 such.
 _SPIKE = 20.0
 # A blur over these spans is a mean of a few bins.
 FEW_BINS = (1, 1, 2, 2)

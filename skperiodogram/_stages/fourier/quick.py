@@ -88,23 +88,25 @@ class _Tapered:
     white: Array
     tapers: Array
     trend: Array | None = None
-    """Is not in `white`, and runs on through the gaps, whose edges would spread it."""
+    """Is not in `white`, and runs on through the gaps, whose edges would spread it.
+
+    It is given under each of the tapers of a complete record.
+    """
 
     def power(self, taper: int, axis: Axis, rows: Array | slice = slice(None)) -> Array:
         if self.trend is None:
             return _power(self.white[rows] * self.tapers[taper], axis)
-        whole = _tapers(np.ones((1, self.white.shape[1]), bool))[taper]
-        return _power(self.white[rows] * self.tapers[taper, rows] + self.trend[rows] * whole, axis)
+        return _power(self.white[rows] * self.tapers[taper, rows] + self.trend[taper, rows], axis)
 
     @classmethod
-    def with_gaps(cls, white: Array, present: Array) -> "_Tapered":
+    def with_gaps(cls, white: Array, present: Array, whole_tapers: Array) -> "_Tapered":
         tapers = _tapers(present)
         basis = np.vander(np.linspace(-1, 1, white.shape[1]), 2)
         # The fit is weighted like the light taper, and is zero if that leaves no samples.
         weighted = tapers[0, :, None] ** 2 * basis.T
         line = np.linalg.pinv(weighted @ basis) @ (weighted @ white[..., None])
         trend = single((basis @ line)[..., 0])
-        return cls(white - trend, tapers, trend)
+        return cls(white - trend, tapers, trend * whole_tapers)
 
 
 def _blend(tapered: _Tapered, lag_window: Array, axis: Axis, target: Axis) -> tuple[Array, Array]:
@@ -177,7 +179,7 @@ def filtered_periodogram(
     white[:, 0] = white[:, 1] if limit else x[:, 0]
     tapered = _Tapered(white, tapers)
     if observed is not None:
-        tapered = _Tapered.with_gaps(white, since_gap(observed) > bool(limit))
+        tapered = _Tapered.with_gaps(white, since_gap(observed) > bool(limit), tapers)
         lag_window = lag_window * count_runs(observed).astype(np.float32)[:, None]
 
     power, noise = _blend(tapered, lag_window, axis, target)
