@@ -1,7 +1,8 @@
 """Write the pickles of an earlier format, with the version that had it on the path.
 
-Format 1 is that of 0.1.0, commit 614c008; format 2 that of 0.2.0, commit 442c283; and format 3 that
-of 0.3.0, commit 0f0d371. Each file holds an object, and what that version made of it.
+Format 1 is that of 0.1.0, commit 614c008; format 2 that of 0.2.0, commit 442c283; format 3 that of
+0.3.0, commit 0f0d371; and format 4 that of 0.4.0, commit f31fc61. Each file holds an object, and
+what that version made of it.
 """
 
 import gzip
@@ -15,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import skperiodogram as skp
 
-FOLDERS = {"0.1.0": "version_1", "0.2.0": "version_2", "0.3.0": "version_3"}
+FOLDERS = {f"0.{number}.0": f"version_{number}" for number in (1, 2, 3, 4)}
 
 
 def save(name, **contents):
@@ -80,6 +81,16 @@ def save_additions_of_format_3(rng):
     save_spectrum("rebinned_result", skp.periodogram(epochs[:, 0], average=True).rebin(4))
 
 
+def save_additions_of_format_4(rng):
+    X = rng.standard_normal((6, 100)) + 3 * np.cos(1.3 * np.arange(100))
+    spectrum = skp.periodogram(X, 100, fmax=40)
+    answers = {"power": spectrum.band_power(8.2, 21.1), "rebinned": spectrum.rebin(5).psd}
+    save("band_values", spectrum=spectrum, peaks=np.asarray(spectrum.peaks), **answers)
+    save_estimator("odd_length", skp.RLSPeriodogram("hann"), X + 1j * X[::-1, ::-1] ** 2)
+    bands = {"low": (5, 15), "tone": (15, 30)}
+    save_estimator("band_peaks", skp.RLSPeriodogram(fs=100, bands=bands, band_peaks=True), X)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error")
     rng, time = np.random.default_rng(0), np.arange(64)
@@ -119,3 +130,5 @@ if __name__ == "__main__":
     )
     if skp.__version__ >= "0.3":
         save_additions_of_format_3(rng)
+    if skp.__version__ >= "0.4":
+        save_additions_of_format_4(rng)

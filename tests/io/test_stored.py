@@ -25,7 +25,7 @@ def load(name, version=3):
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
-@pytest.fixture(params=[1, 2, 3])
+@pytest.fixture(params=[1, 2, 3, 4])
 def old(request):
     return lambda name: load(name, request.param)
 
