@@ -20,7 +20,6 @@ from .._models import MODELS
 from .._models.base import Model
 from .._models.estimate import Rows
 from .._models.log_spectrum import LogSpectrumModel
-from .._models.memory import remembering
 from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.spectrum import Spectrum
@@ -65,7 +64,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
 
     @property
     def _tuning(self) -> Tuning:
-        shared = Choice(self.window_, self.alpha_)
+        shared = Choice(self.window_, self.alpha_, is_fitted=self._setup.candidates.alphas is None)
         return self._setup.candidates if self._setup.per_signal else shared
 
     def _apply(
@@ -125,26 +124,6 @@ class BasePeriodogram(TransformerMixin, Fitting):
             model = model.prepared(tuning, in_range_only=setup.features.stay_in_range)
         method = partial(_psd, model, tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
-
-    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
-        """Do ``fit`` and ``transform``, but search the signals for lines only once.
-
-        Parameters
-        ----------
-        X : array-like
-            As for ``fit``.
-        y : array-like, optional
-            Passed to ``fit``.
-        **fit_params : dict
-            Passed to ``fit``.
-
-        Returns
-        -------
-        ndarray of shape (len(X), n_features_out)
-            As from ``transform``.
-        """
-        with remembering():
-            return self.fit(X, y, **fit_params).transform(X)
 
     def spectrum(self, X: Any) -> Spectrum:
         """Return the spectra with their intervals and lines.

@@ -19,10 +19,10 @@ from .._models.base import Model, Statistics
 from .._models.estimate import Estimate, Mismatches, Rows, dead_rows
 from .._numerics.checks import check_positive, warn
 from .._numerics.typing import Array
-from .._stages.tones import Lines
+from .._stages.lines import Lines
 from ..windows import _as_prior
 
-# Repeats analysed together when averaging: the more there are, the weaker the lines found.
+# Repeats that are read together when averaging, and so are compared for their likeness.
 _AVERAGE_SAMPLES = 2**20
 _SUBSET_PROFILES = 2**16
 
@@ -102,7 +102,7 @@ def shared_choice(
     plain = model.fallback(evidence, choice) if candidates.select_alpha else None
     if plain and len(evidence.profiles):
         warn_mismatches(model.mismatch.times(evidence.n_rows), evidence.n_rows)
-    return model, plain or choice
+    return model, plain or replace(choice, is_fitted=candidates.alphas is None)
 
 
 def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slice) -> Estimate:
@@ -119,6 +119,9 @@ def _collect(results: Any, n_rows: int) -> Estimate:
     mismatches = Mismatches()
     for rows, part in results:
         for name, values in {"psd": part.psd, **part.details}.items():
+            if len(values) == n_rows:
+                columns[name] = values
+                continue
             if name not in columns:
                 columns[name] = np.empty((n_rows, *values.shape[1:]), values.dtype)
             columns[name][rows] = values

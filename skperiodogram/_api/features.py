@@ -35,7 +35,7 @@ class Features:
     """The edges of the bands whose peak is wanted, in shape (n_bands, 2)."""
     slope_range: Array | None = None
     unsmoothed: bool = False
-    """Whether bands hold the records' own power and peaks; the weights are then by half bins."""
+    """Whether bands hold the records' own power and peaks."""
 
     @property
     def needs_curves(self) -> bool:
@@ -52,9 +52,9 @@ class Features:
         return self.slope_range is not None
 
     def powers(self, density: Array, grid: Grid) -> Array:
-        """Return the columns that are powers or densities; `density` is `unsmoothed` or not."""
+        """Return the columns that are powers or densities."""
         if (edges := self.rebin_edges) is not None:
-            values = (grid.overlaps(edges, halves=self.unsmoothed) @ density.T).T / np.diff(edges)
+            values = (grid.overlaps(edges) @ density.T).T / np.diff(edges)
         elif self.band_weights is not None:
             values = density @ self.band_weights
         else:
@@ -132,9 +132,7 @@ def make_features(grid: Grid, model: str, params: Mapping[str, Any]) -> Features
     if bands is not None:
         check_bands(bands)
         names = [str(name) for name in bands]
-        weights = np.column_stack(
-            [grid.band_weights(*band, halves=unsmoothed) for band in bands.values()]
-        )
+        weights = np.column_stack([grid.band_weights(*band) for band in bands.values()])
     if rebin is not None:
         if bands is not None:
             raise ValueError("bands and rebin both say what transform returns. Drop either.")
@@ -149,7 +147,7 @@ def make_features(grid: Grid, model: str, params: Mapping[str, Any]) -> Features
         peak_bands = np.array(list(bands.values()), float)
     if check_switch("relative", params["relative"]):
         total = grid.band_weights(
-            -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax, halves=unsmoothed
+            -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
         )
     db = check_switch("db", params["db"])
     slope_range = _slope_range(params["slope"], kept)

@@ -71,7 +71,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         statistics = state.pop(_STORED_STATISTICS, None)
         super().__setstate__(state)
         if statistics is not None:
-            self._learn(Statistics.from_plain(statistics))
+            n_times = self._setup.layout.shape[-1]
+            self._learn(self._setup.model.migrated(Statistics.from_plain(statistics), n_times))
             self.__dict__.update({name: state[name] for name in _LEARNT if name in state})
 
     @property
@@ -177,7 +178,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             The fitted estimator.
         """
         signals = self._start(X)
-        (statistics,) = gather_statistics(self._setup.reader, signals, self._runner)
+        (statistics,) = gather_statistics(self._setup.model, signals, self._runner)
         evidence = self._learn(statistics)
         return self._finish(evidence, self._select(evidence))
 
@@ -223,9 +224,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 stacklevel=2,
             )
         self._set_up(layout, model)
-        (batch,) = gather_statistics(self._setup.reader, signals.padded(n_times), self._runner)
+        (batch,) = gather_statistics(self._setup.model, signals.padded(n_times), self._runner)
         # What a learned model kept says nothing about another's window.
         is_comparable = (self._statistics.sums is None) == (batch.sums is None)
-        earlier = self._setup.model.migrated(self._statistics)
-        evidence = self._learn(earlier + batch if is_comparable else batch)
+        evidence = self._learn(self._statistics + batch if is_comparable else batch)
         return self._finish(evidence, self._select(evidence))

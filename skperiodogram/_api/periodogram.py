@@ -8,7 +8,6 @@ from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import read_labelled
 from .._models import longest_signal, make_model, tuned_model
-from .._models.memory import remembering
 from .._models.options import Options
 from .._numerics.checks import check_switch
 from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
@@ -95,8 +94,6 @@ def periodogram(
 
     Whittle, *Estimation and information in stationary time series*.
 
-    Davies and Kovac, *Local extremes, runs, strings and multiresolution*.
-
     Examples
     --------
     >>> import numpy as np
@@ -150,9 +147,8 @@ def periodogram(
     elif tune == "per_signal":
         estimate = estimate_all(chosen, signals, tuning, grid, runner)
     else:
-        with remembering():
-            chosen, tuning = shared_choice(chosen.confined(grid), signals, candidates, runner)
-            estimate = estimate_all(chosen, signals, tuning, grid, runner)
+        chosen, tuning = shared_choice(chosen.confined(grid), signals, candidates, runner)
+        estimate = estimate_all(chosen, signals, tuning, grid, runner)
     return Spectrum(
         prepared.on_grid(estimate) if prepared else estimate, chosen, shown, shape, labels
     )

@@ -58,7 +58,7 @@ class WindowSelectionCV(BasePeriodogram):
     Attributes
     ----------
     best_estimator_ : RLSPeriodogram
-        Fitted, with `best_params_`.
+        Fitted, with `best_params_`; but its ``alpha`` is ``"ml"`` if that is chosen band by band.
     best_params_ : dict
         The selected ``window`` and ``alpha``.
     best_score_ : float
@@ -198,7 +198,7 @@ class WindowSelectionCV(BasePeriodogram):
         signals = self._start(X)
         subsets = self._subsets(signals, y, groups)
         model = self._setup.model
-        statistics, *parts = gather_statistics(self._setup.reader, signals, self._runner, subsets)
+        statistics, *parts = gather_statistics(self._setup.model, signals, self._runner, subsets)
         evidence = self._learn(statistics)
         folds: list[Evidence] = []
         for train, test in zip(parts[::2], parts[1::2], strict=True):
@@ -281,6 +281,8 @@ class WindowSelectionCV(BasePeriodogram):
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
         shared = self.get_params(deep=False).keys() & RLSPeriodogram().get_params().keys()
         params: dict[str, Any] = {name: getattr(self, name) for name in shared} | self.best_params_
+        if self._setup.model.adapts(self._setup.candidates):
+            params["alpha"] = "ml"
         best = self.best_estimator_ = RLSPeriodogram(**deepcopy(params))
         # It takes over this fit, so that the signals are not read again.
         best._set_up(self._setup.layout, self._setup.model)

@@ -14,7 +14,6 @@ from .._io.time.slots import DRIFT
 from .._io.time.units import SAME_RATE
 from .._models import tuned_model
 from .._models.base import Model
-from .._models.log_spectrum import LogSpectrumModel
 from .._models.options import Options
 from .._numerics.checks import check_positive, warn
 from .features import Features, make_features
@@ -119,13 +118,6 @@ class Setup:
     @property
     def per_signal(self) -> bool:
         return self.tune == "per_signal"
-
-    @property
-    def reader(self) -> Model:
-        """The model through which `fit` reads: for band powers alone, it looks for no lines."""
-        if self.features.needs_curves or not isinstance(self.model, LogSpectrumModel):
-            return self.model
-        return self.model.without_lines()
 
     @property
     def unit(self) -> str:

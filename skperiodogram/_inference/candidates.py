@@ -20,6 +20,8 @@ class Choice:
     alpha: float
     on_bound: tuple[str, ...] = ()
     """The fitted parameters whose optimum is at an end of their range."""
+    is_fitted: bool = False
+    """Whether `alpha` was left to the likelihood, so that a model may choose it again locally."""
 
     def penalty(self, n_lags: int, n_fft: int) -> Array:
         return self.window._checked_penalty(np.arange(n_lags, dtype=float), n_fft)

@@ -206,6 +206,17 @@ class Evidence:
     def groups(self) -> LagGroups:
         return lag_groups(self.n_lags)
 
+    def resized(self, n_lags: int) -> "Evidence":
+        """Return it with lags dropped, or unseen ones added; the noise must be known."""
+        power, counts = (
+            np.pad(each[:n_lags], (0, max(n_lags - self.n_lags, 0)))
+            for each in (self.lag_power, self.lag_counts)
+        )
+        live = slice(len(self.profiles))
+        profiles = lag_groups(n_lags).sum(power[None])[live]
+        total = counts[None, 1:].sum(axis=1)[live]
+        return replace(self, profiles=profiles, counts=total, lag_power=power, lag_counts=counts)
+
     def pooled(self, limit: int) -> "Evidence":
         """Return at most `limit` profiles, by adding up those that decay most alike."""
         size = len(self.profiles)

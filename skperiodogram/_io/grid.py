@@ -155,11 +155,6 @@ class Grid:
         return self.freqs / self.fs
 
     @property
-    def half_centres(self) -> Array:
-        """The middles of the lower and upper half of each bin, in cycles per sample."""
-        return (self.cycles[:, None] + np.array([-0.25, 0.25]) / self.n_fft).ravel()
-
-    @property
     def density_scale(self) -> float:
         """What turns a two-sided density per cycle-per-sample into the PSD that users get."""
         return (1 if self.is_complex else 2) / self.fs
@@ -222,10 +217,10 @@ class Grid:
         band, place = (np.searchsorted(each, cuts[:-1], "right") - 1 for each in (edges, own))
         return sparse.csr_array((np.diff(cuts), (band, bins[place])), (len(edges) - 1, size))
 
-    def band_weights(self, low: float, high: float, *, halves: bool = False) -> Array:
-        """Return how much of the band each bin, or each of their `halves`, covers."""
+    def band_weights(self, low: float, high: float) -> Array:
+        """Return how much of the band each bin covers."""
         check_band(low, high)
-        return self.overlaps(np.array([low, high], float), halves=halves).toarray()[0]
+        return self.overlaps(np.array([low, high], float)).toarray()[0]
 
     def banded(self, bands: Any) -> "Grid":
         """Return the grid of these edges, of a number of log-spaced bands, or of named ones."""

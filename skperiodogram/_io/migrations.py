@@ -104,8 +104,31 @@ def from_version_3(state: dict[str, Any], kind: str) -> dict[str, Any]:
         return dict(state, coherence=None)
     if kind == "spectrogram":
         return dict(state, _periodograms=None, _slow=0.0, _input_times=None)
+    return state
+
+
+def _whole_bins(features: dict[str, Any], is_stationary: bool) -> dict[str, Any]:
+    """Bands are the record's own power, and their weights are no longer given by half bins."""
+    features = dict(features)
+    for name in ("band_weights", "total_weights") if features.get("unsmoothed") else ():
+        if (weights := features[name]) is not None:
+            features[name] = weights[::2] + weights[1::2]
+    has_bands = features["band_names"] is not None or features.get("rebin_edges") is not None
+    return dict(features, unsmoothed=is_stationary and has_bands)
+
+
+def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
+    """Return the state that format 5 would have stored."""
+    if kind == "spectrum":
+        details = state["_details"].items()
+        state["_details"] = {"own" if name == "halves" else name: each for name, each in details}
     if kind == "estimator" and "_setup" in state:
-        # What follows it in a pipeline was trained on band powers of the smooth curve.
-        features = dict(state["_setup"]["features"], unsmoothed=False)
-        state["_setup"] = dict(state["_setup"], features=features)
+        setup = state["_setup"] = dict(state["_setup"])
+        is_stationary = setup["options"]["model"] == "stationary"
+        setup["features"] = _whole_bins(setup["features"], is_stationary)
+        if is_stationary and setup["tune"] != "learned" and setup["alphas"] is None:
+            # Its window was fitted to what an autoregression left, and would now smooth too much.
+            setup["tune"] = "per_signal"
+            if best := state.get("best_estimator_"):
+                best._setup = type(best._setup).from_plain(setup)
     return state

@@ -7,9 +7,10 @@ only a change to what is stored needs a new version, with a step in `migrations`
 from collections.abc import Mapping
 from typing import Any
 
-from .migrations import from_version_1, from_version_2, from_version_3
+from .migrations import from_version_1, from_version_2, from_version_3, from_version_4
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+_STEPS = from_version_1, from_version_2, from_version_3, from_version_4
 _KEY = "format_version"
 
 
@@ -26,6 +27,6 @@ def current(state: Mapping[str, Any], kind: str) -> dict[str, Any]:
             f"This {kind} was stored in format {version} by a newer skperiodogram; this one reads "
             f"formats up to {FORMAT_VERSION}. Upgrade skperiodogram."
         )
-    for migrate in (from_version_1, from_version_2, from_version_3)[version - 1 :]:
+    for migrate in _STEPS[version - 1 :]:
         state = migrate(state, kind)
     return state

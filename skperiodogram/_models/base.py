@@ -100,8 +100,8 @@ class Model(ABC):
         coefficients, mismatches = self.coefficients(block)
         return (Statistics(Evidence.of(coefficients.take(rows))) for rows in subsets), mismatches
 
-    def migrated(self, statistics: Statistics) -> Statistics:
-        """Return stored `statistics` in today's form, so that more can be added."""
+    def migrated(self, statistics: Statistics, n_times: int) -> Statistics:
+        """Return the stored `statistics` of signals of this length in today's form."""
         return statistics
 
     def learned_from(self, statistics: Statistics) -> tuple["Model", Evidence]:
@@ -126,6 +126,10 @@ class Model(ABC):
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         """Return what to use instead of a maximum-likelihood `choice` that is degenerate."""
         return None if self.default_windows else no_window()
+
+    def adapts(self, tuning: Tuning) -> bool:
+        """Tell whether `alpha` is chosen again in each band of frequencies."""
+        return False
 
     def weights(self, choice: Choice, n_lags: int) -> Array:
         return choice.weights(n_lags, self.options.n_fft)

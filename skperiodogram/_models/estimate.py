@@ -9,7 +9,7 @@ import numpy as np
 from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.typing import Array
-from .._stages.tones import Lines, draw_lines
+from .._stages.lines import Lines, draw_lines
 from ..exceptions import ModelMismatchWarning
 
 
@@ -53,7 +53,7 @@ class Estimate:
     mismatches: Mismatches = field(default_factory=Counter)
     details: dict[str, Array] = field(default_factory=dict)
     """Arrays with one entry per row: those that `blank_details` lists. A model that has a
-    periodogram adds "halves": its unsmoothed density in both halves of each bin, over `psd`."""
+    periodogram adds "own": its unsmoothed density over `psd`, in equal parts of each bin."""
     lines: Lines = field(default_factory=Lines.none)
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
     """The row, start and stop of each stretch that was left out as an artefact."""
@@ -92,11 +92,9 @@ def blank_details(n_rows: int, n_freqs: int, dtype: Any = np.float32) -> dict[st
     }
 
 
-def add_lines(
-    estimate: Estimate, lines: Lines, half_widths: Array, grid: Grid, n_repeats: float = 1
-) -> None:
+def add_lines(estimate: Estimate, lines: Lines, half_widths: Array, grid: Grid) -> None:
     """Put `lines` on top of the background that `estimate` holds."""
-    estimate.lines = lines.listed()
+    estimate.lines = lines
     if not lines.rows.size:
         return
     rows, columns, density = draw_lines(
@@ -107,9 +105,9 @@ def add_lines(
     np.add.at(estimate.psd, cells, density * grid.density_scale)
     if details := estimate.details:
         share = background / estimate.psd[cells]
-        details["background_share"][cells] = share
+        details["background_share"][cells] = np.minimum(share, details["background_share"][cells])
         # A tone's power is uncertain through its cross term with the noise.
-        variance = share**2 * details["variance"][cells] + share * (1 - share) / n_repeats
+        variance = share**2 * details["variance"][cells] + share * (1 - share)
         details["variance"][cells] = variance
         width = np.zeros(len(estimate.psd))
         width[lines.rows] = half_widths

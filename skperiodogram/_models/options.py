@@ -68,17 +68,21 @@ class Options:
         True,
         check_switch,
         "bool",
-        "Stationary model: smooth about an autoregressive fit where that is more likely.",
+        """Stationary model: filter out the first lag's correlation before the transform, and where
+        ``alpha`` is chosen band by band, let an autoregression compete for the shape.""",
     )
     lines: bool = _option(
-        True, check_switch, "bool", "Find sinusoids, and keep them out of the smoothing."
+        True,
+        check_switch,
+        "bool",
+        "List the sinusoids. In the stationary model that changes no curve.",
     )
     adaptive: bool = _option(
         True,
         check_switch,
         "bool",
-        """Stationary model: let the resolution depart from the window's where the data ask for it.
-        With this, ``prewhiten`` and ``lines`` all off, the window alone sets the smoothing.""",
+        """Stationary model: with ``alpha="ml"``, choose it in each band of frequencies, not once
+        for all. A number for ``alpha`` is obeyed at every frequency either way.""",
     )
     false_alarm_rate: float = _option(
         0.02,

@@ -10,7 +10,7 @@ from .._numerics.fourier import squared_modulus
 from .._numerics.typing import Array
 from .._stages.artefacts import decaying, find_artefacts, spiky
 from .._stages.fourier import Records, records_of, with_short_gaps_imputed
-from .estimate import Mismatch, Mismatches
+from .estimate import Estimate, Mismatch, Mismatches
 from .options import Options
 
 # Some epochs of a steady signal fade by chance.
@@ -35,6 +35,13 @@ class Diagnostics:
     """The power of each row's mean."""
     starts: Array = field(default_factory=lambda: np.zeros(0, int))
     """The first sample of each row of the last block."""
+
+    def added_to(self, estimate: Estimate) -> Estimate:
+        """Return the `estimate` of the rows with all this."""
+        # The phases were taken where the samples start.
+        lines = estimate.lines
+        lines.phases[:] -= 2 * np.pi * lines.freqs * self.starts[lines.rows]
+        return replace(estimate, mismatches=self.mismatches, set_aside=self.set_aside)
 
 
 def _offsets(block: Block) -> Array:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from .bins import Bins, Neighbourhoods
 from .fourier import squared_modulus
 from .typing import Array
 
@@ -26,7 +27,7 @@ def low_pass(n_lags: int, cutoff: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Axis:
+class Axis(Neighbourhoods):
     """The frequency axis: half a circle, mirrored, for real signals; a whole one for complex."""
 
     n_lags: int
@@ -49,6 +50,11 @@ class Axis:
     def edges(self) -> Array:
         """The upper edges of the cells."""
         return np.arange(1, self.n_bins + 1) / (2 * self.n_lags)
+
+    @property
+    def bins(self) -> Bins:
+        """The FFT's bins that lie at the `edges`."""
+        return Bins(2 * self.n_lags, self.is_complex)
 
     @property
     def coarser(self) -> "Axis":
@@ -104,66 +110,19 @@ class Axis:
         """Return a window's number of effective parameters per bin."""
         return (self.sides * weights.sum(axis=-1, keepdims=True) - self.is_complex) / self.n_bins
 
-    def pad(self, values: Array, width: int) -> Array:
-        """Continue `values` beyond both ends."""
-        if width > (size := values.shape[-1]):
-            circle = values if self.is_complex else np.concatenate([values, values[..., ::-1]], -1)
-            return circle.take(np.arange(-width, size + width), axis=-1, mode="wrap")
-        first = values[..., :width]
-        last = values[..., -width:]
-        before, after = (last, first) if self.is_complex else (first[..., ::-1], last[..., ::-1])
-        return np.concatenate([before, values, after], axis=-1)
-
-    def neighbours(self, values: Array, reach: int) -> list[Array]:
-        """Return each value's neighbours, from `reach` cells below to as many above."""
-        padded = self.pad(values, reach)
-        return [padded[..., at : at + values.shape[-1]] for at in range(2 * reach + 1)]
-
-    def swept(self, combine: np.ufunc, values: Array, *spans: int) -> Array:
-        """`combine` each value with the one `span` cells away, for each span; their sum is even."""
-        padded = np.ascontiguousarray(self.pad(values, sum(spans) // 2))
-        # One run over all rows is twice as quick as many short ones. They only meet in the padding.
-        flat = padded.reshape(-1)
-        for span in spans[:-1]:
-            flat = combine(flat[span:], flat[:-span])
-        span = spans[-1]
-        combine(flat[span:], flat[:-span], out=padded.reshape(-1)[: max(len(flat) - span, 0)])
-        return padded[..., : values.shape[-1]]
-
-    def blur(self, values: Array, *spans: int) -> Array:
-        """Average each value with the one `span` cells away, for each span; their sum is even."""
-        return self.swept(np.add, values, *spans) * 0.5 ** len(spans)
-
     def blur_image(self, image: Array, *spans: int) -> Array:
         """Blur along time, which is the first axis, and along frequency."""
         return self.blur(Axis(len(image), False).blur(image.T, *spans).T, *spans)
 
     def halve(self, values: Array) -> Array:
-        """Move from this axis to the `coarser` one."""
-        if self.n_lags % 2:
-            return Sampler(self, self.coarser.centres).linear(values)
-        pairs = values[..., ::2] + values[..., 1::2]
-        pairs *= 0.5
-        return pairs
+        """Move to the `coarser` axis from this one, whose `n_lags` is even."""
+        return self.bins.halve(values)
 
     def double(self, values: Array) -> Array:
         """Move from the `coarser` axis to this one, by linear interpolation."""
         if self.n_lags % 2:
             return Sampler(self.coarser, self.centres).linear(values)
-        # One run over all rows is much quicker than many short ones; their ends are mended after.
-        flat = values.reshape(-1)
-        steps = flat[1:] - flat[:-1]
-        steps *= 0.25
-        doubled = np.empty(2 * flat.size, values.dtype)
-        np.add(flat[:-1], steps, out=doubled[1:-1:2])
-        np.subtract(flat[1:], steps, out=doubled[2::2])
-        doubled = doubled.reshape(*values.shape[:-1], -1)
-        first = values[..., 0]
-        last = values[..., -1]
-        across = (first - last) / 4 if self.is_complex else 0
-        doubled[..., 0] = first - across
-        doubled[..., -1] = last + across
-        return doubled
+        return self.bins.double(values)
 
 
 class Sampler:

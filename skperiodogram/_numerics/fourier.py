@@ -17,6 +17,8 @@ SILENCE = np.finfo(float).tiny
 FAINTEST = np.finfo(float).eps ** 2
 # The same for single precision, where it only keeps logs and ratios finite.
 FAINTEST_SINGLE = np.finfo(np.float32).tiny
+# Range, in nepers below the highest bin, that single precision holds with room to spare.
+DEPTH = 60.0
 # Phasors held at once: a few megabytes.
 _PHASORS_AT_ONCE = 2**18
 

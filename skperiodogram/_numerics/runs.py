@@ -59,20 +59,8 @@ def hann(n_times: int, present: Array | None = None) -> Array:
     return _whole_hann(n_times) if present is None else ramped(present, typical_run(present) / 2)
 
 
-def run_bounds(leads: Array) -> tuple[Array, Array]:
-    """Return the start and the length of each run, given which entries are the first of theirs."""
-    starts = leads.nonzero()[0]
-    return starts, np.concatenate([starts[1:], [len(leads)]])[: len(starts)] - starts
-
-
 def ranks(ascending: Array) -> tuple[Array, Array]:
     """Return the distinct values and each one's place among them, as `np.unique` does slowly."""
     is_new = np.ones(len(ascending), bool)
     np.not_equal(ascending[1:], ascending[:-1], out=is_new[1:])
     return ascending[is_new], is_new.cumsum() - 1
-
-
-def at_columns(values: Array, rows: Array, columns: Array) -> Array:
-    """Return the `columns`, (n, ...), of each of the `rows`: far quicker than two indices."""
-    starts = rows * values.shape[1]
-    return values.take(columns + starts.reshape(-1, *[1] * (columns.ndim - 1)))

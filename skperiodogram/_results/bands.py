@@ -118,7 +118,7 @@ def _of_curve(curves: Curves, target: Grid, *, rice: bool) -> Curves:
 def _of_periodogram(curves: Curves, smooth: Curves) -> Curves:
     """Replace the `smooth` means by the records' own, which are as noisy as their bins."""
     edges = smooth.grid.edges
-    means = _sums(curves.unsmoothed(), curves.grid.overlaps(edges, halves=True)) / np.diff(edges)
+    means = curves.own_sums(edges) / np.diff(edges)
     weights = curves.grid.overlaps(edges)
     psd = curves.psd / curves.psd.max(axis=1, keepdims=True)
     total = _sums(psd, weights) + SILENCE
@@ -141,4 +141,4 @@ def _of_periodogram(curves: Curves, smooth: Curves) -> Curves:
 def banded(curves: Curves, target: Grid, *, rice: bool, smooth: bool) -> Curves:
     """Return the mean density in each band of `target`; its errors are log-normal."""
     means = _of_curve(curves, target, rice=rice)
-    return means if smooth or not curves.has_halves else _of_periodogram(curves, means)
+    return means if smooth or not curves.has_own else _of_periodogram(curves, means)

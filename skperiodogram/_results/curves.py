@@ -28,14 +28,16 @@ class Curves:
         return self.psd * self.details["background_share"]
 
     @property
-    def has_halves(self) -> bool:
+    def has_own(self) -> bool:
         """Whether the record's own power was kept, as it is by the stationary model."""
-        return "halves" in self.details
+        return "own" in self.details
 
-    def unsmoothed(self) -> Array:
-        """Return that power as a PSD, in the halves of the bins: (n_rows, 2 * n_freqs)."""
-        density = self.psd[..., None] * self.details["halves"]
-        return np.maximum(density, SILENCE, out=density).reshape(len(density), -1)
+    def own_sums(self, edges: Array) -> Array:
+        """Return that power between ascending `edges`, (n_rows, n_bands)."""
+        own = self.details["own"]
+        weights = self.grid.overlaps(edges, halves=own.shape[-1] == 2)
+        density = np.maximum(self.psd[..., None] * own, SILENCE).reshape(len(own), -1)
+        return (weights @ density.T).T
 
     def measured(self) -> tuple[Array, Array]:
         """Return the periodogram without its lines, and the independent values in each bin.

@@ -219,9 +219,10 @@ class Spectrum:
             One value for each signal, in squared signal units.
         """
         curves = self._curves
-        halves = not check_switch("smooth", smooth) and curves.has_halves
-        density = curves.unsmoothed() if halves else curves.psd
-        return self._per_signal(density @ self._grid.band_weights(low, high, halves=halves))
+        if check_switch("smooth", smooth) or not curves.has_own:
+            return self._per_signal(curves.psd @ self._grid.band_weights(low, high))
+        check_band(low, high)
+        return self._per_signal(curves.own_sums(np.array([low, high], float))[:, 0])
 
     def band_power_interval(
         self, low: float, high: float, level: float = 0.95, *, smooth: bool = False

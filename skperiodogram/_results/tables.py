@@ -5,7 +5,7 @@ from sklearn.utils import gen_batches
 
 from .._io.grid import Grid
 from .._numerics.typing import Array
-from .._stages.tones import Lines
+from .._stages.lines import Lines
 from .curves import Curves
 from .decay_peaks import transient_peaks
 from .peaks import stationary_peaks

@@ -7,7 +7,6 @@ from scipy import signal
 from simulate import RED, draw, noise
 
 import skperiodogram as skp
-from skperiodogram._stages.tones import crowds
 
 
 def crowd(n, spacing, decibels, rng, is_complex=False, rows=12):

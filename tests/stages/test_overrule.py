@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skperiodogram._numerics.axis import Axis
-from skperiodogram._stages.smoothing import Margins, Pyramid, overrule
+from skperiodogram._models.time_frequency.overrule import Margins, Pyramid, overrule
 
 
 def overruled(periodogram, log_psd=0):

@@ -36,10 +36,10 @@ from ..options import Options
 from ..reading import Diagnostics
 from ..sample import Sample
 from .by_channel import ByChannel
-from .details import add_offsets, blank, describe, list_lines
+from .details import blank, describe
 from .fidelity import reach
-from .format_3 import Format3Model, is_format_3, migrated
 from .kinds import Kinds
+from .migration import from_format_3
 from .periodograms import Periodograms, axis_for, periodograms
 from .posterior import Posterior, Smoother
 from .prior import Moments, Prior, unblurring
@@ -70,8 +70,6 @@ def _left_over(known: list[Moments | None], new: list[Moments | None], plain: Ev
 class PopulationModel(LogSpectrumModel):
     """The stationary model, with a prior for each channel of training signals of this `shape`."""
 
-    block_samples = 2**18
-
     def __init__(self, options: Options, is_complex: bool, shape: tuple[int, ...]) -> None:
         super().__init__(options, is_complex)
         self.axis = axis_for(shape[-1], is_complex)
@@ -88,6 +86,9 @@ class PopulationModel(LogSpectrumModel):
         self._ready: dict[Span, Smoother] = {}
         self._kinds: dict[Span, Kinds | None] = {}
         self._prepared: dict[tuple[bytes, bool], Model] = {}
+
+    def adapts(self, tuning: Tuning) -> bool:
+        return False
 
     def confined(self, grid: Grid) -> Model:
         model = copy(self)
@@ -123,10 +124,10 @@ class PopulationModel(LogSpectrumModel):
         logs = part.logs - part.logs.mean(axis=1, keepdims=True)
         return Sample.of(places.spread(logs, 0), places.spread(part.noise, 1), places.present)
 
-    def migrated(self, statistics: Statistics) -> Statistics:
-        if statistics.sums is None or not is_format_3(statistics.sums):
+    def migrated(self, statistics: Statistics, n_times: int) -> Statistics:
+        if "lines" not in (sums := statistics.sums or {}):
             return statistics
-        return self._of_sums(migrated(statistics.sums, self.axis), statistics.evidence.n_rows)
+        return self._of_sums(from_format_3(sums, self.axis), statistics.evidence.n_rows)
 
     def _moments(self, statistics: Statistics) -> list[Moments | None]:
         sums = Sums(**statistics.sums or {})
@@ -136,8 +137,6 @@ class PopulationModel(LogSpectrumModel):
         ]
 
     def learned_from(self, statistics: Statistics) -> tuple[Model, Evidence]:
-        if statistics.sums and is_format_3(statistics.sums):
-            return Format3Model(self.options, self.is_complex, statistics.sums), statistics.evidence
         model = copy(self)
         model._smoothers = {}
         model._sample = statistics.sample
@@ -224,20 +223,9 @@ class PopulationModel(LogSpectrumModel):
             estimate.psd[part.rows] = part.on_grid(psd, grid, details[0] if between else None)
             if detailed:
                 describe(estimate, part, *details, grid=grid)
-        offsets = self._kept(diagnostics.offsets)
-        if detailed:
-            list_lines(
-                estimate,
-                self._decompositions(block, Diagnostics()),
-                offsets,
-                diagnostics.starts,
-                grid,
-            )
-        if detailed or offsets.any():
-            add_offsets(estimate, offsets, grid)
-        estimate.mismatches = diagnostics.mismatches
-        estimate.set_aside = diagnostics.set_aside
-        return estimate
+        parts = list(self._transform(block, Diagnostics())) if detailed else []
+        self._finish(estimate, parts, diagnostics.offsets, grid)
+        return diagnostics.added_to(estimate)
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         assert isinstance(tuning, Choice)

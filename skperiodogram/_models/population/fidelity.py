@@ -6,7 +6,6 @@ from scipy import special
 from ..._numerics.axis import Axis
 from ..._numerics.fourier import at_least
 from ..._numerics.typing import Array
-from ..._stages.smoothing import LIGHT_BLUR, LIGHT_NOISE, log_likelihood_ratio
 from .own_detail import FEW_BINS
 from .prior import BROAD
 from .sums import BINS_IN_OUTLINE, OUTLINE
@@ -19,6 +18,9 @@ _SHIFT = 0.2
 # classifier. Most such differences are in the rhythms.
 _ALWAYS = 0.17
 _IN_RHYTHMS = 0.35
+# That blur is over these spans, and has this share of a bin's noise.
+_LIGHT_BLUR = (1, 1, 1, 1)
+_LIGHT_NOISE = 70 / 256
 # It gains so many nats per bin over the truth by chance, and is believed once it gains so many more
 # over the bins of an outline. Less will do for a rhythm, since rhythms move.
 _CHANCE = 0.14
@@ -53,7 +55,7 @@ def overrule(ratio: Array, bin_noise: Array, marked: Array, axis: Axis) -> tuple
     `ratio` is the periodogram over the fit, and the population's `rhythms` are `marked`. Peaks and
     dips count alike, so the evidence of a rhythm that has moved adds up.
     """
-    own = axis.blur(ratio, *LIGHT_BLUR)
+    own = axis.blur(ratio, *_LIGHT_BLUR)
     logs = np.log(own)
     gained = own - logs
     gained -= 1
@@ -91,7 +93,7 @@ def without_unseen_peaks(psd: Array, power: Array, axis: Axis) -> Array:
 def leverages(leverage: Array, believed: Array, marked: Array) -> tuple[Array, Array]:
     """Return a fit's `leverage` after `overrule`, and the share of a bin's noise that it keeps."""
     leverage = leverage + believed / 3 * (1 - leverage)
-    return leverage, leverage + LIGHT_NOISE * _kept(marked) ** 2 * (1 - leverage)
+    return leverage, leverage + _LIGHT_NOISE * _kept(marked) ** 2 * (1 - leverage)
 
 
 def reach(psd: Array, power: Array, bin_noise: Array, mean: Array, axis: Axis) -> Array:
@@ -100,7 +102,7 @@ def reach(psd: Array, power: Array, bin_noise: Array, mean: Array, axis: Axis) -
     A few low bins are weak evidence, so a row that lacks a peak of the `mean` keeps some of it.
     """
     few = axis.blur(power / psd, *FEW_BINS)
-    evidence = log_likelihood_ratio(few, np.maximum(_VALUES_IN_FEW / bin_noise, 1))
+    evidence = np.maximum(_VALUES_IN_FEW / bin_noise, 1) * (few - 1 - np.log(few))
     height = (mean - axis.blur(mean, *OUTLINE)).clip(0, 1)
     doubt = np.maximum((few < 1) * height, special.expit(2 * (evidence - _SUGGESTIVE)) / 2)
     return doubt * np.log(few) ** 2

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._numerics.typing import Array
-from ..._stages.smoothing import weak_tones
 from ..sample import Sample
 from .fidelity import leverages, overrule, without_unseen_peaks
 from .kinds import ROWS_PER_KIND, Kinds
@@ -37,20 +36,9 @@ def revised(
             return [psd]
         leverage = posterior.leverage()
         return [psd, leverage, leverage]
-    shape = -1, smoother.axis.n_bins
-    noise = posterior.noise.reshape(-1, 1)
-    ratio = power / psd
-    if tones := weak_tones(ratio.reshape(shape), smoother.axis, noise, noise):
-        at = np.divmod(tones.rows, psd.shape[1])
-        psd[at] *= tones.factor
-        ratio[at] /= tones.factor
-    factor, believed = overrule(ratio, bin_noise, smoother.rhythms, smoother.axis)
+    factor, believed = overrule(power / psd, bin_noise, smoother.rhythms, smoother.axis)
     psd *= factor
     psd = without_unseen_peaks(psd, power, smoother.axis)
     if not detailed:
         return [psd]
-    leverage, kept_noise = leverages(posterior.leverage(), believed, smoother.rhythms)
-    if tones:
-        leverage[at] = np.maximum(leverage[at], tones.chance)
-        kept_noise[at] += tones.variance
-    return [psd, leverage, kept_noise]
+    return [psd, *leverages(posterior.leverage(), believed, smoother.rhythms)]

@@ -16,7 +16,7 @@ from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.regression import Regression, at_frequencies, fit_sinusoids
 from ..._numerics.typing import Array
-from ..._stages.tones import Lines
+from ..._stages.lines import Lines
 from ..base import Model
 from ..estimate import Estimate, Mismatch, Rows, add_lines, blank_details
 from .reweighting import OVERSAMPLING, sparse_variances

@@ -6,7 +6,7 @@ from scipy import special
 from ..._numerics.fourier import squared_modulus
 from ..._numerics.regression import RIDGE, Regression, at_frequencies, fit_sinusoids
 from ..._numerics.typing import Array
-from ..._stages.tones import false_alarm_probability
+from ..._stages.lines import false_alarm_probability
 
 # Lines closer than this many bins can stand in for each other, so testing one refits the other.
 _NEIGHBOURHOOD = 2.0

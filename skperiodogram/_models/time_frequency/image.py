@@ -10,9 +10,12 @@ from scipy import fft, ndimage
 
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler
+from ..._numerics.fourier import DEPTH
 from ..._numerics.typing import Array
-from ..._stages.smoothing import DEPTH, Level, Margins, Pyramid, match_bands, overrule
 from .frames import CORRELATIONS, Frames, independent
+from .overrule import Margins, overrule
+from .power import match_bands
+from .pyramid import Level, Pyramid
 from .tiles import Smoothed, smooth_locally
 
 # The pilot's own noise biases the working data low by this much, and raises their variance.

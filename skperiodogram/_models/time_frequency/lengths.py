@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
 from ..._numerics.autoregression import max_order
 from ..._numerics.axis import Axis
@@ -25,9 +25,9 @@ from ..._numerics.fourier import (
 )
 from ..._numerics.runs import rise
 from ..._numerics.typing import Array
-from ..._stages.fourier import filtered, fit_filter, local_level
-from ..._stages.smoothing import log_likelihood_ratio, tempered
+from ..._stages.fourier import filtered, fit_filter
 from .frames import CORRELATIONS, MIN_FRAME, independent, tapered_frames
+from .overrule import log_likelihood_ratio, tempered
 
 _MAX_FRAME = 8192
 _MIN_FRAMES = 4
@@ -87,7 +87,10 @@ def _flattened(x: Array) -> tuple[Array, Array]:
     innovations *= rise(np.minimum(count, count[::-1]) + 1, ramp).astype(np.float32)
     size = fft.next_fast_len(n_times, real=True)
     spectrum = transform(innovations, size)
-    spectrum /= np.sqrt(local_level(squared_modulus(spectrum), _FLATTENING, is_complex))
+    power = squared_modulus(spectrum)
+    level = ndimage.uniform_filter1d(power, _FLATTENING, mode="wrap" if is_complex else "reflect")
+    # Rounding must not bring the level to 0.
+    spectrum /= np.sqrt(np.maximum(level, power / _FLATTENING + FAINTEST_SINGLE))
     white = inverse(spectrum, size, is_complex)[:, ramp : len(count) - ramp]
 
     # Medians leave the tones out.

@@ -11,16 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._numerics.fourier import FAINTEST, energy, squared_modulus
+from ..._numerics.fourier import FAINTEST, energy, single, squared_modulus
 from ..._numerics.typing import Array
-from ..._stages.decomposition import Decomposition
-from ..._stages.fourier import InverseCovariance, Noise, Sampling
-from ..._stages.smoothing import automatic, cepstrum, smooth
-from ..._stages.tones import Lines, UnevenTones, find_uneven_tones
+from ..._stages.fourier import Bursts, InverseCovariance, Periodograms, Sampling
+from ..._stages.smoothing import DEFAULT_WINDOWS, smooth
 from ..options import Options
 from .loudness import Loudness
 from .peaks import with_plain_peaks
 from .samples import chance_scatter
+from .tones import UnevenTones, find_uneven_tones
 
 _MAX_ROUNDS = 24
 # Rounds in which tones are looked for, as the background comes into view.
@@ -51,69 +50,43 @@ _ENOUGH_DRAWS = 5
 
 
 class Analysis(NamedTuple):
-    part: Decomposition
+    part: Periodograms
     tones: UnevenTones
     p_values: Array
-    doubt: Array
-    """The factor by which the sampling raises the variance in each bin."""
     psd: Array
     noise: Array
     """These two model what the tones leave: a density, and each sample's own variance."""
 
 
-def _decomposition(
-    sampling: Sampling, periodogram: Array, information: Array, loudness: Loudness
-) -> Decomposition:
+def _periodograms(
+    sampling: Sampling, power: Array, information: Array, loudness: Loudness
+) -> Periodograms:
     """Present a corrected periodogram to the steps that smooth one."""
-    axis = sampling.axis
+    bins = sampling.bins
     one = np.ones((1, 1))
-    starts = np.unique(np.arange(_BANDS) * axis.n_bins // _BANDS)
-    sizes = np.diff(starts, append=axis.n_bins)
-    levels = np.minimum(sizes / np.add.reduceat(information, starts), _MOST_CAUTION) * (
-        2 * axis.n_lags / sampling.n_times
-    )
-    table = (levels[None, :, None] * loudness.excess_noise(axis.n_bins.bit_length() + 1)).astype(
-        np.float32
-    )
-    noise = Noise(sizes, table, np.zeros((1, len(sizes))))
-    first = np.zeros(1, int)
-    return Decomposition(
-        first,
-        first,
-        sampling.n_times,
-        1,
-        len(sampling.times),
-        axis,
-        one,
-        Lines.none(),
-        0 * one,
-        periodogram[None],
-        0 * one,
-        noise,
-        one,
-    )
-
-
-def _smoothed(part: Decomposition) -> Array:
-    data = cepstrum(part.axis, part.periodogram, part.noise, 1, prewhiten=True)
-    return np.exp(smooth(data, automatic(part.axis), adaptive=True).log_psd + data.log_scale)[0]
+    dof = ndimage.uniform_filter1d(information, bins.size // _BANDS | 1).clip(1 / _MOST_CAUTION)
+    dof *= sampling.n_times / bins.n_fft
+    table = single(loudness.excess_noise(bins.size.bit_length() + 1))
+    bursts = Bursts(np.ones(1, int), table[None, None])
+    rows = np.zeros(1, int)
+    return Periodograms(rows, bins, one, power[None], single(dof[None]), one, one, None, bursts)
 
 
 def analyse(y: Array, sampling: Sampling, errors: Array, options: Options) -> Analysis:
     """Take apart samples of about unit power, whose `errors` are variances."""
     times = sampling.times
     rng = np.random.default_rng(_SEED)
-    axis = sampling.axis
+    bins = sampling.bins
     n_draws = int(np.clip(_DRAWN_SAMPLES // max(len(y), sampling.n_times // 8), 2, _MOST_DRAWS))
-    phases = np.exp(2j * np.pi * rng.random((n_draws, axis.n_bins)))
+    phases = np.exp(2j * np.pi * rng.random((n_draws, bins.size)))
     jitter = rng.standard_normal((len(y), n_draws))
     trends = np.vander(times / times[-1] - 0.5, 1 + (options.detrend == "linear"))
     # White scatter of unit variance has this density: dense samples put some beyond the band.
     flat = min(sampling.n_times / len(y), 1)
-    width = max(_AVERAGED // n_draws, axis.n_bins // 256) | 1
+    width = max(_AVERAGED // n_draws, bins.size // 256) | 1
     # Power beyond half the usual rate must be asked for by the data, or aliases would share it.
     step = max(min(np.median(np.diff(times)), np.diff(times).mean()), 1)
-    psd = step * np.where(axis.centres * step < 0.5, 1, _BEYOND)
+    psd = step * np.where(bins.cycles * step < 0.5, 1, _BEYOND)
     scatter = _FIRST_SCATTER
     freqs = np.zeros(0)
 
@@ -128,7 +101,7 @@ def analyse(y: Array, sampling: Sampling, errors: Array, options: Options) -> An
         weights = InverseCovariance(sampling, psd, noise)
         if index in _SEARCHES:
             fit, p_values = find_uneven_tones(
-                y, sampling, trends, weights, freqs, options.line_rate
+                y, sampling, trends, weights, freqs, options.false_alarm_rate
             )
             freqs = fit.freqs
 
@@ -157,8 +130,8 @@ def analyse(y: Array, sampling: Sampling, errors: Array, options: Options) -> An
         )
 
         # 3. Their ratio corrects the scatter and the spectrum.
-        part = _decomposition(sampling, psd * power[0] / response + FAINTEST, information, loudness)
-        new = np.maximum(_smoothed(part), _HIDDEN * scatter * flat)
+        part = _periodograms(sampling, psd * power[0] / response + FAINTEST, information, loudness)
+        new = smooth(part, *DEFAULT_WINDOWS, None, bins.n_fft).psd[0].clip(_HIDDEN * scatter * flat)
         loudness = loudness.corrected(weighted)
         misfits = energy(weighted.T)
         scatter *= np.clip(misfits[0] / misfits[1:].mean(), 0.1, 10)
@@ -172,6 +145,6 @@ def analyse(y: Array, sampling: Sampling, errors: Array, options: Options) -> An
     # The scatter is white, and well known even where it hides the rest.
     doubt = 1 + (1 / information - 1) * (psd / (psd + scatter * flat)) ** 2
     columns -= trends @ np.linalg.lstsq(trends, columns)[0]
-    periodogram = with_plain_peaks(part.periodogram[0], drawn_from, sampling, columns)
-    part = replace(part, periodogram=periodogram[None] + scatter * flat)
-    return Analysis(part, fit, p_values, doubt, psd, scatter + errors)
+    periodogram = with_plain_peaks(part.power[0], drawn_from, sampling, columns)
+    part = replace(part, power=periodogram[None] + scatter * flat, doubt=single(doubt[None]))
+    return Analysis(part, fit, p_values, psd, scatter + errors)

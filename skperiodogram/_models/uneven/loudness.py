@@ -19,7 +19,7 @@ class Loudness:
     def __init__(self, sampling: Sampling, values: Array) -> None:
         self._sampling = sampling
         self.values = values
-        period = 2 * sampling.axis.n_lags
+        period = sampling.bins.n_fft
         grid = np.arange(0, period, 2) - sampling.delay
         self._on_grid = np.interp(grid, sampling.times, values, period=period)
 

@@ -12,7 +12,6 @@ from scipy import fft, ndimage
 from ..._numerics.fourier import SILENCE, energy, squared_modulus, transform
 from ..._numerics.runs import ramped, typical_run
 from ..._numerics.typing import Array
-from .ramps import apply_weights
 from .trend import remove_drift
 
 # The share of a run over which each end fades, and the power to which that fade is raised. The
@@ -37,7 +36,9 @@ def _taper(present: Array, share: float, exponent: int) -> Array:
 
 def _transformed(x: Array, taper: Array, size: int) -> Array:
     scale = np.sqrt(energy(taper).mean(axis=-1) + SILENCE)
-    return transform(apply_weights(x, taper), size) / scale[..., None, None]
+    # The mean that the taper sees goes too.
+    mean = np.vecdot(taper, x) / (taper.sum(axis=-1) + SILENCE)
+    return transform((x - mean[..., None]) * taper, size) / scale[..., None, None]
 
 
 def _cut_shares(x: Array, present: Array) -> Array:

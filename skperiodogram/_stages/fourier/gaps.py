@@ -169,9 +169,10 @@ def fill_short_gaps(x: Array, observed: Array) -> Array:
 
     Returns the mask of the samples that are then present.
     """
-    present = np.empty_like(observed)
+    present = observed.copy()
     runs = []
-    for index in np.ndindex(x.shape[:-1]):
+    is_brief = ~observed & (run_lengths(~observed) <= max(2 * max_order(x.shape[-1]), _SHORT_GAP))
+    for index in map(tuple, np.argwhere(is_brief.any(axis=-1))):
         present[index] = _with_short_gaps(x[index], observed[index])
         for (run,) in ndimage.find_objects(ndimage.label(present[index])[0]):
             if x[index][run].any() and not observed[index][run].all():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 from scipy.sparse import linalg
 
 from ..._numerics.autoregression import burg, max_order
@@ -22,9 +22,6 @@ _PROGRESS = 0.01
 _ORDER_COST = 3.0
 # Noise at -120 dB keeps the equations of a gap solvable in double precision.
 _DITHER = 1e-6
-# Draws are seeded by the ups and downs of so many samples. A signal then always gives the same
-# spectrum, and epochs with the same gaps do not share an error that no average would lower.
-_SEED_SAMPLES = 32
 _BATCH_SAMPLES = 2**17
 
 
@@ -96,21 +93,22 @@ def _innovation_filters(x: Array, batch: Batch) -> tuple[Array, Array, Array]:
     return taps * np.exp(-logs / 2)[..., None], orders, logs[np.arange(len(x)), orders]
 
 
-def _generators(batch: Batch) -> list[np.random.Generator]:
-    """Return one for each signal, which does not depend on its scale or its offset."""
-    firsts = (
-        x[:length][~missing[:length]][:_SEED_SAMPLES].real
-        for x, missing, length in zip(batch.known, batch.missing, batch.lengths, strict=True)
-    )
-    return [np.random.default_rng([0, *np.packbits(np.diff(x) > 0)]) for x in firsts]
+def _noise(batch: Batch, seed: int) -> Array:
+    """Return unit white noise in each signal's own length.
 
-
-def _noise(generators: list[np.random.Generator], batch: Batch) -> Array:
-    """Return unit white noise in each signal's own length."""
+    It is the signal's own steps, given random signs and then rotated. So it is continuous in the
+    samples, and epochs with the same gaps do not share an error that no average would lower.
+    """
+    steps = np.diff(batch.known) * ~(batch.missing[:, 1:] | batch.missing[:, :-1])
+    signs = np.sign(np.random.default_rng(seed).random((steps.shape[1], 2)) - 0.5).T
     noise = np.zeros_like(batch.known)
-    sides = 1 + np.iscomplexobj(noise)
-    for row, rng, length in zip(noise, generators, batch.lengths, strict=True):
-        row[:length] = rng.standard_normal(sides * length).view(noise.dtype) / np.sqrt(sides)
+    for length in np.unique(batch.lengths):
+        rows = batch.lengths == length
+        mixed = steps[rows, : length - 1]
+        # One rotation would leave a lone spike's noise a sinusoid.
+        for each in signs[:, : length - 1]:
+            mixed = fft.dct(mixed * each, norm="ortho")
+        noise[rows, 1:length] = mixed / np.sqrt(energy(mixed) / (length - 1) + SILENCE)[:, None]
     return noise
 
 
@@ -125,8 +123,7 @@ def _has_settled(history: Array) -> Array:
 def _imputed(batch: Batch, filled: Array, *, mean: bool) -> Array:
     """Alternate fitting the filters and drawing the gaps, in place; return the deviances."""
     sizes = np.sqrt(energy(batch.known) / batch.counts)[:, None]
-    generators = _generators(batch)
-    dither = _DITHER * sizes * _noise(generators, batch)
+    dither = _DITHER * sizes * _noise(batch, 0)
     rows = np.arange(len(filled))
     history = np.zeros((len(filled), _MAX_ROUNDS))
     deviances = np.zeros(len(filled))
@@ -137,7 +134,7 @@ def _imputed(batch: Batch, filled: Array, *, mean: bool) -> Array:
         history[rows, step - 1] = logs
         deviances[rows] = part.counts * logs + _ORDER_COST * orders
         done = _has_settled(history[rows, :step]) | (step == _MAX_ROUNDS)
-        noise = _noise([generators[row] for row in rows], part) * ~(done & mean)[:, None]
+        noise = _noise(part, step) * ~(done & mean)[:, None]
         x[part.missing] = conditional_fill(part, filters, orders, noise)
         filled[rows] = x
         if not (rows := rows[~done]).size:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft, linalg, ndimage, sparse, special
 
 from ..._numerics.autoregression import levinson, max_order, prediction_filter
-from ..._numerics.axis import Axis, half_grid_size
+from ..._numerics.axis import half_grid_size
+from ..._numerics.bins import Bins
 from ..._numerics.typing import Array
 
 # The series has 3 samples for every 2 steps, so that a kernel of these taps errs by -80 dB.
@@ -28,8 +29,8 @@ class Sampling:
         # The time that each sample stands for, so that dense stretches count for no more.
         self.spans = np.gradient(np.r_[0, np.cumsum(np.minimum(steps, _LONGEST * typical))])
         self.n_times = int(times[-1] + 1.5)
-        self.axis = Axis(half_grid_size(self.n_times), False)
-        self.size = int(2 * _OVERSAMPLING * self.axis.n_lags)
+        self.bins = Bins(2 * half_grid_size(self.n_times), False)
+        self.size = int(_OVERSAMPLING * self.bins.n_fft)
         # The series starts early enough for an autoregression to be under way.
         self.delay = (_TAPS // 2 + 2 * max_order(self.size)) / _OVERSAMPLING
         places = _OVERSAMPLING * (times + self.delay)
@@ -43,14 +44,14 @@ class Sampling:
     def draw(self, transforms: Array) -> Array:
         """Return, as columns, the samples of signals with these transforms."""
         padded = np.zeros((len(transforms), self.size + 1), complex)
-        padded[:, 1 : 2 * self.axis.n_lags : 2] = transforms
-        series = fft.irfft(padded, norm="forward") / np.sqrt(2 * self.axis.n_lags)
+        padded[:, 2 : self.bins.n_fft + 1 : 2] = transforms
+        series = fft.irfft(padded, norm="forward") / np.sqrt(self.bins.n_fft)
         return self.map @ series.take(np.arange(self.map.shape[1]), axis=1, mode="wrap").T
 
     def sums(self, values: Array, density: int = 1) -> Array:
         """Return the Fourier sums of columns of `values`, as rows.
 
-        They are at the axis's centres, or at `density` times as many points from 0 up.
+        They are at the bins, or at `density` times as many points from 0 up.
         """
         series = (self.map.T @ values).T
         factor = max(density, 2)
@@ -58,8 +59,8 @@ class Sampling:
         series = np.pad(series, ((0, 0), (0, -series.shape[1] % size))).reshape(
             len(series), -1, size
         )
-        sums = fft.rfft(series.sum(axis=1))[:, : factor * self.axis.n_lags]
-        return sums if density > 1 else sums[:, 1::2]
+        sums = fft.rfft(series.sum(axis=1))[:, : factor * self.bins.size + 1]
+        return sums[:, :-1] if density > 1 else sums[:, 2::2]
 
 
 class InverseCovariance:
@@ -71,14 +72,16 @@ class InverseCovariance:
     def __init__(self, sampling: Sampling, psd: Array, noise: Array) -> None:
         self._map = sampling.map
         self._noise = noise[:, None]
-        n_lags = sampling.axis.n_lags
-        wide = Axis(max(sampling.size // 2, n_lags), False)
-        fall = _BEYOND ** np.minimum(4 * np.arange(1, wide.n_lags - n_lags + 1) / n_lags, 1)
-        lags = wide.autocovariance(np.r_[psd, psd[-1] * fall][None], 1 + max_order(sampling.size))
+        n_lags = sampling.bins.size
+        wide = Bins(2 * max(sampling.size // 2, n_lags), False)
+        fall = _BEYOND ** np.minimum(4 * np.arange(1, wide.size - n_lags + 1) / n_lags, 1)
+        lags = wide.autocovariance(np.r_[psd, psd[-1] * fall][None])[
+            :, : 1 + max_order(sampling.size)
+        ]
         reflections, log_errors = levinson(lags)
-        variance = lags[0, 0] / (2 * n_lags)
+        variance = lags[0, 0] * wide.size / n_lags
         taps = prediction_filter(reflections)[0] / np.sqrt(variance * np.exp(log_errors[0, -1]))
-        self.gain = wide.power_at_centres(taps[None])[0, :n_lags]
+        self.gain = np.abs(fft.rfft(taps, wide.n_fft)[1 : n_lags + 1]) ** 2
 
         length = self._map.shape[1]
         order = len(taps) - 1

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._numerics.fourier import energy, squared_modulus, total
+from ..._numerics.fourier import energy, squared_modulus
 from ..._numerics.typing import Array
 
 # What is left of a perfect constant or ramp, relative to its size.
@@ -56,7 +56,7 @@ def _polynomials(count: int, degree: int) -> Array:
     return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree)
 
 
-def _dominant_degree(x: Array, observed: Array | None, leniency: float) -> Array:
+def _dominant_degree(x: Array, observed: Array | None) -> Array:
     """Return the highest degree that dominates those above it in each repeat, or 0."""
     size = max(x.shape[-1] // _BLOCKS, 1)
     count = x.shape[-1] // size
@@ -77,23 +77,17 @@ def _dominant_degree(x: Array, observed: Array | None, leniency: float) -> Array
         basis = np.linalg.qr(basis * whole[..., None])[0]
     power = squared_modulus((means[..., None, :] @ basis)[..., 0, :])
     rivals = sum(power[..., 2 + at : 2 + at + _DEGREE] for at in range(_RIVALS)) / _RIVALS
-    dominant = power[..., 1 : _DEGREE + 1] > _DOMINANCE / np.array([leniency, 1, 1]) * rivals
+    dominant = power[..., 1 : _DEGREE + 1] > _DOMINANCE * rivals
     return (dominant * np.arange(1, _DEGREE + 1)).max(axis=-1) * enough
 
 
-def no_drift(x: Array) -> Array:
-    """Return the Legendre coefficients, (..., 4), of no trend in `x`."""
-    return np.zeros((*x.shape[:-1], _DEGREE + 1), x.dtype)
-
-
-def remove_drift(x: Array, observed: Array | None, leniency: float = 1.0) -> Array:
+def remove_drift(x: Array, observed: Array | None) -> Array:
     """Subtract dominant trends from `x`, (n_signals, n_repeats, n_times), in place.
 
-    Returns their Legendre coefficients, (n_signals, n_repeats, 4). A straight line needs `leniency`
-    times less dominance.
+    Returns their Legendre coefficients, (n_signals, n_repeats, 4).
     """
-    degrees = _dominant_degree(x, observed, leniency)
-    coefficients = no_drift(x)
+    degrees = _dominant_degree(x, observed)
+    coefficients = np.zeros((*x.shape[:-1], _DEGREE + 1), x.dtype)
     for degree in np.unique(degrees[degrees > 0]):
         at = degrees == degree
         basis = _polynomials(x.shape[-1], degree)
@@ -105,15 +99,3 @@ def remove_drift(x: Array, observed: Array | None, leniency: float = 1.0) -> Arr
             x[at] -= step @ basis.T * present
             coefficients[at, : degree + 1] += step
     return coefficients
-
-
-def drift_power(coefficients: Array, n_times: int, observed: Array | None) -> Array:
-    """Return the variance, (n_signals, 1), of the trends that `remove_drift` gave."""
-    power = np.zeros((len(coefficients), 1))
-    if (rows := np.flatnonzero(coefficients.any(axis=(1, 2)))).size:
-        present = None if observed is None else observed[rows]
-        trends = coefficients[rows] @ _polynomials(n_times, _DEGREE).T
-        trends = detrended(trends if present is None else trends * present, present, linear=False)
-        count = total(np.ones(n_times) if present is None else present, trends.shape)
-        power[rows] = energy(trends).sum(axis=1, keepdims=True) / count
-    return power

@@ -1,287 +1,174 @@
-"""A resolution that varies with frequency.
+"""The ladder: the periodogram, then bandwidths that double, each on as few cells as it needs."""
 
-The ladder's rungs are ever coarser estimates, an octave apart. Climbing it, each rung replaces
-what has been built so far with the posterior probability that it is, locally, the better of the
-two. This is a Bayesian partition of the frequency axis, averaged over where the cuts fall. The
-window sets the prior odds, so the result follows it unless the data object.
-
-The first rungs are weighed by Whittle's likelihood, bin by bin. Coarser ones average enough bins
-to be Gaussian, and are handled on grids that shrink with them, so the whole climb is O(N log N).
-"""
-
-from collections.abc import Iterator
-from copy import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
-from ..._numerics.axis import Axis, low_pass
+from ..._inference.candidates import Candidates
+from ..._inference.grids import alpha_grid
+from ..._inference.likelihood import lag_groups
+from ..._numerics.bins import Bins, linear
+from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE
+from ..._numerics.shrinkage import window_weights
 from ..._numerics.typing import Array
-from ..fourier import Noise
-from .cepstrum import Baseline, Cepstrum
-from .whittle import Fit, levelled, price, rescore, residual_ratio
+from ..fourier import Periodograms
 
-# The finest estimate of a single periodogram averages three bins with this weight on each side.
-_FINEST_SIDE_WEIGHT = 0.1
-# Rungs are compared over a stretch that holds this many of the coarser one's parameters.
-_STRETCH = 1.5
-# Prior log-odds for the coarser rung where the window drops the lags between the two rungs,
-_COARSE_ODDS = 3.5
-# and what they lose where the window keeps those lags.
-_WINDOW_SAY = 3.5
-# Spectra of the 1/f kind have detail at every scale near 0 Hz, so the odds lose this much there,
-_ORIGIN_SAY = 2.5
-# over this many of the rung's resolutions.
-_ORIGIN_REACH = 5.0
-# Rungs whose cells hold up to 2 ** this many bins are weighed exactly.
-_EXACT_DEPTH = 3
-_CERTAIN = 30.0
+# A rung's average weighs its cells by 1, 2, 2, 2, 1, which is worth 32 / 7 of them.
+_BANDWIDTH = 8 / 7
 
 
 @dataclass(frozen=True)
-class _Rung:
-    """One resolution, and the grid of cells on which it is compared with the finer ones."""
+class Rung:
+    """Rung 0 is the periodogram. From rung 2 up, ``2 ** number`` bins are four cells."""
 
-    grids: tuple[Axis, ...]
-    """From the bins to this rung's cells, halving each time."""
-    window: Array
-    band: Array
-    """What the previous rung keeps and this one drops."""
-    share: float
-    prior: Array
-    """Log-odds of this rung in each cell, before the window has its say."""
+    number: int
+    cells: Bins
 
     @property
-    def depth(self) -> int:
-        return len(self.grids) - 1
+    def width(self) -> int:
+        return 2**self.number
 
     @property
-    def reach(self) -> int:
-        """The lag beyond which `band` is nothing."""
-        return min(3 * self.cells.n_lags, len(self.band))
+    def bandwidth(self) -> float:
+        """The number of bins that its average is worth."""
+        return _BANDWIDTH * self.width if self.number else 1.0
 
-    @property
-    def cells(self) -> Axis:
-        return self.grids[-1]
+    @cached_property
+    def leverage(self) -> Array:
+        """One over the bins that it is worth at each cell: fewer where an end mirrors the axis."""
+        overlap = np.zeros(self.cells.size, np.float32)
+        if self.number > 1 and not self.cells.is_complex:
+            overlap[:2] = (6 / 7, 2 / 7)[: len(overlap)]
+        return (1 + overlap + overlap[::-1]) / np.float32(self.bandwidth)
 
-    def precision(self, noise: Noise) -> Array:
-        return 1 / noise.in_cells(self.depth + 1, self.cells.n_bins)
+    def mean(self, values: Array) -> Array:
+        """Return that average about each cell."""
+        return self.cells.blur(values, *((1, 1) if self.number == 1 else (1, 1, 2)))
 
-    def to_cells(self, values: Array) -> Array:
-        for grid in self.grids[:-1]:
-            values = grid.halve(values)
-        return values
+    def band(self, values: Array) -> Array:
+        """Return the mean over the band about each cell in which evidence is pooled."""
+        return self.cells.blur(values, *(1, 1) * min(self.number, 2))
 
-    def to_bins(self, values: Array) -> Array:
-        for grid in self.grids[-2::-1]:
-            values = grid.double(values)
-        return values
+    def from_finer(self, finer: "Rung", *values: Array) -> Sequence[Array]:
+        """Move functions from the cells of the rung below to these."""
+        return values if self.number <= 2 else [finer.cells.halve(each) for each in values]
 
-
-@lru_cache(maxsize=4)
-def _rungs(axis: Axis, from_bins: bool) -> list[_Rung]:
-    """Return the resolutions from fine to coarse; `from_bins` adds one for averaged repeats."""
-    grids: tuple[Axis, ...] = (axis,) if from_bins else (axis, axis.coarser)
-    rungs = []
-    finer = np.ones(axis.n_lags, np.float32)
-    while (cutoff := grids[-1].n_lags / 2) >= 1:
-        window = low_pass(len(finer), cutoff).astype(np.float32)
-        share = float(axis.share(window)[0])
-        centres = grids[-1].centres
-        from_origin = np.minimum(centres, 1 - centres) * 2 * axis.n_lags * share
-        prior = _COARSE_ODDS - _ORIGIN_SAY * np.exp(
-            -np.minimum(from_origin / _ORIGIN_REACH, _CERTAIN)
-        )
-        rungs.append(_Rung(grids, window, finer - window, share, prior.astype(np.float32)))
-        finer = window[: grids[-1].n_lags] if len(grids) > _EXACT_DEPTH else window
-        grids = (*grids, grids[-1].coarser)
-    return rungs
+    def from_coarser(self, *values: Array) -> Sequence[Array]:
+        """Move functions from the cells of the rung above to these."""
+        return values if self.number < 2 else [self.cells.double(each) for each in values]
 
 
-class _Climb:
-    """The running cost of what has been built, relative to that of the last rung, cell by cell."""
-
-    def __init__(self, share: float) -> None:
-        self.share = share
-        self.state: Array | None = None
-
-    def adopt(self, rung: _Rung, deviance_saved: Array, weights: Array) -> Array:
-        """Step up to `rung`; return its posterior probability in each cell."""
-        saving = deviance_saved + (self.share - rung.share)
-        price = np.full_like(saving, self.share)
-        if self.state is not None:
-            excess, price = rung.grids[-2].halve(self.state)
-            saving += excess
-        stretch = min(_STRETCH / rung.share, rung.grids[0].n_bins)
-        support = rung.cells.blur(saving, 1, 1, 1, 1)
-        support *= stretch
-        np.clip(support, -_CERTAIN, _CERTAIN, out=support)
-        kept = (weights[..., : rung.reach] * rung.band[: rung.reach]).sum(axis=-1, keepdims=True)
-        prior_odds = np.exp(rung.prior) * np.exp(-_WINDOW_SAY / rung.band.sum() * kept)
-        odds = 1 + np.exp(support) * prior_odds
-        refused = 1 / odds
-        adopted = 1 - refused
-        # Leaving the prior has its price too, which the next rung must take into account.
-        divergence = (adopted * support - np.log(odds / (1 + prior_odds))) / stretch
-        self.state = np.stack([refused * saving, refused * price + adopted * rung.share])
-        self.state += divergence
-        self.share = rung.share
-        return adopted
-
-    @property
-    def price(self) -> Array | float:
-        """Effective parameters per bin, plus what the choices cost."""
-        return self.share if self.state is None else self.state[1].mean(axis=1, keepdims=True)
+@lru_cache(maxsize=16)
+def ladder_of(bins: Bins) -> tuple[Rung, ...]:
+    """Return the rungs, up to one of a single cell."""
+    rungs = [Rung(number, bins) for number in range(3)]
+    while rungs[-1].cells.size > 1:
+        rungs.append(Rung(len(rungs), rungs[-1].cells.coarser))
+    return tuple(rungs)
 
 
-def _coarse_steps(
-    data: Cepstrum, coefficients: Array, rungs: list[_Rung], climb: _Climb, weights: Array
-) -> Iterator[tuple[_Rung, Array, Array]]:
-    """Yield each rung, the detail that it drops on a grid of two points per cell, and its odds."""
-    for rung in rungs:
-        grid = rung.grids[-2]
-        filters = np.array([rung.band, 1 - rung.window - rung.band / 2])
-        filters *= (grid.n_lags / data.axis.n_lags) ** 0.5
-        detail, residual = grid.synthesise(filters[:, None] * coefficients[:, : grid.n_lags])
-        residual *= detail
-        yield (
-            rung,
-            detail,
-            climb.adopt(rung, grid.halve(residual) * -rung.precision(data.noise), weights),
-        )
+def degrees_of_freedom(part: Periodograms) -> list[Array]:
+    """Return, on each rung's cells, the independent values that a bin adds to its average."""
+    rungs = ladder_of(part.bins)
+    dof = part.dof
+    found = [dof]
+    for finer, rung in pairwise(rungs):
+        (dof,) = rung.from_finer(finer, dof)
+        is_steady = part.bursts.is_steady_up_to(rung.number)
+        found.append(dof if is_steady else dof / part.bursts.at(rung.number, rung.cells.size))
+    return found
 
 
-def _descend(
-    axis: Axis, coefficients: Array, steps: list[tuple[_Rung, Array, Array]]
+class Window:
+    """One rung's weights on the Fourier coefficients of its cells."""
+
+    def __init__(self, weights: Array, cells: Bins) -> None:
+        self.weights = weights
+        self.cells = cells
+
+    @linear
+    def __call__(self, values: Array) -> Array:
+        return self.cells.windowed(values, self.weights)
+
+
+def n_parameters(window: Array, bins: Bins) -> Array:
+    """Return the effective parameters of a `window` on these bins, the overall level aside."""
+    return np.minimum((1 + bins.is_complex) * window[..., 1:].sum(axis=-1), bins.size - 1)
+
+
+@lru_cache(maxsize=64)
+def rung_windows(prior: Candidates, bins: Bins, n_fft: int) -> list[Window]:
+    """Return the window of the one `prior` for each rung, at the `alpha` of that bandwidth."""
+    (window,) = prior.windows
+    penalty = window._checked_penalty(np.arange(float(bins.n_lags)), n_fft)
+    groups = lag_groups(bins.n_lags)
+    sample = penalty[groups.centres.astype(int)]
+    alphas = alpha_grid(sample, density=8)
+    counts = (1 + bins.is_complex) * window_weights(sample, alphas[:, None]) @ groups.sizes
+    windows = []
+    for rung in ladder_of(bins):
+        alpha = np.exp(np.interp((bins.size - 1) / rung.bandwidth, counts, np.log(alphas)))
+        weights = window_weights(penalty[: rung.cells.n_lags], alpha)
+        windows.append(Window(whole_level(weights).astype(np.float32), rung.cells))
+    return windows
+
+
+def whole_level(weights: Array) -> Array:
+    """Keep lag 0 whole: to shrink the overall level would depend on the signal's units."""
+    weights = np.where(weights > FAINTEST_SINGLE**0.5, weights, 0)
+    weights[..., 0] = 1
+    return weights
+
+
+def mixed(
+    rungs: Sequence[Rung],
+    weights: Sequence[Array],
+    values: Sequence[Array],
+    passes: Sequence[Array] = (),
+    *,
+    spread: bool = False,
+) -> tuple[Array, Array | float]:
+    """Return the mean of the rungs' `values` on the bins, and if asked, their variance about it.
+
+    Each rung replaces all the finer ones by its share in `weights`, which is 1 for rung 0, as far
+    as each of those lets it: that is its share in `passes`, if any are given.
+    """
+    mean = values[-1]
+    sums = [weights[-1], mean, np.zeros_like(mean)][: 2 + spread]
+    for number in reversed(range(len(rungs) - 1)):
+        coarse, mean, *squares = rungs[number].from_coarser(*sums)
+        if passes:
+            coarse = coarse * passes[number]
+        own = weights[number] * (1 - coarse)
+        total = coarse + own + np.float32(FAINTEST)
+        coarse, own = coarse / total, own / total
+        if spread:
+            squares[0] = squares[0] + (values[number] - mean) ** 2 * (own * coarse * total)
+        sums = [total, mean * coarse + values[number] * own, *squares]
+    return sums[1], sums[2] if spread else 0.0
+
+
+def leverage_and_variance(
+    rungs: Sequence[Rung],
+    weights: Sequence[Array],
+    dofs: Sequence[Array],
+    passes: Sequence[Array] = (),
 ) -> tuple[Array, Array]:
-    """Add up the coarse rungs from the top.
-
-    Returns their sum, and by cell the weight left to finer rungs, the leverage and the spread.
-    """
-    top, _, adopted = steps[-1]
-    total = np.zeros_like(coefficients)
-    total[:, : len(top.window)] = top.window * coefficients[:, : len(top.window)]
-    fields = np.zeros((3, *adopted.shape), np.float32)
-    fields[0] = 1
-    for rung, detail, adopted in reversed(steps):
-        grid = rung.grids[-2]
-        left, leverage, _ = fields
-        taken = left * adopted
-        leverage += taken * rung.share
-        left -= taken
-        fields = grid.double(fields)
-        kept = fields[0] * detail
-        fields[2] += kept * (detail - kept)
-        total[:, : grid.n_lags] += grid.analyse(kept) * (axis.n_lags / grid.n_lags) ** 0.5
-    return axis.synthesise(total), fields
+    """Return one over the bandwidth of such a mixture, and the relative variance of its average."""
+    shares = [
+        np.broadcast_to(rung.leverage, dof.shape) for rung, dof in zip(rungs, dofs, strict=True)
+    ]
+    variances = [share / dof for share, dof in zip(shares, dofs, strict=True)]
+    return mixed(rungs, weights, shares, passes)[0], mixed(rungs, weights, variances, passes)[0]
 
 
-@dataclass(frozen=True)
-class Ascent:
-    """How far the ladder has been climbed by Whittle's likelihood, about one baseline."""
-
-    baseline: Baseline
-    climb: _Climb
-    built: Array
-    leverage: Array
-    spread: Array
-    rung: Array
-    """The last rung's estimate."""
-    deviance: Array
-    """Its deviance, bin by bin."""
-
-    def step(self, data: Cepstrum, rung: _Rung, coefficients: Array, weights: Array) -> "Ascent":
-        """Return the ascent one rung higher."""
-        estimate = data.axis.synthesise(rung.window * coefficients)
-        climb = copy(self.climb)
-        deviance = residual_ratio(self.baseline, estimate)
-        deviance += estimate
-        saved = rung.precision(data.noise) * rung.to_cells(self.deviance - deviance)
-        adopted = rung.to_bins(climb.adopt(rung, saved, weights))
-        spread = estimate - self.built
-        built = adopted * spread
-        spread *= built
-        built += self.built
-        spread += self.spread
-        refused = np.subtract(1, adopted, out=adopted)
-        spread *= refused
-        leverage = refused
-        leverage *= self.leverage - rung.share
-        leverage += rung.share
-        return Ascent(self.baseline, climb, built, leverage, spread, estimate, deviance)
-
-    def about(self, baseline: Baseline, rows: Array) -> "Ascent":
-        """Return that of some rows, to go on from the flat baseline about theirs."""
-        climb = copy(self.climb)
-        shift = baseline.log_psd
-        climb.state = None if climb.state is None else climb.state[:, rows]
-        built, rung, deviance = (
-            each[rows] - shift for each in (self.built, self.rung, self.deviance)
-        )
-        return Ascent(
-            baseline, climb, built, self.leverage[rows], self.spread[rows], rung, deviance
-        )
-
-
-class Start(NamedTuple):
-    """The first rungs, which both baselines share."""
-
-    ascent: Ascent
-    coefficients: Array
-    """Of the working data, about what has been built."""
-
-
-def first_rungs(data: Cepstrum, weights: Array) -> Start:
-    """Climb the rungs that are too fine for the baseline to matter, about the flat one.
-
-    The narrow peaks are then in place, which makes a better pilot than the first: the working
-    data's coefficients about it are returned too.
-    """
-    side = _FINEST_SIDE_WEIGHT / data.n_repeats
-    flat = data.baselines[0]
-    last = data.baselines[-1]
-    # A mean on the linear scale keeps the power of any peak; its logarithm is biased low.
-    finest = data.axis.blur(last.ratio, 2)
-    share = 1 - 2.75 * side
-    finest *= 2 * side
-    finest += (1 - 2 * side) * last.ratio
-    built = np.log(finest, out=finest)
-    built += last.log_psd + share / 2 * data.noise.finest
-    fields = built, np.full_like(built, share), np.zeros_like(built)
-    ascent = Ascent(flat, _Climb(share), *fields, built, residual_ratio(flat, built) + built)
-    for rung in _rungs(data.axis, data.n_repeats > 2):
-        if rung.depth < _EXACT_DEPTH:
-            ascent = ascent.step(data, rung, flat.coefficients, weights)
-    ratio = residual_ratio(flat, ascent.built)
-    return Start(ascent, rescore(data, ascent.built, ratio, ascent.leverage))
-
-
-def last_rungs(
-    data: Cepstrum, ascent: Ascent, coefficients: Array, weights: Array
-) -> tuple[Fit, Array]:
-    """Finish the climb; return the result, and the working data's coefficients about it."""
-    axis = data.axis
-    baseline = ascent.baseline
-    rungs = [rung for rung in _rungs(axis, data.n_repeats > 2) if rung.depth >= _EXACT_DEPTH]
-    if rungs:
-        ascent = ascent.step(data, rungs[0], coefficients, weights)
-    built = ascent.built
-    leverage = ascent.leverage
-    spread = ascent.spread
-    if steps := list(_coarse_steps(data, coefficients, rungs[1:], ascent.climb, weights)):
-        total, fields = _descend(axis, coefficients, steps)
-        left, coarse_leverage, coarse_spread = rungs[0].to_bins(fields)
-        gap = built - ascent.rung
-        kept = left * gap
-        built = total + kept
-        spread = left * spread + kept * (gap - kept) + coarse_spread
-        leverage = left * leverage + coarse_leverage
-
-    ratio = residual_ratio(baseline, built)
-    log_psd, cost = levelled(data, baseline, built, ratio)
-    # The mean of the rivals fits better than they do, by half their variance.
-    rivalry = data.precision * spread.mean(axis=1, keepdims=True) / 2
-    cost += axis.n_bins * (ascent.climb.price * price(data, leverage) + rivalry)
-    return Fit(log_psd, leverage, spread, cost), rescore(data, built, ratio, leverage)
+def logistic(log_odds: Array) -> Array:
+    """Return the probability, in place; SciPy's `expit` takes five times as long."""
+    log_odds *= 0.5
+    np.tanh(log_odds, out=log_odds)
+    log_odds *= 0.5
+    log_odds += 0.5
+    return log_odds

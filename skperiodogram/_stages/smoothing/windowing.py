@@ -1,7 +1,7 @@
-"""The window on the log spectrum's coefficients: one for all rows, or each row's own."""
+"""The marginal likelihood of a window over the whole axis: one for all rows, or each row's own.
 
-from dataclasses import dataclass
-from typing import Any
+It sees the Fourier coefficients of the log periodogram, whose noise is white and known (Wahba).
+"""
 
 import numpy as np
 from scipy import special
@@ -10,97 +10,59 @@ from ... import windows
 from ..._inference.bank import Bank, Fineness, bank_of
 from ..._inference.candidates import Candidates, Choice, Tuning
 from ..._inference.likelihood import COARSE_GROUPS, Coefficients, Law
-from ..._numerics.autoregression import order_cost
-from ..._numerics.axis import Axis
+from ..._numerics.fourier import single, squared_modulus
 from ..._numerics.shrinkage import marginal_variance
 from ..._numerics.typing import Array
-from .cepstrum import Cepstrum
+from ..fourier import Periodograms
 
-DEFAULT_WINDOWS = (
-    windows.Cauchy(),
-    windows.Sobolev((0, 0, 1)),
-    windows.Sobolev((0, 0, 0, 0, 1)),
-    windows.Exponential(),
-)
-AUTOMATIC = Candidates(DEFAULT_WINDOWS, None)
-# Windows are averaged, so a coarse grid serves, and none need keep every lag whole.
-_BANK = Fineness(COARSE_GROUPS, shapes=1, alphas=3, headroom=5)
-# For the first window, which only sets the ladder's prior odds or serves as a pilot.
-_ROUGH_BANK = Fineness(COARSE_GROUPS, shapes=0.5, alphas=1.5, headroom=5)
+# The penalty on the second derivative, which makes each rung a smoothing spline.
+DEFAULT_WINDOWS = (windows.Sobolev((0, 0, 1)),)
+_FINENESS = Fineness(COARSE_GROUPS, shapes=1, alphas=3)
 
 
-def whole_level(weights: Array) -> Array:
-    """Keep lag 0 whole: to shrink the overall level would depend on the signal's units."""
-    return np.append(1, weights[1:])
+def scored_power(part: Periodograms) -> Array:
+    """Return the squared coefficients, (n_rows, n_lags), in units of their noise."""
+    bins = part.bins
+    dof = part.dof.mean(axis=1, keepdims=True)
+    # The log of a mean of few values is noisier than its relative variance says.
+    count = dof.clip(1) if part.n_repeats > 1 else 1
+    noise = part.bursts.overall() * (single(special.zeta(2, count)) * count / dof)
+    # A coefficient is as noisy as an average over its period.
+    scales = np.log2(bins.n_lags / np.arange(bins.n_lags, dtype=np.float32).clip(1)).astype(np.int8)
+    power = squared_modulus(bins.analyse(single(np.log(part.power))))
+    return power / noise.take(scales, axis=1, mode="clip")
 
 
-@dataclass(frozen=True)
-class Windowing:
-    """A tuning, laid out over the lags of an axis."""
-
-    tuning: Tuning
-    axis: Axis
-    n_fft: int
-
-    @property
-    def law(self) -> Law:
-        return Law(self.axis.is_complex, known_noise=True)
-
-    def take(self, rows: Array) -> "Windowing":
-        return self
-
-    def bank(self, *, rough: bool = False) -> Bank:
-        return bank_of(self.tuning, self.axis.n_lags, self.n_fft, _ROUGH_BANK if rough else _BANK)
-
-    def log_posterior(self, power: Array, *, rough: bool = False) -> Array:
-        """Score squared coefficients (n_signals, n_lags); return (n_signals, n_candidates)."""
-        bank = self.bank(rough=rough)
-        law = self.law
-        at_zero = law.log_likelihood(np.zeros(1), bank.log_det, bank.groups.sizes.sum())
-        scores = (bank.groups.sum(power).astype(float) * -law.exponent) @ bank.precision.T
-        scores += at_zero + bank.log_prior
-        return scores
-
-    def choose(self, power: Array, *, rough: bool = False) -> tuple[Array, Array]:
-        """Return each row's window, and a label for `describe`."""
-        if isinstance(self.tuning, Choice):
-            weights = whole_level(self.tuning.weights(self.axis.n_lags, self.n_fft))
-            return weights.astype(np.float32), np.zeros(len(power), int)
-        scores = self.log_posterior(power, rough=rough)
-        return self.bank(rough=rough).mean_window(scores), scores.argmax(axis=1)
-
-    def describe(self, labels: Array) -> tuple[Any, Any]:
-        """Return the prior and the `alpha` that each of `labels` stands for."""
-        if isinstance(self.tuning, Choice):
-            return self.tuning.window, self.tuning.alpha
-        bank = self.bank()
-        return bank.windows[bank.shape_index[labels]], bank.alphas[labels]
-
-    def scores(self, coefficients: Coefficients) -> Array:
-        """Return each row's log marginal likelihood under its best window."""
-        if isinstance(self.tuning, Choice):
-            return coefficients.log_likelihood(self.tuning.variance(self.axis.n_lags, self.n_fft))
-        bank = self.bank()
-        sums, counts = coefficients.grouped(bank.groups)
-        shapes, alphas = bank.best(self.law, sums, counts, refine=self.tuning.alphas is None)
-        variance = marginal_variance(bank.full_penalties(shapes, self.n_fft), alphas[:, None])
-        return coefficients.log_likelihood(variance)
+def _best(
+    coefficients: Coefficients, tuning: Candidates, n_fft: int, *, refine: bool = True
+) -> tuple[Bank, Array, Array]:
+    bank = bank_of(tuning, coefficients.power.shape[1], n_fft, _FINENESS)
+    sums, counts = coefficients.grouped(bank.groups)
+    return bank, *bank.best(coefficients.law, sums, counts, refine=refine and tuning.alphas is None)
 
 
-def automatic(axis: Axis) -> Windowing:
-    """Return the default windows, for steps that must not depend on the user's."""
-    return Windowing(AUTOMATIC, axis, 2 * axis.n_lags)
+def likeliest(
+    part: Periodograms, tuning: Tuning, n_fft: int, *, refine: bool
+) -> tuple[Array, Array, Array]:
+    """Return the distinct priors that the rows choose, which one each does, and its `alpha`.
 
-
-def scored_power(data: Cepstrum) -> Array:
-    """Return the squared coefficients about the baseline that the default windows favour.
-
-    No candidate has a say in this, so all are scored on the same numbers.
+    Unless asked to `refine` it, that is the best of a grid whose bandwidths are a tenth apart.
     """
-    powers = [data.power(baseline) for baseline in data.baselines]
-    evidence = [
-        special.logsumexp(automatic(data.axis).log_posterior(power), axis=1, keepdims=True)
-        - order_cost(baseline.order, data.axis)
-        for power, baseline in zip(powers, data.baselines, strict=True)
-    ]
-    return np.where(evidence[-1] > evidence[0], powers[-1], powers[0])
+    n_rows = len(part.rows)
+    if isinstance(tuning, Choice):
+        return np.array([tuning.window]), np.zeros(n_rows, int), np.full(n_rows, tuning.alpha)
+    law = Law(part.bins.is_complex, known_noise=True)
+    bank, shapes, alphas = _best(
+        Coefficients(law, scored_power(part)), tuning, n_fft, refine=refine
+    )
+    distinct, which = np.unique(shapes, return_inverse=True)
+    return bank.windows[distinct], which, alphas
+
+
+def scores(coefficients: Coefficients, tuning: Tuning, n_fft: int) -> Array:
+    """Return each row's log marginal likelihood under its best window."""
+    if isinstance(tuning, Choice):
+        return coefficients.log_likelihood(tuning.variance(coefficients.power.shape[1], n_fft))
+    bank, shapes, alphas = _best(coefficients, tuning, n_fft)
+    penalties = bank.full_penalties(shapes, n_fft)
+    return coefficients.log_likelihood(marginal_variance(penalties, alphas[:, None]))

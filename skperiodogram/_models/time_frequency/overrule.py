@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._numerics.fourier import DEPTH
 from ..._numerics.runs import ranks
 from ..._numerics.typing import Array
-from .cepstrum import DEPTH
 from .pyramid import Pyramid
 
 # From this far below, the evidence is suggestive.

@@ -1,19 +1,12 @@
 """Spectral lines, as any model lists and draws them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ..._numerics.typing import Array
-
-# The width that holds 80 % of a line's power, over its frequency: up to this it is a line anyway,
-NARROW = 0.002
-# and up to this if its amplitude is steady.
-WIDEST = 0.02
-# A line has the phase of a part that holds this share of its power.
-_MAIN_PART = 0.8
 
 
 @dataclass(frozen=True)
@@ -25,12 +18,10 @@ class Lines:
     """In cycles per sample, on [0, 1)."""
     power: Array
     p_values: Array
-    leads: Array
-    """A line that wanders is drawn as several parts in a row; this marks the first of each."""
     phases: Array
     """Of a cosine at the row's first sample; NaN for what has no one phase."""
     widths: Array
-    """Full widths at half height, once the parts are listed as one."""
+    """Full widths at half height; 0 for a steady line."""
 
     @classmethod
     def steady(
@@ -42,7 +33,7 @@ class Lines:
         phases: Array | float = np.nan,
     ) -> "Lines":
         zeros = np.zeros(len(rows))
-        return cls(rows, freqs, power, p_values, zeros == 0, zeros + phases, zeros)
+        return cls(rows, freqs, power, p_values, zeros + phases, zeros)
 
     @classmethod
     def none(cls) -> "Lines":
@@ -62,38 +53,6 @@ class Lines:
 
     def __getitem__(self, which: Array | slice) -> "Lines":
         return Lines(*(column[which] for column in vars(self).values()))
-
-    def listed(self) -> "Lines":
-        """Return one record for each line, at the centre of its power."""
-        if self.leads.all():
-            return self
-        first = np.flatnonzero(self.leads)
-        power = np.add.reduceat(self.power, first)
-        freqs = np.add.reduceat(self.freqs * self.power, first) / power
-        line = np.cumsum(self.leads) - 1
-        spread = np.add.reduceat((self.freqs - freqs[line]) ** 2 * self.power, first) / power
-        main = np.where(self.power > _MAIN_PART * power[line], self.phases, np.nan)
-        phases = np.fmax.reduceat(main, first)
-        p_values = np.fmin.reduceat(self.p_values, first)
-        lines = Lines.steady(self.rows[first], freqs, power, p_values, phases)
-        return replace(lines, widths=np.sqrt(8 * np.log(2) * spread) * (np.bincount(line) > 1))
-
-    def scaled(self, gain: Array | float) -> "Lines":
-        return replace(self, power=self.power * gain)
-
-
-def joined(lines: Lines, margins: Array) -> Lines:
-    """Make one line of all those whose frequencies, widened by each part's margin, overlap."""
-    if not lines.rows.size:
-        return lines
-    first = np.flatnonzero(lines.leads)
-    line = np.cumsum(lines.leads) - 1
-    # Frequencies lie within a few units, so this keeps the rows apart.
-    places = 4 * lines.rows + lines.freqs
-    low = np.minimum.reduceat(places - margins, first)[line]
-    order = np.argsort(low, kind="stable")
-    high = np.maximum.accumulate(np.maximum.reduceat(places + margins, first)[line][order])
-    return replace(lines[order], leads=np.r_[True, low[order][1:] > high[:-1]])
 
 
 def false_alarm_probability(

@@ -8,8 +8,8 @@ from scipy import ndimage, signal
 from ..._numerics.fourier import FAINTEST, energy, squared_modulus
 from ..._numerics.regression import frequency_step
 from ..._numerics.typing import Array
-from ..fourier import InverseCovariance, Sampling
-from .lines import false_alarm_probability
+from ..._stages.fourier import InverseCovariance, Sampling
+from ..._stages.lines import false_alarm_probability
 
 _DENSITY = 4
 # In bins: a tone is compared with so many around it, and with the nearest few.
@@ -132,12 +132,12 @@ def find_uneven_tones(
     trends: Array,
     weights: InverseCovariance,
     known: Array,
-    rate: float | None,
+    rate: float,
 ) -> tuple[UnevenTones, Array]:
     """Return the fit of the trends and of the significant tones, and the tones' p-values.
 
     `y` has the shape (n_samples,), and `trends` (n_samples, n_trends). The search starts from the
-    `known` frequencies, and only refits those if the false-alarm `rate` is None.
+    `known` frequencies, and has this false-alarm `rate`.
     """
     times = sampling.times
     most = min(_MOST, _BUDGET // len(y), len(y) // 8)
@@ -157,8 +157,6 @@ def find_uneven_tones(
         return np.where(np.tril(is_close, -1).any(axis=1), 1, p_values)
 
     fit = _fit(y, times, trends, weights, known)
-    if rate is None:
-        return fit, np.zeros(0)
     power = power_of(fit)
     while len(fit.freqs) < most and energy(fit.residual) > FAINTEST**0.5 * energy(y):
         contrast = power / _usual(power, sampling)

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from ..._numerics.axis import Axis
 from ..._numerics.typing import Array
 
-# A band holds this many of the estimate's parameters, so matching it adds little noise.
-_PARAMETERS_PER_BAND = 3.0
 _MAX_STEPS = 20
 
 
@@ -17,7 +14,7 @@ class _Bands:
     which is what makes the sums quick.
     """
 
-    def __init__(self, position: Array, counts: Array, circular: bool) -> None:
+    def __init__(self, position: Array, counts: Array) -> None:
         below = np.floor(position - 0.5)
         self._upper_share = (position - 0.5 - below).astype(np.float32)
         changes = np.ones(position.shape, bool)
@@ -29,10 +26,7 @@ class _Bands:
         below = below.flat[self._starts].astype(int)
         first = (np.cumsum(counts) - counts.ravel())[rows]
         count = counts.ravel()[rows]
-        self._sides = [
-            first + (side % count if circular else np.clip(side, 0, count - 1))
-            for side in (below, below + 1)
-        ]
+        self._sides = [first + np.clip(side, 0, count - 1) for side in (below, below + 1)]
 
     def sums(self, values: Array) -> Array:
         upper = values * self._upper_share
@@ -54,9 +48,7 @@ class _Bands:
         return lower * (1 - self._upper_share) + upper * self._upper_share
 
 
-def match_bands(
-    psd: Array, periodogram: Array, place: Array, doubt: Array, *, circular: bool = False
-) -> Array:
+def match_bands(psd: Array, periodogram: Array, place: Array, doubt: Array) -> Array:
     """Return `psd` with the periodogram's power in the bands that `place` counts from 0.
 
     All are (n_signals, n_bins). A bin moves in proportion to its height times its `doubt`.
@@ -65,7 +57,7 @@ def match_bands(
     counts = np.ceil(place[:, -1:]).astype(int)
     rows = np.arange(len(psd))
     for _ in range(_MAX_STEPS):
-        bands = _Bands(place[rows], counts[rows], circular)
+        bands = _Bands(place[rows], counts[rows])
         part = psd[rows]
         # Within a band, what moves is what is both high and uncertain.
         tilt = part * doubt[rows]
@@ -76,17 +68,3 @@ def match_bands(
         if not (rows := np.unique(rows.repeat(counts[rows, 0])[strength < lowest])).size:
             break
     return psd
-
-
-def match_power(
-    psd: Array, periodogram: Array, axis: Axis, leverage: Array, variance: Array
-) -> Array:
-    """Return `psd` with the periodogram's power in every band a few resolutions wide.
-
-    The estimate's `leverage` and the `variance` of its log are (n_signals, n_bins), as the two are.
-    """
-    leverage = np.broadcast_to(leverage, psd.shape)
-    place = np.cumsum(leverage, axis=1, dtype=float)
-    scale = np.maximum(place[:, -1:] // _PARAMETERS_PER_BAND, 1) / place[:, -1:]
-    place -= leverage / 2
-    return match_bands(psd, periodogram, place * scale, variance, circular=axis.is_complex)
