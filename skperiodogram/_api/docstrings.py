@@ -59,7 +59,7 @@ fmin, fmax : float, optional
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
     they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
-    Tones are not fitted, so a strong one leaks a little into a band a few bins away.
+    A strong tone's lobe reaches up to four bins into the next band.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
 db : bool, default=False
@@ -77,7 +77,7 @@ slope : bool or (float, float), default=False
 window_ : WindowPrior
     The prior, with all its shape parameters set.
 alpha_ : float
-    Its regularisation; 0 for a transient that does not decay.
+    Its likeliest regularisation over all frequencies; 0 for a transient that does not decay.
 on_bound_ : tuple of str
     The fitted parameters, such as ``"alpha"`` or ``"width"``, that are as likely at an end of their
     range as anywhere. Their values are then limits, not estimates.

@@ -58,9 +58,11 @@ def periodogram(
         The sampling rate. By default it comes from the input, or else is 1. Uneven times give a
         spectrum up to half of it, by default their usual rate, or up to `fmax` if that is higher.
     window : str or WindowPrior, default="auto"
-        The prior, from :mod:`skperiodogram.windows`; ``"auto"`` tries several.
+        The prior, from :mod:`skperiodogram.windows`; ``"auto"`` is the penalty on the second
+        derivative in the stationary model, and tries several in the transient one.
     alpha : float or "ml", default="ml"
-        The regularisation, at least 0: larger is smoother. ``"ml"`` fits it.
+        The regularisation: 0 is the periodogram, and larger is smoother. A number is obeyed at
+        every frequency. ``"ml"`` fits it, in the stationary model band by band.
     %(model)s
     axis : int, optional
         The time axis: by default the one that the input names, or else the last.

@@ -20,10 +20,11 @@ class RLSPeriodogram(BasePeriodogram):
     Parameters
     ----------
     window : str or WindowPrior, default="cauchy"
-        The prior, from :mod:`skperiodogram.windows`. ``"auto"`` tries the same ones as
+        The prior, from :mod:`skperiodogram.windows`. ``"auto"`` takes the same as
         :func:`periodogram`.
     alpha : float or "ml", default="ml"
-        The regularisation, at least 0: larger is smoother. ``"ml"`` fits it.
+        The regularisation: 0 is the periodogram, and larger is smoother. A number is obeyed at
+        every frequency. ``"ml"`` fits it, in the stationary model band by band.
     %(model)s
     fs : float, default=1.0
         The sampling rate. If it is left at 1, that of a labelled input is used.

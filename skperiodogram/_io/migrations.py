@@ -126,8 +126,8 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
         setup = state["_setup"] = dict(state["_setup"])
         is_stationary = setup["options"]["model"] == "stationary"
         setup["features"] = _whole_bins(setup["features"], is_stationary)
-        if is_stationary and setup["tune"] != "learned" and setup["alphas"] is None:
-            # Its window was fitted to what an autoregression left, and would now smooth too much.
+        if is_stationary and setup["tune"] != "learned":
+            # What it chose suited what an autoregression left, and would now smooth too much.
             setup["tune"] = "per_signal"
             if best := state.get("best_estimator_"):
                 best._setup = type(best._setup).from_plain(setup)

@@ -1,37 +1,12 @@
 """Functions of frequency at the FFT's own bins, and on cells of 2, 4, 8... of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from .typing import Array
-
-# On up to so many cells, one matrix product is quicker than the several passes that it stands for.
-FEW_CELLS = 64
-
-Owner = TypeVar("Owner")
-Rest = ParamSpec("Rest")
-Step = Callable[Concatenate[Owner, Array, Rest], Array]
-
-
-def linear(step: Step[Owner, Rest]) -> Step[Owner, Rest]:
-    """Let a linear `step` along the last axis be a product with its matrix, if that is small."""
-
-    @lru_cache(maxsize=256)
-    def matrix(owner: Owner, size: int, dtype: np.dtype, *rest: Any) -> Array:
-        return np.ascontiguousarray(step(owner, np.eye(size, dtype=dtype), *rest))  # type: ignore[call-arg]
-
-    @wraps(step)
-    def applied(owner: Owner, values: Array, /, *rest: Rest.args, **named: Rest.kwargs) -> Array:
-        if values.shape[-1] > FEW_CELLS:
-            return step(owner, values, *rest, **named)
-        return values @ matrix(owner, values.shape[-1], values.dtype, *rest)
-
-    return applied
 
 
 class Neighbourhoods:
@@ -77,8 +52,6 @@ class Bins(Neighbourhoods):
     n_fft: int
     is_complex: bool
 
-    blur = linear(Neighbourhoods.blur)
-
     @cached_property
     def size(self) -> int:
         return self.n_fft if self.is_complex else self.n_fft // 2
@@ -122,7 +95,6 @@ class Bins(Neighbourhoods):
             return fft.irfft(coefficients, self.size, norm="ortho", overwrite_x=True)
         return fft.idct(coefficients, norm="ortho", overwrite_x=True)
 
-    @linear
     def halve(self, values: Array) -> Array:
         """Move to the `coarser` cells, by the mean of each pair."""
         if self.size % 2:
@@ -131,7 +103,6 @@ class Bins(Neighbourhoods):
         pairs *= 0.5
         return pairs
 
-    @linear
     def double(self, values: Array) -> Array:
         """Move from the `coarser` cells to these, by linear interpolation."""
         # One run over all rows is much quicker than many short ones; their ends are mended after.

@@ -54,9 +54,10 @@ class Spectrum:
     window : WindowPrior or ndarray of them
         The most probable prior. None for a signal without any power.
     alpha : float or ndarray
-        Its regularisation.
+        Its regularisation. Where that is chosen band by band, this is the likeliest single value,
+        and `resolution` shows what was used.
     ar_order : float or ndarray
-        Mean order of the autoregression that the window smoothed about; 0 for none.
+        Mean order of the autoregression that shaped the curve, times its probability.
     noise_variance : float or ndarray
         Of the white noise in the transient and sparse models; NaN in the stationary one.
     model : str
@@ -201,7 +202,7 @@ class Spectrum:
     def band_power(self, low: float, high: float, *, smooth: bool = False) -> Any:
         """Return the power between two frequencies, lines included.
 
-        In the stationary model it comes from the record's prewhitened periodogram. Nothing is
+        In the stationary model it comes from the record's periodogram. Nothing is
         shrunk, so it can be averaged over epochs and compared between conditions. In the other
         models it is the integral of `psd`.
 

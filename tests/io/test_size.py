@@ -13,11 +13,9 @@ from sklearn.model_selection import LeaveOneOut
 
 import skperiodogram as skp
 from skperiodogram._io import arrays
-from skperiodogram._models import log_spectrum, memory, stationary
+from skperiodogram._models import log_spectrum, stationary
 from skperiodogram._models.sparse import significance
-from skperiodogram._stages import decomposition
 from skperiodogram._stages.fourier import filtered
-from skperiodogram._stages.tones import search
 
 
 def peak_megabytes(call):
@@ -99,26 +97,9 @@ def test_a_dense_comb_is_still_resolved(rng):
     assert_allclose(skp.periodogram(x, model="sparse").lines.frequency, freqs, atol=2e-5)
 
 
-@pytest.mark.parametrize("bands", [None, {"all": (0, 1)}])
-def test_fit_transform_analyses_once_and_keeps_nothing(bands, rng, monkeypatch):
-    X, analyses = (
-        draw(RED, 128, 20, rng) + tone(0.3, 128, rng, 3, 20),
-        count_calls(monkeypatch, log_spectrum, "decompose"),
-    )
-    model = skp.RLSPeriodogram(bands=bands)
-    features = model.fit_transform(X)
-    assert len(analyses) == 1
-    assert_array_equal(model.transform(X), features)
-    assert_allclose(model.transform(X[::-1]), features[::-1], rtol=1e-4)
-    monkeypatch.setattr(memory, "_MOST_SAMPLES", 100)
-    analyses.clear()
-    assert_array_equal(model.fit_transform(X), features)
-    assert len(analyses) == 2
-
-
 @pytest.mark.parametrize("tune", ["per_signal", "shared", "learned"])
 def test_band_powers_need_neither_lines_nor_smoothing(tune, rng, monkeypatch):
-    monkeypatch.setattr(decomposition, "remove_tones", None)
+    monkeypatch.setattr(log_spectrum, "find_lines", None)
     monkeypatch.setattr(log_spectrum, "smooth", None)
     X = rng.standard_normal((20, 256)) + tone(0.3, 256, rng, 10, 20)
     model = skp.RLSPeriodogram(tune=tune, bands={"tone": (0.25, 0.35)})
@@ -134,10 +115,10 @@ def test_a_fit_on_other_rows_is_not_taken_for_the_transforms(rng):
     assert_allclose(Reversed().fit_transform(X), Reversed().fit(X).transform(X), rtol=1e-4)
 
 
-def test_a_lone_tone_costs_one_more_whitening(rng, monkeypatch):
-    whitenings = count_calls(monkeypatch, search, "whiten")
-    assert len(skp.periodogram(tone(0.2345, 4096, rng) + rng.standard_normal(4096)).lines) == 1
-    assert len(whitenings) == 1
+def test_a_long_record_takes_ten_times_its_memory(rng):
+    x = draw(RED, 2**20, 1, rng)[0]
+    skp.periodogram(x)
+    assert peak_megabytes(lambda: skp.periodogram(x)) < 10 * x.nbytes / 1e6
 
 
 @pytest.mark.parametrize("n_times", [300, 5001])

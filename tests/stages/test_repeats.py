@@ -7,7 +7,11 @@ from numpy.testing import assert_allclose
 from simulate import RED, draw
 
 import skperiodogram as skp
-from skperiodogram._stages.fourier import whiten
+from skperiodogram._stages.fourier import repeats
+
+
+def likeness(X):
+    return repeats.likeness_of(np.fft.rfft(X)[:, 1:])
 
 
 def channels(share, rng, count=24, n=1024):
@@ -21,9 +25,9 @@ def windows(overlap, rng, count=100, n=1024):
 
 @pytest.mark.parametrize("size", [0, 0.5, 0.875])
 def test_the_likeness_is_the_share_that_repeats_have_in_common(size, rng):
-    mixed, overlapping = (whiten(make(size, rng)[None], None) for make in (channels, windows))
-    assert_allclose(mixed.likeness, [[size, 0]], atol=0.15 * size)
-    assert_allclose(overlapping.likeness, [[0, size]], atol=0.15 * size)
+    mixed, overlapping = (likeness(make(size, rng)) for make in (channels, windows))
+    assert_allclose(mixed, [size, 0], atol=0.15 * size)
+    assert_allclose(overlapping, [0, size], atol=0.15 * size)
 
 
 @pytest.mark.parametrize("batch", [2**20, 2**13])
@@ -42,7 +46,7 @@ def test_shared_noise_makes_no_peaks_and_stays_within_the_interval(
 def test_a_machines_snapshots_do_not_pass_for_overlapping_windows(rng):
     period = rng.standard_normal(300)
     X = (np.resize(period, 8 * 1024) + rng.standard_normal(8 * 1024)).reshape(8, 1024)
-    assert not whiten(X[None], None).likeness.any()
+    assert not likeness(X).any()
 
 
 def test_hammer_hits_that_are_alike_keep_their_modes(rng):

@@ -10,11 +10,12 @@ from scipy import fft
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.axis import Axis, Sampler
-from ..._numerics.fourier import SILENCE, at_least, single, squared_modulus
+from ..._numerics.fourier import SILENCE, at_least, squared_modulus
 from ..._numerics.typing import Array
-from ..._stages.fourier import filter_gain, leak_free, variance_inflation
+from ..._stages.fourier import variance_inflation
 from ..options import Options
 from ..reading import Diagnostics, read_records
+from .quick import filtered_periodogram, quick_periodogram
 
 _STRETCHES = 16
 # A stretch with less than this share of the usual power might as well have none.
@@ -82,10 +83,11 @@ class Periodograms:
     def at(self, cycles: Array) -> tuple[Array, Array]:
         """Return the `power` at any frequencies, in cycles per sample, and that when filtered."""
         fine = Axis(_OVERSAMPLING * self.axis.n_lags, self.axis.is_complex)
-        power, _, sums = leak_free(self.samples, self.observed, fine.bins, prewhiten=self.prewhiten)
-        gain = filter_gain(sums.pole, fine.edges)
+        filtered, gain, _ = filtered_periodogram(
+            self.samples, self.observed, self.axis, fine, prewhiten=self.prewhiten
+        )
         sampler = Sampler.from_edges(fine, cycles)
-        filtered = sampler.keeping_power(power * gain)
+        filtered = sampler.keeping_power(filtered)
         return filtered / sampler.linear(gain), filtered
 
     @property
@@ -137,11 +139,9 @@ def periodograms(
             n_times = usual_length
         axis = axis_for(n_times, np.iscomplexobj(records.x))
         observed = None if records.observed is None else records.observed[:, 0]
-        power, dof, _ = leak_free(records.x[:, 0], observed, axis.bins, prewhiten=options.prewhiten)
-        if not axis.is_complex:
-            # The last bin is real, and would be twice as noisy as the others.
-            power[:, -1] = power[:, -2:].mean(axis=1)
-        noise = 1 / dof
+        power, noise = quick_periodogram(
+            records.x[:, 0], observed, axis, prewhiten=options.prewhiten
+        )
         if records.seen.min() < 1:
             noise = noise * variance_inflation(records.seen)
         yield Periodograms(
@@ -150,7 +150,7 @@ def periodograms(
             n_times,
             axis,
             records.unit,
-            single(power),
+            power,
             noise,
             records.x[:, 0],
             observed,

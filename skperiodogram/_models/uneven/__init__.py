@@ -90,8 +90,8 @@ class UnevenModel(LogSpectrumModel):
         own = {"rows": np.array([row]), "unit": found.part.unit * size**2}
         part = _Fitted(**vars(found.part) | own, lines=lines)
         part.power[:] += part.drawn(1)
-        # A trend's power lies in the first bin, which also stands for half of that at 0 Hz.
-        part.power[0, 0] += drift * part.bins.n_fft / 3
+        # A trend's power lies in the first bin.
+        part.power[0, 0] += drift * part.bins.n_fft / 2
         return part, known, offset
 
     def _transform(

@@ -6,10 +6,9 @@ outside which they are zero. Spectra are two-sided densities at a rate of 1.
 - Records: `records_of` groups and scales the rows of a block. `detrended` and `remove_drift` take
   out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps, and
   `strong_tones` fits those that tower over some of the samples.
-- Transform: `leak_free` is the transform itself, and `filter_gain` that of its one pole.
-  `periodograms_of` wraps it in `Periodograms`,
-  which measure their `Bursts`, and `pooled` averages those over repeats. `fourier_coefficients`
-  gives the complex values of several channels.
+- Transform: `periodograms_of` gives `Periodograms`, which measure their `Bursts`, and `pooled`
+  averages those over repeats. `filter_gain` is that of the transform's one pole.
+  `fourier_coefficients` gives the complex values of several channels.
 - Prewhitening of any order, for models that work in time: `fit_filter`, `filtered` and `started`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
 """
@@ -23,7 +22,7 @@ from .prewhitening import filtered, fit_filter, started
 from .records import Records, records_of, with_short_gaps_imputed
 from .repeats import pooled
 from .sampling import InverseCovariance, Sampling
-from .tapering import filter_gain, leak_free
+from .tapering import filter_gain
 from .trend import detrended, remove_drift
 
 __all__ = [
@@ -40,7 +39,6 @@ __all__ = [
     "fit_filter",
     "fourier_coefficients",
     "impute",
-    "leak_free",
     "periodograms_of",
     "pooled",
     "records_of",

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..._numerics.bins import FEW_CELLS, Bins
+from ..._numerics.bins import Bins
 from ..._numerics.fourier import FAINTEST_SINGLE, squared_modulus
 from ..._numerics.typing import Array
 
@@ -44,7 +44,7 @@ class Bursts:
 
     def overall(self) -> Array:
         """Return its mean over the whole axis, (n_rows, n_scales)."""
-        return _overlaps(tuple(self.sizes), 1)[:, 0] @ self.table
+        return np.einsum("rbs,b->rs", self.table, _overlaps(tuple(self.sizes), 1)[:, 0])
 
     def at(self, scale: int, n_cells: int) -> Array:
         """Return it for averages of ``2 ** scale`` bins, in so many equal cells or as a column."""
@@ -52,8 +52,8 @@ class Bursts:
         table = self.table[..., scale]
         if len(self.sizes) == 1:
             return table
-        if n_cells <= FEW_CELLS:
-            return table @ _overlaps(tuple(self.sizes), n_cells)
+        if n_cells < _NARROWEST_BAND:
+            return np.einsum("rb,bc->rc", table, _overlaps(tuple(self.sizes), n_cells))
         ends = np.rint(np.cumsum(self.sizes) * (n_cells / self.sizes.sum())).astype(int)
         return table.repeat(np.diff(ends, prepend=0), axis=1)
 

@@ -59,7 +59,7 @@ class _Taper(NamedTuple):
     length: Array
     """The number of samples that it is worth, as a column."""
     sidelobes: Array
-    """The lag window of what it leaks, from cell to cell."""
+    """The lag window of what it leaks, between cells of two bins."""
 
 
 def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
@@ -95,17 +95,14 @@ def _fourier_sums(white: Array, weights: Array, bins: Bins) -> Array:
     mean = np.vecdot(weights, white) / (weights.sum(axis=1) + SILENCE)
     tapered = white - mean[:, None]
     tapered *= weights
-    # What is too long for the transform wraps around, which changes nothing at its frequencies.
-    tapered[:, : max(white.shape[1] - bins.n_fft, 0)] += tapered[:, bins.n_fft :]
     sums = transform(tapered, bins.n_fft)
     return np.roll(sums, -1, axis=1) if bins.is_complex else sums[:, 1:]
 
 
-def _leaking(power: Array, sidelobes: Array, grids: list[Bins]) -> Array:
+def _leaking(power: Array, sidelobes: Array, bins: Bins) -> Array:
     """Return how far, from 0 to 1, the taper that gave this `power` must give way in each bin."""
-    *finer, cells = grids
-    for grid in finer:
-        power = grid.halve(power)
+    cells = bins.coarser
+    power = bins.halve(power)
     leak = np.abs(cells.windowed(power, sidelobes))
     # A geometric mean, so that a peak does not raise the level beside it.
     leak /= np.exp(cells.blur(np.log(power), 1, 1, 2))
@@ -114,10 +111,7 @@ def _leaking(power: Array, sidelobes: Array, grids: list[Bins]) -> Array:
     # A trend has no such lobe, and would lose its power under a heavy taper, so 0 Hz is left open.
     closed = np.pad(leak, ((0, 0), (6, 6 * cells.is_complex)))
     closed = cells.swept(np.minimum, cells.swept(np.maximum, closed, 1, 2, 3), 1, 2, 3)
-    leak = closed[:, 6 : 6 + cells.size]
-    for grid in reversed(finer):
-        leak = grid.double(leak)
-    return leak
+    return bins.double(closed[:, 6 : 6 + cells.size])
 
 
 def leak_free(
@@ -129,16 +123,12 @@ def leak_free(
     average of a steady signal; and the Fourier sums.
     """
     n_times = x.shape[1]
-    # Leakage is judged in cells of about two of the record's own bins.
-    grids = [bins, bins.coarser]
-    while grids[-1].n_fft > max(0.75 * n_times, 2):
-        grids.append(grids[-1].coarser)
-
     # 1. The first lag's correlation is filtered out, which uses up the first sample of each run.
     first = int(prewhiten and n_times > 2 * np.pi)
     valid = None if observed is None else since_gap(observed) > first
-    notch = 2 * np.pi / (n_times if valid is None else typical_run(valid))
-    pole = (np.vecdot(x[:, :-1], x[:, 1:]).real / (energy(x) + SILENCE))[:, None]
+    power = energy(x) if valid is None else np.vecdot(valid, squared_modulus(x))
+    pole = (np.vecdot(x[:, :-1], x[:, 1:]).real / (power + SILENCE)).clip(-1, 1)[:, None]
+    notch = 2 * np.pi / n_times
     # Its notch is no narrower than a bin, nor than a lobe at Nyquist, where a tone may sit.
     pole *= first * np.maximum(1 - notch * np.where(pole < 0, 2 * _MAIN_LOBE, 1), 0)
     white = np.empty_like(x)
@@ -151,9 +141,9 @@ def leak_free(
     rows = np.arange(len(x))
     for number in range(len(_TAPERS)):
         if valid is None:
-            taper = _whole_taper(n_times, first, grids[-1], number)
+            taper = _whole_taper(n_times, first, bins.coarser, number)
         else:
-            taper = _taper(valid[rows], grids[-1], number)
+            taper = _taper(valid[rows], bins.coarser, number)
         sums = _fourier_sums(white, taper.weights, bins)
         seen = squared_modulus(sums)
         seen += _DEPTH * (seen.max(axis=1, keepdims=True) + _DEPTH)
@@ -161,7 +151,7 @@ def leak_free(
             # 0 Hz held the mean.
             seen[:, -1] = (seen[:, 0] + seen[:, -2]) / 2
         share = single(taper.length / bins.n_fft)
-        passed = 0.0 if number == len(_TAPERS) - 1 else _leaking(seen, taper.sidelobes, grids)
+        passed = 0.0 if number == len(_TAPERS) - 1 else _leaking(seen, taper.sidelobes, bins)
         if number == 0:
             left = np.ones(seen.shape, np.float32)
             power, dof, coefficients = (1 - passed) * seen, (1 - passed) * share, single(sums)

@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from ..._numerics.bins import Bins
 from ..._numerics.typing import Array
-from .ladder import Rung, Window, ladder_of, logistic, mixed, n_parameters
+from .ladder import Rung, ladder_of, logistic, mixed, n_parameters
 
 # These are fitted by benchmarks/constants.py.
 # Log odds for the smoother rung in a band, the Occam factor of the parameters that it saves; and
@@ -73,7 +73,7 @@ def _prior_odds(saving: Array, dof: Array, rung: Rung) -> Array:
 
 
 def choose(
-    power: Array, dofs: Sequence[Array], windows: Sequence[Window], bins: Bins, *, detailed: bool
+    power: Array, dofs: Sequence[Array], windows: Sequence[Array], bins: Bins, *, detailed: bool
 ) -> Shape:
     """Climb the ladder. Band by band, each rung replaces the finer ones with its probability."""
     rungs = ladder_of(bins)
@@ -90,7 +90,7 @@ def choose(
                 finer, working, power, log_psd, misfit, lead
             )
             log_power = np.log(power)
-        fit = window(working)
+        fit = rung.cells.windowed(working, window)
         own_misfit = misfit_of(fit, log_power)
         saving = dof * (misfit - own_misfit) - lead
         weight = logistic(_prior_odds(saving, dof, rung) + _TEMPER * rung.width * rung.band(saving))

@@ -10,7 +10,7 @@ import numpy as np
 from ..._inference.candidates import Candidates
 from ..._inference.grids import alpha_grid
 from ..._inference.likelihood import lag_groups
-from ..._numerics.bins import Bins, linear
+from ..._numerics.bins import Bins
 from ..._numerics.fourier import FAINTEST, FAINTEST_SINGLE
 from ..._numerics.shrinkage import window_weights
 from ..._numerics.typing import Array
@@ -82,25 +82,13 @@ def degrees_of_freedom(part: Periodograms) -> list[Array]:
     return found
 
 
-class Window:
-    """One rung's weights on the Fourier coefficients of its cells."""
-
-    def __init__(self, weights: Array, cells: Bins) -> None:
-        self.weights = weights
-        self.cells = cells
-
-    @linear
-    def __call__(self, values: Array) -> Array:
-        return self.cells.windowed(values, self.weights)
-
-
 def n_parameters(window: Array, bins: Bins) -> Array:
     """Return the effective parameters of a `window` on these bins, the overall level aside."""
     return np.minimum((1 + bins.is_complex) * window[..., 1:].sum(axis=-1), bins.size - 1)
 
 
 @lru_cache(maxsize=64)
-def rung_windows(prior: Candidates, bins: Bins, n_fft: int) -> list[Window]:
+def rung_windows(prior: Candidates, bins: Bins, n_fft: int) -> list[Array]:
     """Return the window of the one `prior` for each rung, at the `alpha` of that bandwidth."""
     (window,) = prior.windows
     penalty = window._checked_penalty(np.arange(float(bins.n_lags)), n_fft)
@@ -112,7 +100,7 @@ def rung_windows(prior: Candidates, bins: Bins, n_fft: int) -> list[Window]:
     for rung in ladder_of(bins):
         alpha = np.exp(np.interp((bins.size - 1) / rung.bandwidth, counts, np.log(alphas)))
         weights = window_weights(penalty[: rung.cells.n_lags], alpha)
-        windows.append(Window(whole_level(weights).astype(np.float32), rung.cells))
+        windows.append(whole_level(weights).astype(np.float32))
     return windows
 
 
@@ -143,7 +131,9 @@ def mixed(
         if passes:
             coarse = coarse * passes[number]
         own = weights[number] * (1 - coarse)
-        total = coarse + own + np.float32(FAINTEST)
+        # Where no rung so far has any weight, the mean must still be fit to interpolate.
+        own += np.float32(FAINTEST)
+        total = coarse + own
         coarse, own = coarse / total, own / total
         if spread:
             squares[0] = squares[0] + (values[number] - mean) ** 2 * (own * coarse * total)
