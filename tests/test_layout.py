@@ -16,7 +16,7 @@ from skperiodogram._models.estimate import Estimate, blank_details
 LAYERS = (
     "plotting metrics _api _results _models _stages _inference _io windows exceptions _numerics"
 )
-STAGES = ["fourier", "tones", "smoothing", "artefacts"]
+STAGES = ["fourier", "lines", "smoothing", "artefacts"]
 ROOT = Path(skp.__file__).parent
 
 

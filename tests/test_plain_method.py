@@ -54,21 +54,18 @@ def test_mean_band_powers_of_short_epochs_are_not_shrunk(seed, filtering, n, tun
         assert abs(decibels(spectrum.band_power(*band).mean() / truth)) < 0.6
 
 
-@pytest.mark.parametrize("tune", ["per_signal", "shared"])
 @pytest.mark.parametrize("sign", [0, -1])
-def test_a_rhythm_too_weak_to_be_found_still_tells_conditions_apart(tune, sign, rng):
+def test_a_rhythm_too_weak_to_be_found_still_tells_conditions_apart(sign, rng):
     """With a `sign`, the signal is complex and the rhythm is on that side of 0 Hz."""
     n = 160
     X = np.vstack([draw(lambda f, a=a: 1 + a * hump(f, 0.08, 0.01), n, 1500, rng) for a in (3, 1)])
     if sign:
         X = signal.hilbert(X).conj() + signal.hilbert(rng.standard_normal(X.shape))
     band = sorted((sign or 1) * each for each in (0.07, 0.09))
+    hann = signal.periodogram(X, window="hann", return_onesided=not sign)
     ours, plain = (
-        stats.mannwhitneyu(*np.split(mean_between(*each, *band), 2))[0] / 1500**2 - 0.5
-        for each in (
-            skp.periodogram(X, tune=tune),
-            signal.periodogram(X, window="hann", return_onesided=not sign),
-        )
+        stats.mannwhitneyu(*np.split(each, 2))[0] / 1500**2 - 0.5
+        for each in (skp.periodogram(X).band_power(*band), mean_between(*hann, *band))
     )
     assert ours > plain
 

@@ -114,7 +114,7 @@ def test_a_fold_may_miss_the_one_odd_length(X):
         scores = cross_val_score(skp.RLSPeriodogram(), data, cv=LeaveOneOut(), error_score="raise")
         assert np.isfinite(scores).all()
     powers = skp.RLSPeriodogram(bands={"all": (0, 1)}).fit(rows[2:]).transform(rows[:1])
-    assert powers.item() == pytest.approx(X[0].var(), rel=0.05)
+    assert powers.item() == pytest.approx(skp.periodogram(X[0]).band_power(0, 1), rel=0.05)
 
 
 def test_the_scorer_adds_up_parallel_branches(X):

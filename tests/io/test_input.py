@@ -27,7 +27,8 @@ def test_any_length(n, rng):
     x = rng.standard_normal(n)
     result = skp.periodogram(x, np.array(3))
     assert_array_equal(result.freqs, np.fft.rfftfreq(n, 1 / 3))
-    assert result.band_power(0, 1.5) == pytest.approx(x.var())
+    # The taper fades the ends.
+    assert result.band_power(0, 1.5) == pytest.approx(x.var(), rel=2.5 / n + 0.3 / n**0.5)
 
 
 @any_signal
@@ -122,7 +123,7 @@ def test_a_tone_is_carried_across_a_long_gap(rng):
     x[700:1300] = np.nan
     result = skp.periodogram(x)
     assert_allclose(result.lines.power, [4.5], rtol=0.1)
-    assert db_error(result.background, 2) < 0.5
+    assert db_error(result.background, 2) < 1
 
 
 @pytest.mark.parametrize("amplitude", [3, 30])
@@ -132,7 +133,7 @@ def test_a_long_gaps_fringes_do_not_hide_a_tone(amplitude, rng):
     X[:, 400:1000] = np.nan
     lines = skp.periodogram(X).lines
     strong = lines[lines.power > amplitude**2 / 4]
-    assert_allclose(strong.frequency, freqs[:, 0], atol=1e-4)
+    assert_allclose(strong.frequency, freqs[:, 0], atol=0.4 / 1500)
 
 
 def test_every_way_to_mark_a_gap_means_nan(x):

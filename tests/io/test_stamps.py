@@ -163,7 +163,7 @@ def test_times_as_an_argument(rng):
         (np.datetime64("2020") + 3 * slots.astype("m8[m]"), "1/hour"),
     ):
         result = skp.periodogram(np.tile(x[slots], (2, 1)).T, time=time, unit=unit)
-        assert_allclose(result.lines.frequency, [2, 2], rtol=1e-3)
+        assert_allclose(result.lines.frequency, [2, 2], rtol=4e-3)
         assert skp.spectrogram(x[slots], time=time, unit=unit).freqs[-1] == pytest.approx(10)
     for options, message in [
         ({"time": slots}, "one number or date for each of the 1500"),

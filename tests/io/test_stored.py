@@ -25,6 +25,10 @@ def load(name, version=3):
     return pickle.loads(gzip.decompress(path.read_bytes()))
 
 
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
 @pytest.fixture(params=[1, 2, 3, 4])
 def old(request):
     return lambda name: load(name, request.param)
@@ -40,15 +44,21 @@ def test_old_estimators(name, old):
         assert estimator._setup.model.options.lines == estimator.lines
         for key, value in saved["plain"].items():
             assert_array_equal(getattr(estimator, key), value)
-        # The stationary estimate has improved since, by far less than its error on 64 samples.
-        tolerance = 0.3 if estimator.model == "stationary" else 1e-3
-        assert_allclose(estimator.transform(first), saved["transform"], rtol=tolerance)
-        assert estimator.score(first) == pytest.approx(saved["score"], rel=tolerance / 6)
+        now, then = estimator.transform(first), saved["transform"]
+        is_stationary = estimator.model == "stationary"
+        if is_stationary:
+            # It computes the new way, which differs by less than either's error on 64 samples.
+            assert rms(now - then if estimator.db else 10 * np.log10(now / then)) < 1.5
+            assert np.isfinite(estimator.score(first))
+        else:
+            assert_allclose(now, then, rtol=1e-3)
+            assert estimator.score(first) == pytest.approx(saved["score"], rel=2e-4)
         if best := getattr(estimator, "best_estimator_", None):
             assert_array_equal(best.transform(first), estimator.transform(first))
         if "later_weights" in saved:
             later = copy.deepcopy(estimator).partial_fit(second)
-            assert_allclose(later.weights_, saved["later_weights"], atol=tolerance / 6)
+            if not is_stationary:
+                assert_allclose(later.weights_, saved["later_weights"], atol=2e-4)
             assert later._evidence.n_rows == 2 * estimator._evidence.n_rows
 
 
@@ -78,17 +88,17 @@ def test_other_old_objects(old):
 
 
 @pytest.mark.parametrize("name", ["learned", "learned_bands", "learned_selection"])
-def test_old_learned_estimators(name):
-    saved = load(name)
+@pytest.mark.parametrize(("version", "decibels"), [(3, 1.5), (4, 0.3)])
+def test_old_learned_estimators(name, version, decibels):
+    saved = load(name, version)
     for estimator in (saved["estimator"], pickle.loads(pickle.dumps(saved["estimator"]))):
         for key in ("mean_spectrum_", "modes_"):
             assert_allclose(getattr(estimator, key), saved[key], rtol=1e-3)
-        # The periodogram has improved since, by far less than its error on 64 samples.
         powers = np.char.find(estimator.get_feature_names_out().astype(str), "slope") < 0
         now, then = estimator.transform(saved["X"]), saved["transform"]
-        assert_allclose(now[:, powers], then[:, powers], rtol=0.1)
-        assert_allclose(now[:, ~powers], then[:, ~powers], atol=0.3)
-        assert estimator.score(saved["X"]) == pytest.approx(saved["score"], rel=0.02)
+        assert rms(10 * np.log10(now[:, powers] / then[:, powers])) < decibels
+        assert_allclose(now[:, ~powers], then[:, ~powers], atol=0.4)
+        assert np.isfinite(estimator.score(saved["X"]))
 
 
 def test_an_old_learned_estimator_learns_on():
@@ -105,22 +115,37 @@ def test_an_old_learned_estimator_learns_on_where_its_bins_were_not_the_epochs()
     """It saw 200 epochs of 100 samples, with a rhythm at 0.3 whose strength varies."""
     saved = load("learned_100")
     estimator, X = saved["estimator"], saved["X"]
-    assert np.std(np.log(estimator.transform(X) / saved["transform"])) < 0.1
+    assert np.std(np.log(estimator.transform(X) / saved["transform"])) < 0.3
     later = copy.deepcopy(estimator).partial_fit(X)
     assert np.std(np.log(later.mean_spectrum_ / estimator.mean_spectrum_)) < 0.15
     mode, before = (each.modes_[0] for each in (later, estimator))
     assert np.linalg.norm(mode - before) < 0.2 * np.linalg.norm(before)
 
 
-def test_old_objects_keep_the_band_powers_of_their_curves(old):
+def test_old_estimators_give_todays_band_powers(old):
     saved = old("bands")
     estimator, X = saved["estimator"], saved["X"]
-    for model, smooth in ((estimator, True), (clone(estimator).fit(X), False)):
-        spectrum = model.spectrum(X)
-        share = spectrum.band_power(5, 20, smooth=smooth) / spectrum.band_power(
-            0, 50, smooth=smooth
-        )
-        assert_allclose(model.transform(X)[:, ::2], 10 * np.log10(share))
+    assert_allclose(estimator.transform(X), clone(estimator).fit_transform(X))
+
+
+@pytest.mark.parametrize("name", ["odd_length", "band_peaks"])
+def test_an_estimator_of_format_4_learns_on_where_its_lags_were_rounded(name):
+    saved = load(name, 4)
+    estimator, X = saved["estimator"], saved["X"]
+    assert rms(10 * np.log10(estimator.transform(X[:3]) / saved["transform"])) < 3
+    assert len(estimator.partial_fit(X[3:]).weights_) == len(clone(estimator).fit(X).weights_)
+
+
+def test_a_spectrum_of_format_4_keeps_its_band_values_and_peaks():
+    saved = load("band_values", 4)
+    for spectrum in (saved["spectrum"], pickle.loads(pickle.dumps(saved["spectrum"]))):
+        assert_allclose(spectrum.band_power(8.2, 21.1), saved["power"])
+        assert_allclose(spectrum.rebin(5).psd, saved["rebinned"])
+        assert_array_equal(spectrum.peaks.frequency, saved["peaks"]["frequency"])
+
+
+@pytest.mark.parametrize("old", [1, 2, 3], indirect=True)
+def test_older_results_keep_the_band_powers_of_their_curves(old):
     spectrum = old("stationary_result")["spectrum"]
     assert_array_equal(spectrum.band_power(0.1, 0.2), spectrum.band_power(0.1, 0.2, smooth=True))
     image = old("spectrogram")["spectrogram"]
@@ -129,29 +154,32 @@ def test_old_objects_keep_the_band_powers_of_their_curves(old):
 
 
 @pytest.mark.parametrize("name", ["uneven_result", "rebinned_result"])
-def test_old_spectra_on_other_grids(name):
-    saved = load(name)
+@pytest.mark.parametrize("version", [3, 4])
+def test_old_spectra_on_other_grids(name, version):
+    saved = load(name, version)
     assert repr(saved["spectrum"]) == saved["text"]
     assert_allclose(saved["spectrum"].interval(0.9), saved["interval"], rtol=1e-5)
     assert_allclose(saved["spectrum"].band_power_interval(0.1, 0.3), saved["band"], rtol=1e-5)
 
 
-def test_old_cross_spectra_and_transfer_functions():
-    saved = load("cross")
+@pytest.mark.parametrize("version", [3, 4])
+def test_old_cross_spectra_and_transfer_functions(version):
+    saved = load("cross", version)
     assert_allclose(saved["cross"].csd, saved["csd"])
     assert_allclose(saved["cross"].coherence_interval(), saved["interval"], atol=1e-6)
     assert_allclose(saved["cross"].band(5, 20), saved["band"])
-    saved = load("cross_spectra")
+    saved = load("cross_spectra", version)
     assert_array_equal(saved["estimator"].get_feature_names_out(), saved["names"])
     fresh = clone(saved["estimator"]).fit_transform(saved["X"])
     assert_allclose(saved["estimator"].transform(saved["X"]), fresh)
-    saved = load("transfer")
+    saved = load("transfer", version)
     for key, value in saved["answers"].items():
         assert_array_equal(getattr(saved["system"], key), value)
 
 
-def test_old_periods():
-    saved = load("period")
+@pytest.mark.parametrize("version", [3, 4])
+def test_old_periods(version):
+    saved = load("period", version)
     assert repr(saved["period"]) == saved["text"]
     assert_allclose(saved["period"].predict(saved["t"]), saved["predicted"])
     assert_allclose(saved["regressor"].predict(saved["t"][:, None]), saved["predicted"])

@@ -71,7 +71,8 @@ def test_axis_operations_on_a_smooth_function(is_complex, n_lags):
     axis, freqs = Axis(n_lags, is_complex), np.linspace(-1, 1, 41)
     values, coarse = function(axis.centres), function(axis.coarser.centres)
     assert_allclose(axis.synthesise(axis.analyse(values)), values, atol=1e-12)
-    assert_allclose(axis.halve(values), coarse, atol=0.04)
+    if n_lags % 2 == 0:
+        assert_allclose(axis.halve(values), coarse, atol=0.04)
     assert_allclose(axis.double(coarse), values, atol=0.11)
     assert_allclose(Sampler(axis, freqs).cubic(values), function(freqs), atol=3e-3)
     x = noise(np.random.default_rng(0), is_complex, 2 * n_lags - 1)

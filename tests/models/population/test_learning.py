@@ -277,7 +277,8 @@ def test_band_peaks_need_no_curves(train, monkeypatch):
 
 
 def test_transform_neither_smooths_alone_nor_looks_for_lines(train, monkeypatch):
-    monkeypatch.setattr(log_spectrum, "decompose", None)
+    monkeypatch.setattr(log_spectrum, "find_lines", None)
+    monkeypatch.setattr(log_spectrum, "smooth", None)
     X = np.where(np.arange(N) // 20 == 4, np.nan, train[:30])
     assert np.isfinite(learned().fit_transform(np.vstack([X, train[30:60]]))).all()
 

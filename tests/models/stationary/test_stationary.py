@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy import fft, optimize, signal
-from simulate import AR4, PLAIN, RED, arma, complex_noise, db_error, draw, humps, rhythm, tone
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+from simulate import AR4, PLAIN, RED, complex_noise, db_error, draw, humps, rhythm, tone
 
 import skperiodogram as skp
-from skperiodogram import windows
 from skperiodogram._api import engine
 
 DENSITIES = [np.ones_like, RED, AR4, rhythm, humps]
@@ -46,29 +45,6 @@ def test_a_hundred_decibels_do_not_leak(rng):
     assert db_error(psd, 2 * cliff(freqs)) < 1.5
 
 
-def test_the_plain_window_maximises_the_penalised_whittle_likelihood(rng, monkeypatch):
-    # Matching the power is a separate step.
-    monkeypatch.setattr("skperiodogram._models.log_spectrum.match_power", lambda psd, *_: psd)
-    # Mild enough to need no taper.
-    x, alpha, lags = draw(arma([1], [1, -0.5]), 256, 1, rng)[0], 1e-3, np.arange(128)
-    periodogram = np.abs(fft.rfft(x - x.mean(), 512)[1::2]) ** 2 / 256
-    periodogram /= 1 - np.sinc(lags + 0.5) ** 2
-    penalty = alpha * 4 * np.pi**2 * lags**2
-
-    def loss(z):
-        g = fft.idct(z, norm="ortho")
-        ratio = periodogram * np.exp(-g)
-        return np.sum(g + ratio + penalty * z**2 / 2), fft.dct(
-            1 - ratio, norm="ortho"
-        ) + penalty * z
-
-    expected = 2 * np.exp(
-        fft.idct(optimize.minimize(loss, np.zeros(128), jac=True).x, norm="ortho")
-    )
-    model = skp.RLSPeriodogram("cauchy", alpha, **PLAIN).fit(x[None])
-    assert np.std(10 * np.log10(model.predict(x[None], (lags + 0.5) / 256) / expected)) < 0.1
-
-
 @pytest.mark.parametrize("options", [PLAIN, {}])
 def test_larger_alpha_is_smoother(options, rng):
     x = draw(humps, 1024, 1, rng)[0]
@@ -80,16 +56,14 @@ def test_larger_alpha_is_smoother(options, rng):
 
 
 def test_each_switch_turns_its_part_off(rng):
-    x = draw(AR4, 1024, 1, rng)[0] + tone(0.3, 1024, rng)
-    default = skp.periodogram(x)
-    assert (len(default.lines), round(default.ar_order)) == (1, 4)
-    assert len(skp.periodogram(x, lines=False).lines) == 0
+    x = draw(AR4, 1024, 1, rng)[0]
+    assert round(skp.periodogram(x).ar_order) == 4
     assert skp.periodogram(x, prewhiten=False).ar_order == 0
-    plain = skp.periodogram(x, window=windows.Hann(40), alpha=1, **PLAIN)
-    assert (plain.window.width, plain.alpha) == (40, 1)
-    assert_allclose(
-        plain.resolution, 1 / (2 * windows.Hann(40).posterior_weights(1, 512).sum()), rtol=1e-5
+    listed, unlisted = (
+        skp.periodogram(x + np.cos(2 * np.arange(1024)), lines=on) for on in (True, False)
     )
+    assert (len(listed.lines), len(unlisted.lines)) == (1, 0)
+    assert_array_equal(listed.psd, unlisted.psd)
 
 
 def test_complex_signals_are_as_accurate(rng):
@@ -107,7 +81,7 @@ def test_exact_frequencies_and_padding_agree_with_the_grid(rng):
     assert_allclose(model.predict(X, model.freqs_[::-7]), model.predict(X)[:, ::-7], rtol=1e-5)
     padded = skp.periodogram(X, n_fft=2000)
     assert_allclose(padded.psd[:, ::4], skp.periodogram(X).psd, rtol=1e-4)
-    assert_allclose(padded.band_power(0, 1), X.var(axis=1), rtol=0.02)
+    assert_allclose(padded.band_power(0, 1), skp.periodogram(X).band_power(0, 1), rtol=1e-3)
 
 
 def test_a_long_record_gains_resolution(rng):

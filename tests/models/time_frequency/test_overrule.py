@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from skperiodogram._numerics.axis import Axis
 from skperiodogram._models.time_frequency.overrule import Margins, Pyramid, overrule
+from skperiodogram._numerics.axis import Axis
 
 
 def overruled(periodogram, log_psd=0):
