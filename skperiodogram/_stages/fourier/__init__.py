@@ -7,7 +7,8 @@ outside which they are zero. Spectra are two-sided densities at a rate of 1.
   out trends. `with_short_gaps_imputed`, `complete` and `impute` fill gaps, and
   `strong_tones` fits those that tower over some of the samples.
 - Transform: `periodograms_of` gives `Periodograms`, which measure their `Bursts`, and `pooled`
-  averages those over repeats. `filter_gain` is that of the transform's one pole.
+  averages those over repeats. `Sums` are the complex values behind them, and `filter_gain` is
+  that of the transform's one pole.
   `fourier_coefficients` gives the complex values of several channels.
 - Prewhitening of any order, for models that work in time: `fit_filter`, `filtered` and `started`.
 - Uneven times: `Sampling` maps an even series to them, and `InverseCovariance` weights them.
@@ -22,7 +23,7 @@ from .prewhitening import filtered, fit_filter, started
 from .records import Records, records_of, with_short_gaps_imputed
 from .repeats import pooled
 from .sampling import InverseCovariance, Sampling
-from .tapering import filter_gain
+from .tapering import Sums, filter_gain
 from .trend import detrended, remove_drift
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "Periodograms",
     "Records",
     "Sampling",
+    "Sums",
     "complete",
     "detrended",
     "filter_gain",

@@ -79,7 +79,9 @@ class _Batch:
         unit = weights @ [self.unit, other.unit]
         power, roots, noise = np.stack([each._on(bins, unit) for each in pair], axis=1)
         curves = weights @ power, np.sqrt(weights @ roots**2), weights @ noise
-        traits = weights @ [self.traits, other.traits]
+        # A shorter repeat's tone is wider, in these bins.
+        widening = [[1, bins.n_fft / each.bins.n_fft, 1, 1, 1] for each in pair]
+        traits = weights @ np.multiply([self.traits, other.traits], widening)
         return _Batch(bins, self.n_repeats + other.n_repeats, unit, np.array(curves), traits)
 
     def _on(self, bins: Bins, unit: float) -> Array:

@@ -30,17 +30,21 @@ class Sums(NamedTuple):
 
     values: Array
     pole: Array
-    centre: Array
-    """Each row's filter, and the sample on which its tapers are centred, as columns."""
-    white: Array | None
-    """The filtered rows, unless they have gaps."""
+    """Each row's filter, as a column."""
+    white: Array
+    """The filtered rows."""
+    valid: Array | None
+    """Which of their samples count, if they have gaps; otherwise all do from the `first`."""
     first: int
-    """The first of their samples that counts."""
 
     def under_hann(self, rows: Array, bins: Bins) -> Array:
-        """Return the sums of these rows, which have no gaps, under Hann's taper alone."""
-        assert self.white is not None
-        taper = _whole_taper(self.white.shape[1], self.first, bins.coarser, 1)
+        """Return the sums of these rows under Hann's taper alone, on bins as fine or finer."""
+        n_times = self.white.shape[1]
+        cells = Bins(n_times, bins.is_complex).coarser
+        if self.valid is None:
+            taper = _whole_taper(n_times, self.first, cells, 1)
+        else:
+            taper = _taper(self.valid[rows], cells, 1)
         return _fourier_sums(self.white[rows], single(taper.weights), bins)
 
 
@@ -126,16 +130,16 @@ def leak_free(
     # 1. The first lag's correlation is filtered out, which uses up the first sample of each run.
     first = int(prewhiten and n_times > 2 * np.pi)
     valid = None if observed is None else since_gap(observed) > first
-    power = energy(x) if valid is None else np.vecdot(valid, squared_modulus(x))
-    pole = (np.vecdot(x[:, :-1], x[:, 1:]).real / (power + SILENCE)).clip(-1, 1)[:, None]
-    notch = 2 * np.pi / n_times
-    # Its notch is no narrower than a bin, nor than a lobe at Nyquist, where a tone may sit.
+    size = energy(x) if valid is None else np.vecdot(valid, squared_modulus(x))
+    pole = (np.vecdot(x[:, :-1], x[:, 1:]).real / (size + SILENCE)).clip(-1, 1)[:, None]
+    notch = 2 * np.pi / (n_times if valid is None else typical_run(valid))
+    # Its notch is no narrower than a run resolves, nor than the lobe of a tone at Nyquist.
     pole *= first * np.maximum(1 - notch * np.where(pole < 0, 2 * _MAIN_LOBE, 1), 0)
     white = np.empty_like(x)
     white[:, 0] = x[:, 0]
     np.multiply(x[:, :-1], -pole, out=white[:, 1:])
     white[:, 1:] += x[:, 1:]
-    whole = single(white) if valid is None else None
+    filtered = single(white)
 
     # 2. Each taper keeps the bins into which it does not leak, and leaves the rest to the next.
     rows = np.arange(len(x))
@@ -155,7 +159,6 @@ def leak_free(
         if number == 0:
             left = np.ones(seen.shape, np.float32)
             power, dof, coefficients = (1 - passed) * seen, (1 - passed) * share, single(sums)
-            centre = np.vecdot(taper.weights, np.arange(n_times)) / (taper.weights.sum(1) + SILENCE)
         else:
             weight = left * (1 - passed)
             power[rows] += weight * seen
@@ -167,6 +170,5 @@ def leak_free(
         rows, white, left = rows[leaky], white[leaky], left[leaky]
 
     # 3. The filter is divided out.
-    found = Sums(coefficients, pole, np.broadcast_to(centre[:, None], pole.shape), whole, first)
     power /= filter_gain(pole, bins.cycles)
-    return power, dof, found
+    return power, dof, Sums(coefficients, pole, filtered, valid, first)

@@ -4,10 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.bins import Bins
+from ..._numerics.fourier import FAINTEST_SINGLE
 from ..._numerics.typing import Array
-from ..fourier import Periodograms, filter_gain
+from ..fourier import Periodograms, Sums, filter_gain
 from .significance import FAR, OFFSETS, n_values
 from .table import Lines
+
+# With gaps, a steady tone may need cells this much wider for each bin that they add to its lobe.
+_STEADY_CELLS = 4
+# Gaps break its lobe into fringes, which are followed on a grid so many times finer than the bins.
+_OVERSAMPLING = 4
+# Noise is seldom this many times higher than the valleys on both sides of a summit.
+_OVER_VALLEYS = 4.0
 
 
 class Summits(NamedTuple):
@@ -30,6 +39,11 @@ class Measured(NamedTuple):
     """The deviation of its power."""
 
 
+def widest_cells(lobe: Array) -> Array:
+    """Return the widest cells that a steady tone may need, if gaps widen it by this factor."""
+    return 1 + _STEADY_CELLS * (lobe - 1) + (lobe > 1)
+
+
 def _lobes(summits: Summits) -> Array:
     """Mark the cells from which the way uphill leads to the summit, down to the floor."""
     around = summits.around
@@ -41,16 +55,33 @@ def _lobes(summits: Summits) -> Array:
     return (-reaches[0][:, None] <= OFFSETS) & (reaches[1][:, None] >= OFFSETS)
 
 
-def _phases(part: Periodograms, rows: Array, freqs: Array) -> Array:
-    """Return the phases, at the first sample, of steady tones at these frequencies."""
-    if part.sums is None:
-        return np.full(len(rows), np.nan)
-    n_fft = part.bins.n_fft
-    nearest = np.rint(freqs * n_fft).astype(int)
-    sums = part.sums.values[rows, (nearest - 1) % part.bins.size]
-    filtering = 1 - part.sums.pole[rows, 0] * np.exp(-2j * np.pi * freqs)
-    lag = 2 * np.pi * (freqs - nearest / n_fft) * part.sums.centre[rows, 0]
-    return np.angle(sums / filtering) - lag
+def _refined(sums: Sums, bins: Bins, rows: Array, freqs: Array, reach: int) -> tuple[Array, Array]:
+    """Return where gapped rows have their highest fringe near `freqs`, and its phase."""
+    fine = Bins(_OVERSAMPLING * bins.n_fft, bins.is_complex)
+    some, which = np.unique(rows, return_inverse=True)
+    steps = np.arange(-_OVERSAMPLING * reach, _OVERSAMPLING * reach + 1)
+    near = np.rint(freqs * fine.n_fft).astype(int)[:, None] + steps
+    values = sums.under_hann(some, fine)[which[:, None], (near - 1) % fine.size]
+    top = 1 + np.abs(values[:, 1:-1]).argmax(axis=1, keepdims=True)
+    three = np.take_along_axis(values, top + np.arange(-1, 2), axis=1).T
+    below, here, above = np.abs(three)
+    shift = ((above - below) / 2 / (2 * here - above - below).clip(FAINTEST_SINGLE)).clip(-1, 1)
+    turn = np.angle(three[2] * three[1].conj() + three[1] * three[0].conj())
+    return (near[:, 0] + top[:, 0] + shift) / fine.n_fft, np.angle(three[1]) + shift * turn
+
+
+def _steady(part: Periodograms, rows: Array, freqs: Array, width: int) -> tuple[Array, Array]:
+    """Return the frequencies of steady tones centred on `freqs`, and their phases at sample 0."""
+    bins = part.bins
+    if (sums := part.sums) is None or not rows.size:
+        return freqs, np.full(len(rows), np.nan)
+    if sums.valid is None:
+        nearest = np.rint(freqs * bins.n_fft).astype(int)
+        lag = np.pi * (freqs - nearest / bins.n_fft) * (bins.n_fft - 1 + sums.first)
+        phases = np.angle(sums.values[rows, (nearest - 1) % bins.size]) - lag
+    else:
+        freqs, phases = _refined(sums, bins, rows, freqs, 1 + width)
+    return freqs, phases - np.angle(1 - sums.pole[rows, 0] * np.exp(-2j * np.pi * freqs))
 
 
 def measured(part: Periodograms, summits: Summits, width: int) -> Measured:
@@ -60,9 +91,10 @@ def measured(part: Periodograms, summits: Summits, width: int) -> Measured:
     places = summits.at[:, None] + OFFSETS
     inside = _lobes(summits) & (bins.is_complex | ((places >= 0) & (places * width < bins.size)))
     freqs = ((places + 0.5) * width + 0.5) / bins.n_fft
-    excess = (summits.around - summits.floor[:, None]) * inside
-    # The bin at Nyquist is its own mirror image.
-    excess[(freqs == 0.5) & (not bins.is_complex)] /= 2
+    # Among crowded tones the flanks are tones too, and only the valleys show the floor.
+    valleys = (summits.around[:, FAR + side * np.array([2, 3])].min(axis=1) for side in (-1, 1))
+    floor = np.minimum(summits.floor, _OVER_VALLEYS * np.maximum(*valleys))
+    excess = (summits.around - floor[:, None]) * inside
 
     # Dividing the filter out has tilted the lobe, so it is measured with the filter put back.
     pole = 0.0 if part.sums is None else part.sums.pole[rows]
@@ -71,12 +103,17 @@ def measured(part: Periodograms, summits: Summits, width: int) -> Measured:
     centre = np.vecdot(weights, freqs)
     spread = np.vecdot(weights, (freqs - centre[:, None]) ** 2)
     per_cell = width / bins.n_fft * (2 - bins.is_complex)
-    power = per_cell * excess.sum(axis=1) / filter_gain(pole, centre[:, None])[:, 0]
+    power = (
+        per_cell
+        * np.maximum(excess.sum(axis=1), excess[:, FAR])
+        / filter_gain(pole, centre[:, None])[:, 0]
+    )
 
     # Only a line that needs cells wider than a steady tone's has a width of its own.
-    wanders = width > part.lobe[rows, 0]
-    phases = np.where(wanders, np.nan, _phases(part, rows, centre))
-    widths = np.sqrt(8 * np.log(2) * spread) * wanders
+    is_steady = width <= widest_cells(part.lobe[rows, 0])
+    phases = np.full(len(rows), np.nan)
+    centre[is_steady], phases[is_steady] = _steady(part, rows[is_steady], centre[is_steady], width)
+    widths = np.sqrt(8 * np.log(2) * spread) * ~is_steady
     size = inside.sum(axis=1)
     first = summits.at + OFFSETS[inside.argmax(axis=1)]
     return Measured(

@@ -10,7 +10,7 @@ from ..._numerics.bins import Bins
 from ..._numerics.fourier import SILENCE, single
 from ..._numerics.typing import Array
 from ..fourier import Periodograms
-from .measurement import Measured, Summits, measured
+from .measurement import Measured, Summits, measured, widest_cells
 from .significance import FAR, LOBE, OFFSETS, SHAPE_BINS, n_values, p_values, unsteady_share
 from .table import Lines
 
@@ -42,7 +42,7 @@ def _candidates(
     cycles = np.minimum(cycles, part.bins.n_fft - cycles)
     # Gaps widen a tone too, and break it into fringes at any finer scale.
     lobe = part.lobe[rows, 0]
-    is_narrow = (lobe < 2 * width) & (width <= np.maximum(lobe, _NARROW * cycles))
+    is_narrow = (lobe < 2 * width) & (width <= np.maximum(widest_cells(lobe), _NARROW * cycles))
     usable = is_narrow & (cycles >= LOBE * width**0.5)
     return rows[usable], at[usable]
 
@@ -50,7 +50,7 @@ def _candidates(
 def _unsteady(part: Periodograms, rows: Array, at: Array) -> Array | None:
     """Return the `unsteady_share` of these summits, if the rows' own whole records are known."""
     bins = part.bins
-    if part.sums is None or part.sums.white is None:
+    if part.sums is None or part.sums.valid is not None:
         return None
     some, which = np.unique(rows, return_inverse=True)
     places = at[:, None] + np.arange(SHAPE_BINS) - SHAPE_BINS // 2
@@ -71,7 +71,8 @@ def _significant(
     is_image = (np.abs(places - at[:, None]) < LOBE) & (np.abs(OFFSETS) >= LOBE)
     around = power[rows[:, None], np.where(is_image, places[:, ::-1], places)]
     unsteady = _unsteady(part, rows, at) if width == 1 else None
-    found, floor = p_values(around, dof[rows, at], width, unsteady, part.bins.size)
+    wanders = width > widest_cells(part.lobe[rows, 0])
+    found, floor = p_values(around, dof[rows, at], width, wanders, unsteady, part.bins.size)
     if not (kept := np.flatnonzero(found < rate)).size:
         return None
     return Summits(*(each[kept] for each in (rows, at, around, dof[rows, at], floor, found)))
@@ -96,11 +97,15 @@ def _merged(finer: Lines, wide: Measured, n_fft: int) -> Lines:
 def find_lines(part: Periodograms, rate: float) -> tuple[Lines, Array]:
     """Return the lines, at this false-alarm `rate` for each row, and the bins that they cover."""
     bins = cells = part.bins
-    power = part.power
+    power = part.power.copy()
+    # The bin at Nyquist is its own mirror image.
+    power[:, -1] /= 1 if bins.is_complex or bins.n_fft % 2 else 2
     dof = part.dof / part.doubt
     lines = Lines.none()
     covered = np.zeros(power.shape, bool)
-    for scale in range(int(max(part.lobe.max(), _NARROW * bins.n_fft / 2)).bit_length()):
+    for scale in range(
+        int(max(widest_cells(part.lobe).max(), _NARROW * bins.n_fft / 2)).bit_length()
+    ):
         if scale:
             power, dof = cells.halve(power), cells.halve(dof)
             cells = cells.coarser

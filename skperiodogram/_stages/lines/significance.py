@@ -24,7 +24,7 @@ _OVER_FLANKS = 30.0
 _OVER_SHOULDERS = 20.0
 # A summit this many times as high as its near flanks is a line whatever its shoulders.
 _CLEAR = 100.0
-# A line that fills wider cells must be this many times higher again, or ripples would pass.
+# A line that wanders must be this many times higher again, or ripples would pass.
 _WELL_OUT = 5.0
 # A steady tone's shape is compared in so many bins.
 SHAPE_BINS = 5
@@ -84,7 +84,7 @@ def _tail(n_top: Array | float, n_level: Array | float, ratio: Array) -> Array:
 
 
 def p_values(
-    around: Array, dof: Array, width: int, unsteady: Array | None, n_bins: int
+    around: Array, dof: Array, width: int, wanders: Array, unsteady: Array | None, n_bins: int
 ) -> tuple[Array, Array]:
     """Test summits of cells of this `width`, among so many bins; return their floors too."""
     distance = np.abs(OFFSETS)
@@ -108,10 +108,9 @@ def p_values(
     # 1. Its height. Beside a filter's edge, or on a steep slope, the higher side counts.
     level = np.maximum(floor, np.maximum(left, right) / np.sqrt(_by_chance(n_near)))
     # What is raised beside a summit belongs to a resonance, whose top would be higher still.
-    level += _OVER_FLANKS * (near - floor * _by_chance(n_near)).clip(0)
+    level += _OVER_FLANKS * (np.minimum(left, right) - floor * _by_chance(n_near)).clip(0)
     level += _OVER_SHOULDERS * np.fmax(shoulders, 0) * (height < _CLEAR * near)
-    if width > 1:
-        level *= _WELL_OUT
+    level[wanders] *= _WELL_OUT
     tries = _TRIES * _tail(n_values(2 * width, dof), n_floor, height / level)
     # 2. Its shape, which needs no flanks, so that tones may be crowded. It takes three real values.
     if unsteady is not None:

@@ -47,26 +47,23 @@ def average(
     """
     rungs = ladder_of(bins)
     psd = np.exp(shape.log_psd)
-    ratio = (power / psd).clip(_FAINTEST, 1 / _FAINTEST)
-    means = [ratio]
+    means = [(power / psd).clip(_FAINTEST, 1 / _FAINTEST)]
     passes = []
+    shaped = psd
     for finer, rung in pairwise(rungs):
         if check:
             held = _disagreement(means[-1], dofs[finer.number], finer, bins)
             passes.append(1 - held)
             # A peak that a band keeps for itself does not spread into the wider averages.
-            ratio = np.minimum(ratio, ratio * passes[-1] + held)
-        if rung.number <= 2:
-            # The shape may be as sharp as a tone here, and a ratio of sums keeps its power exactly.
-            means.append(rung.mean(rung.mean(power) / rung.mean(psd)))
-        else:
-            (ratio,) = rung.from_finer(finer, ratio)
-            means.append(rung.mean(ratio))
+            power = np.minimum(power, power * passes[-1] + shaped * held)
+        power, shaped = rung.from_finer(finer, power, shaped)
+        # Shared out again by the same kernel, a ratio of sums gives back exactly the power.
+        means.append(rung.mean(rung.mean(power) / rung.mean(shaped)).clip(_FAINTEST, 1 / _FAINTEST))
     correction = mixed(rungs, shape.weights, means, passes)[0]
     psd *= correction
     if not detailed:
         return Average(psd)
-    del means, ratio
+    del means
     leverage, variance = leverage_and_variance(rungs, shape.weights, dofs, passes)
     # The average mends only part of the shape's bias, so its size tells of the rest.
     spread = shape.spread + _UNMENDED * np.log(correction).clip(-0.5, 0.5) ** 2

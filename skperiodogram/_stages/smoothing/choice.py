@@ -5,7 +5,6 @@ working data ``g + I exp(-g) - 1`` in white noise. Giovannelli and Idier's windo
 coefficients of those is a step of Fisher's scoring for the regularised estimate.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,16 +19,18 @@ from .ladder import Rung, ladder_of, logistic, mixed, n_parameters
 # These are fitted by benchmarks/constants.py.
 # Log odds for the smoother rung in a band, the Occam factor of the parameters that it saves; and
 # their rise with each doubling of the values in the band, which fix a parameter more precisely.
-_OCCAM = 1.0
-_OCCAM_STEP = 0.15
+_OCCAM = 1.25
+_OCCAM_STEP = 0.09
+# Nats, times a rung's number squared, that finer detail pays there for the places it could be in.
+_TOLL = 0.035
 # The share of a band's evidence that counts, since neighbouring bands overlap.
 _TEMPER = 0.45
 # How far the odds fall for each nat by which the bins around prefer detail, as among many tones;
 # and the most nats that one of those bins counts for.
-_CROWDING = 2.4
-_MOST_SAY = 3.0
+_CROWDING = 2.8
+_MOST_SAY = 3.3
 # The cost in nats of a bin that is not smoothed at all.
-_UNSMOOTHED = 7.5
+_UNSMOOTHED = 3.0
 # Beyond this log ratio to a rung, a bin's misfit stops growing, so that a tone stays local.
 _OUTLIER = 2.5
 # The first working data are raised by this, since the log of a mean of three bins lies low.
@@ -99,8 +100,7 @@ def choose(
         # A peak that the finer rungs have kept does not spread into the coarser ones.
         working = np.minimum(log_psd, fit) + _ratio(log_power - log_psd) - 1
         misfit = own_misfit
-        # In the next band, the detail that was kept could have been in twice as many places.
-        lead = (weight - 1) * (saving + math.log(2) / rung.width)
+        lead = (weight - 1) * (saving + _TOLL * rung.number**2 / rung.width)
         fits.append(fit)
         weights.append(weight)
     log_psd, spread = mixed(rungs, weights, fits, spread=detailed)

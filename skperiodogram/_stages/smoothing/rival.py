@@ -21,6 +21,8 @@ _CAUTION = 2.5
 _MAX_ORDER = 16
 # So are resonances too sharp for this many cells.
 _MOST_CELLS = 8192
+# It counts in full if its bins add up to the power within this share.
+_POWER_ERROR = 0.08
 # A rival that is less probable than this is not drawn.
 _NEGLIGIBLE = 0.01
 
@@ -80,6 +82,9 @@ def with_autoregression(
     # 3. As far as it is believed, it is the shape, and the average about it is the widest.
     taps = prediction_filter(reflections[rows] * reached[rows])
     gap, density = _drawn(taps, order[rows], power[rows], grids.pop())
+    # A peak narrower than a bin cannot be drawn with its power, and is left to the ladder.
+    error = np.log(np.exp(gap).sum(axis=1, keepdims=True) / power[rows].sum(axis=1, keepdims=True))
+    weight[rows] *= (2 - np.abs(error) / _POWER_ERROR).clip(0, 1)
     for grid in reversed(grids):
         gap, density = grid.double(gap), grid.double(density)
     share = single(weight[rows])
