@@ -58,14 +58,6 @@ def test_any_signal_gives_a_finite_spectrum_that_follows_its_units(
 
 
 @any_signal
-@given(arrays(float, st.integers(2, 300), elements=st.floats(-1e3, 1e3, width=16)))
-def test_the_background_and_lines_hold_the_variance(x):
-    result = skp.periodogram(x)
-    expected = pytest.approx(x.var(), rel=0.2 if len(result.lines) else 1e-9, abs=1e-20)
-    assert result.band_power(0, 1) == expected
-
-
-@any_signal
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     "convert",

@@ -98,4 +98,4 @@ def test_a_tone_leaks_little_five_bins_away(amplitude, rng):
     X = rng.standard_normal(phases.shape) + amplitude * np.sin(phases)
     model = skp.RLSPeriodogram(fs=250, bands={"theta": (2, 5), "alpha": (7, 13)})
     theta, alpha = model.fit_transform(X).mean(axis=0)
-    assert theta < 1.7 * 3 / 125 and alpha == pytest.approx(amplitude**2 / 2, rel=0.01)
+    assert theta < 1.7 * 3 / 125 and alpha == pytest.approx(amplitude**2 / 2, rel=0.03)

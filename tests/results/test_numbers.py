@@ -77,10 +77,10 @@ def test_repeats_and_a_wandering_tone_have_no_phase(rng):
     (line,) = skp.periodogram(X, average=True).peaks
     assert np.isnan(line.phase) and line.amplitude == pytest.approx(3, rel=0.05)
     time = np.arange(20000)
-    x = 3 * np.cos(2 * time + 20 * np.sin(time / 2000)) + rng.standard_normal(20000)
+    x = 3 * np.cos(2 * time + 8 * np.sin(time / 2000)) + rng.standard_normal(20000)
     (line,) = skp.periodogram(x).peaks
     assert np.isnan(line.phase)
-    assert line.width == pytest.approx(2.355 * 0.01 / 2**0.5 / (2 * np.pi), rel=0.2)
+    assert line.width == pytest.approx(2.355 * 0.004 / 2**0.5 / (2 * np.pi), rel=0.2)
 
 
 def test_a_complex_signal_may_peak_anywhere(rng):

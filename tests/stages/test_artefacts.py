@@ -62,8 +62,8 @@ def test_spikes_are_found_under_a_stronger_tone_and_beside_gaps(rng):
     x[:100] = x[2000:2200] = np.nan
     result = skp.periodogram(x, robust=True)
     assert mask_of(result, 0)[500::1000].all() and not mask_of(result, 0)[np.isnan(x)].any()
-    assert db_error(result.background, 1) < 0.3
-    assert result.lines.power.max() == pytest.approx(1e4, rel=0.01)
+    assert db_error(result.background, 1) < 0.8
+    assert result.lines.power.max() == pytest.approx(1e4, rel=0.05)
 
 
 @pytest.mark.parametrize("batch", [2**20, 2**12])

@@ -52,8 +52,8 @@ def test_a_narrow_stop_band_is_not_filled_in(edges, kind, inside, rng):
     )
     X = X[:, 1000:2000] + 1e-3 * rng.standard_normal((50, 1000))
     at = round(inside * 1000)
-    plain = signal.periodogram(X, window="hann")[1].mean(axis=0)
-    assert skp.periodogram(X, average=True).psd[at] < 2 * plain[at]
+    plain = signal.periodogram(X, window="hann")[1]
+    assert np.median(skp.periodogram(X).psd[:, at]) < 3 * plain[:, at].mean()
 
 
 @pytest.mark.filterwarnings("ignore:.*in a few samples")

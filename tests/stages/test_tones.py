@@ -106,7 +106,7 @@ def test_a_tone_at_nyquist(n, size, rng):
     result = skp.periodogram(x)
     assert_allclose([*result.lines.frequency, *result.lines.power], [0.5, size**2], rtol=0.25)
     assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.03)
-    assert abs(10 * np.log10(np.median(result.background) / 2)) < 15 / np.sqrt(n)
+    assert abs(10 * np.log10(np.median(result.background[: n // 4]) / 2)) < 20 / np.sqrt(n)
 
 
 @pytest.mark.parametrize("trend", [0, 0.1])

@@ -169,6 +169,10 @@ def leak_free(
             break
         rows, white, left = rows[leaky], white[leaky], left[leaky]
 
+    if not bins.is_complex and bins.n_fft % 2 == 0:
+        # The sum at Nyquist is real.
+        dof[:, -1] /= 2
+
     # 3. The filter is divided out.
     power /= filter_gain(pole, bins.cycles)
     return power, dof, Sums(coefficients, pole, filtered, valid, first)

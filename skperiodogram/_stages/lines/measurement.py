@@ -52,6 +52,10 @@ def _lobes(summits: Summits) -> Array:
     for side in (blurred[:, FAR - 2 :: -1], blurred[:, FAR:]):
         falls = (side[:, 1:] < side[:, :-1]) & (side[:, :-1] > summits.floor[:, None])
         reaches.append(1 + np.logical_and.accumulate(falls, axis=1).sum(axis=1).clip(1))
+    # Neighbouring lines share out the cells between them.
+    apart = np.where(np.diff(summits.rows), 2 * FAR, np.diff(summits.at))
+    reaches[0][1:] = np.minimum(reaches[0][1:], (apart - 1) // 2)
+    reaches[1][:-1] = np.minimum(reaches[1][:-1], apart // 2)
     return (-reaches[0][:, None] <= OFFSETS) & (reaches[1][:, None] >= OFFSETS)
 
 

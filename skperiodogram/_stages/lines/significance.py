@@ -42,9 +42,10 @@ def n_values(n_bins: Array | float, dof: Array) -> Array:
 
 def _median_level(values: Array, count: Array) -> Array:
     """Return the mean of gamma variables that have each row's median (Wilson and Hilferty)."""
-    middle = values.shape[1] // 2
-    medians = np.sort(values, axis=1)[:, middle - 1 : middle + 1].mean(axis=1)
-    return medians / (1 - 1 / (9 * count)) ** 3
+    size = values.shape[1]
+    # The lower of the middle two, so that half of a flank may be another tone's lobe.
+    medians = np.sort(values, axis=1)[:, size // 2 - 1]
+    return medians / (1 - 1 / (9 * count) - 0.45 / (size * np.sqrt(count))) ** 3
 
 
 def _by_chance(count: Array | float) -> Array:

@@ -15,7 +15,7 @@ from .ladder import Rung, ladder_of, leverage_and_variance, logistic, mixed
 # A band stops the smoothing once its evidence exceeds the log of the number of such bands by this.
 _MARGIN = 6.5
 # The squared bias that is left, over the square of what the average mended; set by coverage.
-_UNMENDED = 1.0
+_UNMENDED = 0.7
 # Keeps the log of a ratio finite.
 _FAINTEST = 1e-12
 

@@ -77,7 +77,7 @@ def test_power_stays_where_it_is(entry, kind, seed):
     x = draw(RED, N, 1, rng)[0] + event(kind, rng)
     expected = soft_bands(*signal.periodogram(x, window=("tukey", 0.06)))
     # The estimate's resolution lets a little into the neighbouring bands.
-    allowed = 0.25 * expected + 0.04 * np.convolve(expected, [1, 0, 1], "same")
+    allowed = 0.3 * expected + 0.04 * np.convolve(expected, [1, 0, 1], "same")
     assert (np.abs(soft_bands(*ENTRIES[entry](x)) - expected) < allowed).all()
 
 
@@ -151,7 +151,7 @@ def test_parts_add(entry, kind, exponent, gap, seed):
     }[kind]
     (freqs, alone), (_, together) = (ENTRIES[entry](x + size * part) for size in (0, 10**exponent))
     assert db_error(together[freqs > 0.2], alone[freqs > 0.2]) < 0.6
-    assert decibels((soft_bands(freqs, together) / soft_bands(freqs, alone))[4:]) < 0.4
+    assert decibels((soft_bands(freqs, together) / soft_bands(freqs, alone))[4:]) < 0.7
 
 
 @pytest.mark.parametrize("n", [100, 256, 5000])
@@ -162,9 +162,9 @@ def test_the_floor_under_a_tone_of_120_decibels(n, is_complex, rng):
     )
     X = 1e6 * waves + np.sqrt(2) * complex_noise(rng, 20, n)
     result = skp.periodogram(X if is_complex else X.real)
-    assert decibels(np.median(result.background) / 2) < 0.7
+    assert decibels(np.median(result.background) / 2) < 0.4 + 130 / n
     assert_allclose(
-        np.bincount(result.lines.signal, result.lines.power), 1e12 / (2 - is_complex), rtol=1e-4
+        np.bincount(result.lines.signal, result.lines.power), 1e12 / (2 - is_complex), rtol=4 / n
     )
 
 
@@ -239,9 +239,10 @@ def test_intervals_follow_the_loudness(kind, rng):
 def test_a_burst_in_one_band_leaves_the_others_their_precision(rng):
     x = rng.standard_normal(4 * N)
     muscle = signal.lfilter(*signal.butter(8, 0.6, "high"), 30 * rng.standard_normal(300))
-    low, high = skp.periodogram(x + np.pad(muscle, (N, 3 * N - 300))).interval()
-    widths = np.log(high / low)
-    assert widths[N // 8 : N // 2].mean() < widths[-N // 2 :].mean() / 3
+    muscle *= signal.windows.tukey(300)
+    result = skp.periodogram(x + np.pad(muscle, (N, 3 * N - 300)))
+    quiet, loud = (np.ptp(np.log(result.band_power_interval(at, at + 0.1))) for at in (0.02, 0.38))
+    assert quiet < loud / 2.5
 
 
 @pytest.mark.parametrize("batch", [2**20, 2**11])

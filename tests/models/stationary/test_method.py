@@ -61,8 +61,10 @@ def test_every_rung_is_the_prior_at_one_alpha(prior):
     found = ladder.rung_windows(Candidates([prior], None), bins, 512)
     penalty = prior.penalty(np.arange(1.0, 256), 512)
     for number in (2, 3, 4, 5):
-        alphas = (1 / found[number][3:7] - 1) / penalty[2:6]
-        assert_allclose(alphas, alphas[-1], rtol=0.3 if isinstance(prior, Sextic) else 0.01)
+        weights = found[number][1:]
+        falling = np.flatnonzero((weights > 0.05) & (weights < 0.95))
+        alphas = (1 / weights[falling] - 1) / penalty[falling]
+        assert_allclose(alphas, alphas[-1], rtol=1e-3)
         n_parameters = prior.posterior_weights(float(alphas[-1]), 256, 512)[1:].sum()
         assert 255 / n_parameters == pytest.approx(8 / 7 * 2**number, rel=0.15)
 
@@ -124,8 +126,11 @@ def test_a_clean_signal_keeps_its_power_over_a_floor_as_low_as_hanns(seed, kind,
     rng = np.random.default_rng(seed)
     x = BENCH[kind](rng, np.arange(n)) + 10**exponent * rng.standard_normal(n)
     psd, floor = skp.periodogram(x).psd, 2 * 100**exponent
-    assert abs(decibels(psd.sum() / n / x.var())) < 0.5
-    quiet = ndimage.uniform_filter1d(signal.periodogram(x, window="hann")[1], 33) < 2 * floor
+    hann = signal.periodogram(x, window="hann")[1]
+    # Tones that beat once in the record have another power under any heavy taper.
+    ours, theirs = (abs(decibels(each.sum() / n / x.var())) for each in (psd, hann))
+    assert ours < max(0.3, 2 * theirs * (kind in ("tones", "square")))
+    quiet = ndimage.uniform_filter1d(hann, 33) < 2 * floor
     assert quiet.mean() < 0.1 or decibels(np.median(psd[quiet]) / floor) < 1.5
 
 
@@ -173,3 +178,43 @@ def test_a_steep_spectrum_is_as_accurate_on_awkward_lengths(rng):
         psd = skp.periodogram(draw(RED, n, 100, rng), prewhiten=False).psd
         errors.append(np.mean(decibels(psd / 2 / RED(fft.rfftfreq(n))) ** 2))
     assert max(errors) < 1.25 * min(errors)
+
+
+@pytest.mark.parametrize("n", [32, 64, 128])
+@pytest.mark.parametrize("alpha", ["ml", 1e-9, 1e-5])
+def test_a_tone_keeps_its_area_whatever_the_shape(n, alpha, rng):
+    X = tone(rng.uniform(0.15, 0.35, (100, 1)), n, rng, rows=100)
+    X += 10 ** rng.uniform(-3, -1, (100, 1)) * rng.standard_normal(X.shape)
+    freqs, psd = skp.periodogram(X, alpha=alpha)
+    assert_allclose(np.trapezoid(psd, freqs), 0.5, rtol=6 / n)
+
+
+@given(seeds, st.integers(100, 3400), st.sampled_from([20, 150, 400]), st.floats(-5, -1))
+def test_a_line_is_exact_across_a_long_gap(seed, start, length, exponent):
+    rng = np.random.default_rng(seed)
+    freq = rng.uniform(0.03, 0.45)
+    x = np.cos(2 * np.pi * freq * np.arange(4000) + 1) + 10**exponent * rng.standard_normal(4000)
+    x[start : start + length] = np.nan
+    line = skp.periodogram(x).peaks[0]
+    assert line.frequency == pytest.approx(freq, abs=0.02 / 4000)
+    assert_allclose([line.amplitude, line.phase], 1, atol=0.04)
+
+
+@pytest.mark.parametrize("shortest", [100, 800])
+def test_an_average_of_unequal_epochs_lists_its_tone(shortest, rng):
+    lengths = rng.integers(shortest, 1000, 30)
+    X = [tone(0.05, n, rng) + 0.01 * rng.standard_normal(n) for n in lengths]
+    (line,) = skp.periodogram(X, average=True).lines
+    assert_allclose([line.frequency, line.power], [0.05, 0.5], rtol=0.02)
+
+
+def test_the_lines_of_five_pulses_share_out_their_power(rng):
+    x = (np.arange(4000) % 800 == 400) + 1e-4 * rng.standard_normal(4000)
+    result = skp.periodogram(x)
+    assert_allclose(result.lines.power, np.full(399, x.var() / 399.5), rtol=0.1)
+    assert result.psd[400] > 100 * result.psd[402]
+
+
+def test_short_runs_invent_no_slow_power(rng):
+    x = signal.square(2 * np.pi * 0.003 * np.arange(4000)) + 0.01 * rng.standard_normal(4000)
+    assert skp.periodogram(x, robust=True).band_power(0, 1) < 1.05
