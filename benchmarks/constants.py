@@ -17,7 +17,8 @@ import skperiodogram as skp
 from skperiodogram._stages.smoothing import average, choice, rival
 
 FITTED = {
-    choice: "_OCCAM _OCCAM_STEP _TOLL _TEMPER _CROWDING _MOST_SAY _UNSMOOTHED _OUTLIER _PILOT_BIAS",
+    choice: "_OCCAM _OCCAM_STEP _TOLL _TEMPER _CROWDING _MOST_SAY _UNSMOOTHED _OUTLIER "
+    "_OUTLIER_SLOPE _PILOT_BIAS",
     rival: "_PRICE _POLE_PRICE",
     average: "_MARGIN",
 }

@@ -41,15 +41,17 @@ def describe(estimate: Estimate, part: Periodograms, result: Smooth, grid: Grid)
     """Fill in the variance and the resolution of these rows."""
     details = estimate.details
     rows = part.rows
+    assert result.errors is not None
+    leverage, noise, spread = result.errors
     inflation = part.inflation
     if part.seen.min() < 1:
         inflation = inflation * valley_inflation(np.log(result.psd), part.seen)
-    noise = result.noise * inflation
-    variance = noise * result.leverage
+    noise = noise * inflation
+    variance = noise * leverage
     variance *= 1 + (_LOG_VARIANCE - 1) * variance.clip(0, 1)
-    variance += result.spread
+    variance += spread
     details["variance"][rows] = part.on_grid(variance.clip(0, _UNKNOWN), grid)
-    bandwidth = np.maximum(1 / result.leverage, part.lobe, dtype=np.float32)
+    bandwidth = np.maximum(1 / leverage, part.lobe, dtype=np.float32)
     details["resolution"][rows] = part.on_grid(bandwidth / part.bins.n_fft, grid)
     details["bin_variance"][rows] = part.on_grid(noise * (grid.n_fft / part.bins.n_fft), grid)
     details["ar_order"][rows] = result.order

@@ -30,7 +30,7 @@ _WELL_OUT = 5.0
 SHAPE_BINS = 5
 _SHAPE_VALUES = SHAPE_BINS - 1.5
 # Each bin counts as so many tries of the two tests. That shares the false alarms out between them
-# and the scales; benchmarks/lines.py measures their rate.
+# and the scales; benchmarks/accuracy.py measures their rate.
 _TRIES = 2.0
 _SHAPE_TRIES = 40.0
 

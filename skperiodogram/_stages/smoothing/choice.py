@@ -31,8 +31,10 @@ _CROWDING = 2.8
 _MOST_SAY = 3.3
 # The cost in nats of a bin that is not smoothed at all.
 _UNSMOOTHED = 3.0
-# Beyond this log ratio to a rung, a bin's misfit stops growing, so that a tone stays local.
+# Beyond this log ratio to a rung, a bin's misfit grows only by so many nats for each neper, so
+# that a tone stays local.
 _OUTLIER = 2.5
+_OUTLIER_SLOPE = 4.0
 # The first working data are raised by this, since the log of a mean of three bins lies low.
 _PILOT_BIAS = 0.6
 
@@ -60,9 +62,10 @@ def _ratio(log_ratio: Array) -> Array:
 
 
 def misfit_of(log_psd: Array, log_power: Array) -> Array:
-    """Return minus Whittle's log likelihood in each bin, with a bound on that of an outlier."""
-    gap = (log_power - log_psd).clip(-80, _OUTLIER)
-    return log_power - gap + np.exp(gap)
+    """Return minus Whittle's log likelihood in each bin, straightened for outliers as Huber's is."""
+    gap = log_power - log_psd
+    ratio = np.exp(gap.clip(-80, _OUTLIER))
+    return log_psd + ratio + _OUTLIER_SLOPE * (gap - _OUTLIER).clip(0)
 
 
 def _prior_odds(saving: Array, dof: Array, rung: Rung) -> Array:

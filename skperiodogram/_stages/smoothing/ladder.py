@@ -141,18 +141,19 @@ def mixed(
     return sums[1], sums[2] if spread else 0.0
 
 
-def leverage_and_variance(
-    rungs: Sequence[Rung],
-    weights: Sequence[Array],
-    dofs: Sequence[Array],
-    passes: Sequence[Array] = (),
-) -> tuple[Array, Array]:
-    """Return one over the bandwidth of such a mixture, and the relative variance of its average."""
-    shares = [
-        np.broadcast_to(rung.leverage, dof.shape) for rung, dof in zip(rungs, dofs, strict=True)
-    ]
-    variances = [share / dof for share, dof in zip(shares, dofs, strict=True)]
-    return mixed(rungs, weights, shares, passes)[0], mixed(rungs, weights, variances, passes)[0]
+def leverage_of(
+    rungs: Sequence[Rung], weights: Sequence[Array], passes: Sequence[Array] = ()
+) -> Array:
+    """Return one over the bandwidth, in bins, of such a mixture of averages."""
+    shares = [rung.leverage[None] for rung in rungs]
+    shares[-1] = shares[-1].repeat(len(weights[-1]), axis=0)
+    return mixed(rungs, weights, shares, passes)[0]
+
+
+def variance_of(rungs: Sequence[Rung], weights: Sequence[Array], dofs: Sequence[Array]) -> Array:
+    """Return the relative variance of such a mixture."""
+    variances = [rung.leverage / dof for rung, dof in zip(rungs, dofs, strict=True)]
+    return mixed(rungs, weights, variances)[0]
 
 
 def logistic(log_odds: Array) -> Array:

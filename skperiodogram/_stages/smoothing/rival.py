@@ -1,7 +1,5 @@
 """One more rival for the shape: an autoregression, which draws resonances with few parameters."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import special
 
@@ -10,7 +8,6 @@ from ..._numerics.bins import Bins
 from ..._numerics.fourier import DEPTH, FAINTEST, single, squared_modulus, transform
 from ..._numerics.typing import Array
 from .choice import Shape, misfit_of
-from .ladder import ladder_of, leverage_and_variance
 
 # Fitted by benchmarks/constants.py: the cost in nats of a parameter of the ladder, and of a pole.
 _PRICE = 2.0
@@ -47,14 +44,15 @@ def _misfits(power: Array, cells: Bins) -> tuple[Array, Array]:
 
 
 def with_autoregression(
-    shape: Shape, power: Array, dofs: Sequence[Array], bins: Bins
+    shape: Shape, power: Array, leverage: Array, variance: Array, dof: Array, bins: Bins
 ) -> tuple[Shape, Array]:
-    """Let it replace `shape`, in place, with its probability; return its mean order too."""
-    rungs = ladder_of(bins)
-    ladder_misfit = misfit_of(shape.log_psd, np.log(power)).sum(1, float, keepdims=True)
-    n_parameters, noise = (
-        each.sum(1, float, keepdims=True)
-        for each in leverage_and_variance(rungs, shape.weights, dofs)
+    """Let it replace `shape`, in place, with its probability; return its mean order too.
+
+    `leverage` and `variance` are the shape's, and `dof`, a column, is that of the widest average.
+    """
+    misfit = misfit_of(shape.log_psd, np.log(power))
+    ladder_misfit, n_parameters, noise = (
+        each.sum(axis=1, dtype=float, keepdims=True) for each in (misfit, leverage, variance)
     )
 
     # 1. The fit, on no more cells than it needs.
@@ -64,7 +62,7 @@ def with_autoregression(
         grids.append(grids[-1].coarser)
     reflections, misfits = _misfits(power, grids[-1])
     prices = _POLE_PRICE * (1 + bins.is_complex) * np.arange(misfits.shape[1])
-    scores = -bins.size * dofs[-1] * misfits - prices
+    scores = -bins.size * dof * misfits - prices
     best = scores.max(axis=1, keepdims=True)
     odds = np.exp((scores - best).clip(-DEPTH))
     total = odds.sum(axis=1, keepdims=True)
@@ -73,7 +71,7 @@ def with_autoregression(
     order = reached[:, 1:].sum(axis=1, keepdims=True)
 
     # 2. Its log odds. Bursts make wide averages the noisiest, so the noise is the ladder's own.
-    saving = (best + np.log(total)) / dofs[-1] + ladder_misfit
+    saving = (best + np.log(total)) / dof + ladder_misfit
     saving = n_parameters * (saving / noise + _PRICE)
     weight = ((special.expit(saving) - _NEGLIGIBLE) / (1 - _NEGLIGIBLE)).clip(0)
     if not (rows := np.flatnonzero(weight)).size:
