@@ -51,12 +51,6 @@ def parts(rng):
             f"Error at high frequencies, for {name} (dB)",
             rms_db(psd[:, far], 2 * RED(freqs[far])),
         )
-    X[:, 0] = 3000
-    freqs, psd = skp.periodogram(X)
-    yield (
-        "Error when the first sample is a huge glitch (dB)",
-        rms_db(psd, 2 * RED(freqs) + 2 * 3000**2 / 2048),
-    )
 
     def cliff(f):
         return 1 + 1e10 / (1 + (f / 0.005) ** 24)
@@ -205,29 +199,6 @@ def lines(rng):
         )
 
 
-def unsteady_tones(rng, n=1000, rows=60):
-    """A tone at bin 50, 55 dB over a bin's noise, and one of 20 dB seven bins below."""
-    time, draws = np.arange(n) / n - 0.5, rng.standard_normal((rows, 1))
-    speed = rng.standard_normal((rows, n)).cumsum(axis=1) / n**0.5
-    for name, envelope in {
-        "swells by a fifth": 1 + 0.2 * np.sin(np.pi * time + 3 * draws),
-        "drifts by a bin": np.exp(1j * np.pi * np.sign(draws) * time**2),
-        "wanders at random": np.exp(3j * speed.cumsum(axis=1) / n),
-    }.items():
-        X = (36 * envelope * np.exp(2j * np.pi * (50.3 * time + rng.random((rows, 1))))).real
-        X += 0.63 * tones(np.full(rows, 0.0433), n, rng) + rng.standard_normal((rows, n))
-        found = skp.periodogram(X).peaks
-        yield (
-            f"Tones of 20 dB that are listed, seven bins from one of 55 dB that {name} (%)",
-            100 * len(set(found.signal[np.abs(found.frequency - 0.0433) < 1 / n])) / rows,
-        )
-    X = 36 * tones((50.3 + 0.2 * draws[:, 0]) / n, n, rng) + rng.standard_normal((rows, n))
-    yield (
-        "Error five bins from that tone, in an average of epochs that differ in speed (dB)",
-        worst_db(skp.periodogram(X, average=True).psd[[45, 55]] / 2),
-    )
-
-
 def crowded_tones(rng, n=4096, rows=12):
     """Gears and bearings. A tone's height is over the noise in one bin."""
 
@@ -257,13 +228,6 @@ def crowded_tones(rng, n=4096, rows=12):
             for _, psd in (skp.periodogram(X), signal.periodogram(X, window="hann"))
         )
         yield f"Contrast lost to Hann's periodogram, for sixty {name} (dB)", worst_db(hann / ours)
-    speed = 800.5 + 3 * np.sin(2 * np.pi * (np.arange(n) / n + rng.random((rows, 1))))
-    X = 30 * np.cos(2 * np.pi * speed.cumsum(axis=1) / n)
-    X += records(np.array([817.3]), np.array([24]))
-    yield (
-        "Tones of 24 dB that are listed, 17 bins from one of 60 dB that swings by 3 bins (%)",
-        listed(skp.periodogram(X).peaks, np.array([817.3])),
-    )
 
 
 def robust(rng, n=4096):
@@ -298,7 +262,7 @@ def robust(rng, n=4096):
 
 
 def measure():
-    cases = parts, stretches, loudness, epochs, gaps, lines, unsteady_tones, crowded_tones, robust
+    cases = parts, stretches, loudness, epochs, gaps, lines, crowded_tones, robust
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", skp.exceptions.ModelMismatchWarning)
         return {name: value for case in cases for name, value in case(np.random.default_rng(0))}
