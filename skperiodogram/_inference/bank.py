@@ -11,7 +11,7 @@ from .._numerics.shrinkage import marginal_variance
 from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .candidates import Candidates
-from .grids import HEADROOM, alpha_grid, shape_grid
+from .grids import alpha_grid, shape_grid
 from .likelihood import LagGroups, Law, lag_groups
 
 _SCORES_AT_ONCE = 2**20
@@ -26,7 +26,6 @@ class Fineness:
     shapes: float
     alphas: float
     """Grid points per doubling of a width, and of the half-power lag."""
-    headroom: float = HEADROOM
     both_ends: bool = False
 
 
@@ -41,10 +40,9 @@ class Bank:
     """Their penalties at the groups' centres."""
     shape_index: Array
     alphas: Array
-    log_prior: Array
     precision: Array
     log_det: Array
-    """These five have one row for each candidate."""
+    """These four have one row for each candidate."""
 
     @classmethod
     def build(
@@ -57,19 +55,16 @@ class Bank:
     ) -> "Bank":
         groups = lag_groups(n_lags, fineness.growth, fineness.both_ends)
         shaped = []
-        family = []
-        for index, window in enumerate(windows):
+        for window in windows:
             shapes = shape_grid(window.shape_bounds(n_lags), fineness.shapes)
             shaped += [window._with_shape(shape) for shape in shapes]
-            family += [index] * len(shapes)
         penalties = np.array([each._checked_penalty(groups.centres, n_fft) for each in shaped])
         grids = [
-            alpha_grid(penalty, fineness.alphas, fineness.headroom) if alphas is None else alphas
+            alpha_grid(penalty, fineness.alphas) if alphas is None else alphas
             for penalty in penalties
         ]
         shape_index = np.repeat(np.arange(len(shaped)), [len(grid) for grid in grids])
         all_alphas = np.concatenate(grids)
-        families = np.array(family)[shape_index]
         variance = marginal_variance(penalties[shape_index], all_alphas[:, None])
         return cls(
             groups,
@@ -77,8 +72,6 @@ class Bank:
             penalties,
             shape_index,
             all_alphas,
-            # Every family is equally likely, however many candidates it needs.
-            log_prior=-np.log(np.bincount(families)[families] * len(windows)),
             precision=1 / variance,
             log_det=np.log(variance) @ groups.sizes,
         )
@@ -92,17 +85,6 @@ class Bank:
         log_det = self.log_det if complete else -counts @ np.log(self.precision).T
         count = counts.sum(axis=-1, keepdims=True)
         return law.log_likelihood(sums @ self.precision.T, log_det, count)
-
-    def mean_window(self, log_posterior: Array) -> Array:
-        """Return each row's posterior mean of the window, at every lag; lag 0 is kept whole."""
-        # The floor keeps denormal numbers, which are slow, out of the product.
-        odds = log_posterior - log_posterior.max(axis=1, keepdims=True)
-        np.exp(np.maximum(odds, -60, out=odds), out=odds)
-        window = np.ones((len(odds), 1 + len(self.groups.sizes)), np.float32)
-        kept = 1 - odds @ self.precision / odds.sum(axis=1, keepdims=True)
-        # Rounding makes it exactly zero far out, whatever the order of the sums.
-        window[:, 1:] = kept.round(7)
-        return np.repeat(window, np.append(1, self.groups.sizes), axis=1)
 
     def best(self, law: Law, sums: Array, counts: Array, *, refine: bool) -> tuple[Array, Array]:
         """Return each row's most likely shape, and its `alpha`: off the grid if `refine`."""

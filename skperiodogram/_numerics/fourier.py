@@ -55,10 +55,10 @@ def _powers(base: Array, count: int) -> Array:
     return powers
 
 
-def _phasors(freqs: Array, n_times: int, slow_sign: int, fast_sign: int) -> tuple[Array, Array]:
+def _phasors(freqs: Array, n_times: int) -> tuple[Array, Array]:
     """Return the slow and the fast factor, of shapes (..., A, n_freqs) and (..., B, n_freqs)."""
     stride = isqrt(n_times - 1) + 1
-    turns = np.multiply.outer([slow_sign * stride, fast_sign], freqs)
+    turns = np.multiply.outer([-stride, -1], freqs)
     powers = _powers(np.exp(2j * np.pi * turns), stride)
     slow, fast = powers.transpose(*range(1, powers.ndim - 1), 0, -1)
     return slow[..., : -(-n_times // stride), :], fast
@@ -74,22 +74,10 @@ def fourier_sums(x: Array, freqs: Array) -> Array:
     step = max(_PHASORS_AT_ONCE // (x.size // stride), 16)
     sums = []
     for start in range(0, max(freqs.shape[-1], 1), step):
-        slow, fast = _phasors(freqs[..., start : start + step], n_times, -1, -1)
+        slow, fast = _phasors(freqs[..., start : start + step], n_times)
         inner = folded @ fast if np.iscomplexobj(x) else (folded @ fast.view(float)).view(complex)
         sums.append(np.einsum("...af,...af->...f", inner, slow))
     return np.concatenate(sums, axis=-1)
-
-
-def sinusoids(amplitudes: Array, freqs: Array, n_times: int, *, real: bool) -> Array:
-    """Return ``sum_l a_l exp(2i pi f_l n)``, or its real part."""
-    # The real part of a product is the inner product of one factor and the other's conjugate.
-    slow, fast = _phasors(freqs, n_times, 1, -1 if real else 1)
-    slow = np.multiply(slow, amplitudes[..., None, :], order="C")
-    if real:
-        slow = slow.view(float)
-        fast = fast.view(float)
-    folded = slow @ fast.swapaxes(-1, -2)
-    return folded.reshape(*folded.shape[:-2], -1)[..., :n_times]
 
 
 def single(x: Array) -> Array:

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 from scipy import linalg, signal, special
-from simulate import complex_noise, noise
+from simulate import noise
 
 from skperiodogram._numerics import autoregression
 from skperiodogram._numerics.axis import Axis, Sampler
-from skperiodogram._numerics.fourier import fourier_sums, sinusoids
+from skperiodogram._numerics.fourier import fourier_sums
 from skperiodogram._numerics.matrices import softmax_by_column
 from skperiodogram._numerics.runs import ranks
 from skperiodogram._stages.fourier import imputation
@@ -27,10 +27,6 @@ def test_factored_fourier_sums(n, count, is_complex):
     x, freqs = noise(rng, is_complex, 3, n), rng.uniform(-1, 1, (3, count))
     waves = np.exp(2j * np.pi * freqs[..., None] * np.arange(n))
     assert_allclose(fourier_sums(x, freqs), np.einsum("rn,rfn->rf", x, waves.conj()), atol=1e-10)
-    amplitudes = complex_noise(rng, 3, count)
-    expected = np.einsum("rf,rfn->rn", amplitudes, waves)
-    result = sinusoids(amplitudes, freqs, n, real=not is_complex)
-    assert_allclose(result, expected if is_complex else expected.real, atol=1e-10)
 
 
 @both

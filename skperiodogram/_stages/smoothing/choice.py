@@ -16,7 +16,7 @@ from ..._numerics.bins import Bins
 from ..._numerics.typing import Array
 from .ladder import Rung, ladder_of, logistic, mixed, n_parameters
 
-# These are fitted by benchmarks/constants.py.
+# benchmarks/constants.py fits these; docs/constants.md says what each earns.
 # Log odds for the smoother rung in a band, the Occam factor of the parameters that it saves; and
 # their rise with each doubling of the values in the band, which fix a parameter more precisely.
 _OCCAM = 1.25
@@ -62,7 +62,7 @@ def _ratio(log_ratio: Array) -> Array:
 
 
 def misfit_of(log_psd: Array, log_power: Array) -> Array:
-    """Return minus Whittle's log likelihood in each bin, straightened for outliers as Huber's is."""
+    """Return minus Whittle's log likelihood in each bin, made straight for outliers."""
     gap = log_power - log_psd
     ratio = np.exp(gap.clip(-80, _OUTLIER))
     return log_psd + ratio + _OUTLIER_SLOPE * (gap - _OUTLIER).clip(0)

@@ -13,7 +13,7 @@ from .choice import Shape, misfit_of
 _PRICE = 2.0
 _POLE_PRICE = 2.4
 # No spectrum is quite an autoregression, so intervals take this many times less evidence for it.
-_CAUTION = 3.0
+_CAUTION = 2.5
 # Spectra that need a higher order are the ladder's.
 _MAX_ORDER = 16
 # So are resonances too sharp for this many cells.

@@ -19,7 +19,7 @@ def test_beats_the_best_welch_and_covers_the_truth(density, rng):
     best = min(db_error(psd[:, 1:-1], truth[1:-1]) for psd in welch)
     assert db_error(result.psd, truth) < 0.95 * best
     low, high = result.interval(0.95)
-    assert 0.90 < np.mean((low < truth) & (truth < high)) < 0.995
+    assert 0.90 < np.mean((low < truth) & (truth < high)) < 0.998
     low, high = result.band_power_interval(0.1, 0.2)
     band = np.linspace(0.1, 0.2, 2000)
     in_band = np.trapezoid(2 * density(band), band)

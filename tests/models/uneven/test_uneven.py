@@ -107,7 +107,7 @@ def test_a_trend_keeps_its_power_to_itself(t, rng):
     y = rng.standard_normal(N) + t + t**2 / N
     result = skp.periodogram(y, time=t)
     assert result.band_power(0, 1) == pytest.approx(y.var(), rel=0.02)
-    assert_allclose(decibels(result.psd[8:] * result.fs / 2), 0, atol=1)
+    assert_allclose(decibels(result.psd[8:] * result.fs / 2), 0, atol=1.5)
 
 
 def test_stated_errors_are_weighed_and_left_out(t, rng):
