@@ -25,6 +25,7 @@ PENALTY = np.array(
 WEIGHTS, VARIANCE = 1 / (1 + PENALTY), 1 + 1 / PENALTY
 LOG_DET = np.log(VARIANCE).sum(axis=1)
 FAMILIES = ["cauchy", "inverse_cosine", "hann", "hamming", "triangular"]
+NONE = "No window"
 
 DISTANCES = {
     "L1": metrics.l1_distance,
@@ -97,9 +98,10 @@ def selection_table(Y):
     rows = []
     for name, (model, signals) in cases.items():
         selection = skp.WindowSelectionCV(FAMILIES, model=model, prewhiten=False)
-        counts = Counter(selection.fit(x[None]).best_index_ for x in signals)
-        rows.append([name] + [f"{counts[index] / len(Y):.0%}" for index in range(len(FAMILIES))])
-    print_table(["Likelihood of", *FAMILIES], rows)
+        fits = (selection.fit(x[None]) for x in signals)
+        counts = Counter(FAMILIES[f.best_index_] if f.best_params_["alpha"] else NONE for f in fits)
+        rows.append([name] + [f"{counts[each] / len(Y):.0%}" for each in (*FAMILIES, NONE)])
+    print_table(["Likelihood of", *FAMILIES, NONE], rows)
 
 
 def window_figures():
