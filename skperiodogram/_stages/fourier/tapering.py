@@ -20,7 +20,7 @@ _TAPERS = (0.04, 1), (0.5, 1), (0.5, 3)
 # Power that moves further than this many bins counts as leakage.
 _MAIN_LOBE = 3
 # A taper starts to give way where its leak is this share of the level, and has gone at twice that.
-_HARMFUL = 0.135
+_HARMFUL = 0.1
 # Power is kept to 260 dB under its top, which leaves it finite in logs and in single precision.
 _DEPTH = 1e-26
 
@@ -109,7 +109,7 @@ def _leaking(power: Array, sidelobes: Array, bins: Bins) -> Array:
     power = bins.halve(power)
     leak = np.abs(cells.windowed(power, sidelobes))
     # A geometric mean, so that a peak does not raise the level beside it.
-    leak /= np.exp(cells.blur(np.log(power), 1, 1, 2))
+    leak /= np.exp(cells.blur(np.log(power), 1, 1, 2, 4))
     leak = single(leak.clip(_HARMFUL, 2 * _HARMFUL) / _HARMFUL - 1)
     # A tone's lobe needs the taper of its skirts, or its bins would not add up to its power.
     # A trend has no such lobe, and would lose its power under a heavy taper, so 0 Hz is left open.
