@@ -37,9 +37,10 @@ _CLEAR = 2.0
 _SUMMITS = 0.25
 # Its feet are looked for within so many cells.
 _REACH = 8
-# A peak of up to so many nepers is measured at a resolution of its band over this.
-_LOW_PEAK = 2.3
+# A peak is measured at a resolution of its band over this,
 _DETAIL = 4
+# unless it has this many times the power that is left at that resolution.
+_SHARP = 1.05
 # A notch is at most this share of a peak's width.
 _NOTCH_SHARE = 0.7
 # Flanks that differ by more nepers than this lie on a filter's slope.
@@ -306,8 +307,8 @@ def stationary_peaks(curves: Curves, rate: float) -> Iterator[Peak]:
             blurred = ndimage.uniform_filter1d(logs[span], size)
             found = measure(np.exp(blurred))
             # A high peak raises the mean of a band far wider than itself.
-            is_sharp = (logs[span] - blurred)[core].max(initial=0) > _LOW_PEAK / 2
-            if found is None or is_sharp or found.rise > _LOW_PEAK:
+            is_sharp = psd[span][core].sum() > _SHARP * np.exp(blurred[core]).sum()
+            if found is None or is_sharp:
                 found = measure(np.exp(logs[span]))
             if found is None:
                 continue
