@@ -105,7 +105,8 @@ def test_a_tone_at_nyquist(n, size, rng):
     x = size * (-1.0) ** np.arange(n) + rng.standard_normal(n)
     result = skp.periodogram(x)
     assert_allclose([*result.lines.frequency, *result.lines.power], [0.5, size**2], rtol=0.25)
-    assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.03)
+    # Under any taper, the tone's cross term with the noise differs by about this.
+    assert result.band_power(0, 1) == pytest.approx(x.var(), rel=0.03 + 1 / size / np.sqrt(n))
     assert abs(10 * np.log10(np.median(result.background[: n // 4]) / 2)) < 20 / np.sqrt(n)
 
 

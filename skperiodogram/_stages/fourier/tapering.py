@@ -11,7 +11,14 @@ import numpy as np
 from scipy import fft
 
 from ..._numerics.bins import Bins
-from ..._numerics.fourier import SILENCE, energy, single, squared_modulus, transform
+from ..._numerics.fourier import (
+    FAINTEST_SINGLE,
+    SILENCE,
+    energy,
+    single,
+    squared_modulus,
+    transform,
+)
 from ..._numerics.runs import count_runs, ramped, since_gap, typical_run
 from ..._numerics.typing import Array
 
@@ -100,20 +107,20 @@ def _fourier_sums(white: Array, weights: Array, bins: Bins) -> Array:
     tapered = white - mean[:, None]
     tapered *= weights
     sums = transform(tapered, bins.n_fft)
-    return np.roll(sums, -1, axis=1) if bins.is_complex else sums[:, 1:]
+    return single(np.roll(sums, -1, axis=1) if bins.is_complex else sums[:, 1:])
 
 
 def _leaking(power: Array, sidelobes: Array, bins: Bins) -> Array:
     """Return how far, from 0 to 1, the taper that gave this `power` must give way in each bin."""
     cells = bins.coarser
     power = bins.halve(power)
-    leak = np.abs(cells.windowed(power, sidelobes))
+    leak = np.abs(single(cells.windowed(power.astype(float), sidelobes)))
     # A geometric mean, so that a peak does not raise the level beside it.
     leak /= np.exp(cells.blur(np.log(power), 1, 1, 2, 4))
-    leak = single(leak.clip(_HARMFUL, 2 * _HARMFUL) / _HARMFUL - 1)
+    closed = np.zeros((len(leak), cells.size + 6 * (1 + cells.is_complex)), np.float32)
+    closed[:, 6 : 6 + cells.size] = (leak / _HARMFUL - 1).clip(0, 1)
     # A tone's lobe needs the taper of its skirts, or its bins would not add up to its power.
     # A trend has no such lobe, and would lose its power under a heavy taper, so 0 Hz is left open.
-    closed = np.pad(leak, ((0, 0), (6, 6 * cells.is_complex)))
     closed = cells.swept(np.minimum, cells.swept(np.maximum, closed, 1, 2, 3), 1, 2, 3)
     return bins.double(closed[:, 6 : 6 + cells.size])
 
@@ -150,7 +157,7 @@ def leak_free(
             taper = _taper(valid[rows], bins.coarser, number)
         sums = _fourier_sums(white, taper.weights, bins)
         seen = squared_modulus(sums)
-        seen += _DEPTH * (seen.max(axis=1, keepdims=True) + _DEPTH)
+        seen += _DEPTH * seen.max(axis=1, keepdims=True) + FAINTEST_SINGLE
         if bins.is_complex:
             # 0 Hz held the mean.
             seen[:, -1] = (seen[:, 0] + seen[:, -2]) / 2
@@ -158,12 +165,12 @@ def leak_free(
         passed = 0.0 if number == len(_TAPERS) - 1 else _leaking(seen, taper.sidelobes, bins)
         if number == 0:
             left = np.ones(seen.shape, np.float32)
-            power, dof, coefficients = (1 - passed) * seen, (1 - passed) * share, single(sums)
+            power, dof, coefficients = (1 - passed) * seen, (1 - passed) * share, sums
         else:
             weight = left * (1 - passed)
             power[rows] += weight * seen
             dof[rows] += weight * share
-            coefficients[rows] = np.where(left > 0.5, single(sums), coefficients[rows])
+            coefficients[rows] = np.where(left > 0.5, sums, coefficients[rows])
         left *= passed
         if not (leaky := left.any(axis=1)).any():
             break
@@ -174,5 +181,5 @@ def leak_free(
         dof[:, -1] /= 2
 
     # 3. The filter is divided out.
-    power /= filter_gain(pole, bins.cycles)
+    power = power / filter_gain(pole, bins.cycles)
     return power, dof, Sums(coefficients, pole, filtered, valid, first)
