@@ -31,6 +31,7 @@ __all__ = [
     "InverseCosine",
     "Rectangular",
     "Sobolev",
+    "Spline",
     "Taper",
     "Triangular",
     "WindowPrior",
@@ -205,6 +206,14 @@ class Cauchy(WindowPrior):
     def penalty(self, n: Array, n_fft: int) -> Array:
         """Return ``(2 pi n) ** 2``."""
         return (2 * np.pi * n) ** 2
+
+
+class Spline(WindowPrior):
+    r"""Penalty on the second derivative, :math:`e_n = n^4`, which gives a smoothing spline."""
+
+    def penalty(self, n: Array, n_fft: int) -> Array:
+        """Return ``n ** 4``."""
+        return n**4.0
 
 
 class InverseCosine(WindowPrior):
@@ -409,6 +418,7 @@ _BY_NAME: dict[str, type[WindowPrior]] = {
     "cauchy": Cauchy,
     "inverse_cosine": InverseCosine,
     "sobolev": Sobolev,
+    "spline": Spline,
     "hann": Hann,
     "hamming": Hamming,
     "triangular": Triangular,

@@ -1,8 +1,13 @@
 """Signals with known spectra. Densities are two-sided, at fs = 1."""
 
+from functools import partial
+
 import numpy as np
 from scipy import fft, signal
 
+import skperiodogram as skp
+
+alone = partial(skp.periodogram, tune="per_signal")
 PLAIN = {"prewhiten": False, "lines": False, "adaptive": False}
 
 

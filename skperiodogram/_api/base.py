@@ -13,7 +13,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._inference.candidates import Choice, Tuning
+from .._inference.candidates import Tuning
 from .._io.arrays import Block, Signals
 from .._io.grid import Grid
 from .._models import MODELS
@@ -55,8 +55,8 @@ def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, bl
     return Rows(values, estimate.mismatches)
 
 
-def _scores(model: Model, tuning: Tuning, block: Block) -> Rows:
-    return Rows(model.scores(block, tuning)[:, None])
+def _scores(method: Callable[[Block, Tuning], Array], tuning: Tuning, block: Block) -> Rows:
+    return Rows(method(block, tuning)[:, None])
 
 
 class BasePeriodogram(TransformerMixin, Fitting):
@@ -64,8 +64,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
 
     @property
     def _tuning(self) -> Tuning:
-        shared = Choice(self.window_, self.alpha_, is_fitted=self._setup.candidates.alphas is None)
-        return self._setup.candidates if self._setup.per_signal else shared
+        return self._setup.candidates if self._setup.per_signal else self._choice
 
     def _apply(
         self, method: Callable[[Block], Rows], signals: Signals, width: int, dtype: type = float
@@ -76,6 +75,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
 
     def predict(self, X: Any, freqs: ArrayLike | None = None) -> Any:
         """Return the power spectral densities.
+
+        With ``tune="shared"`` each is a weighted average of the signal's own periodogram, with the
+        same weights for all, so they may be averaged and tested bin by bin.
 
         Parameters
         ----------
@@ -97,8 +99,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
                 "spectrum only mirrors itself. Check fs.",
                 stacklevel=2,
             )
-        tuning = self._tuning
-        method = partial(_psd, self._setup.model.prepared(tuning), tuning, grid, None)
+        method = partial(_psd, self._setup.model, self._tuning, grid, None)
         return self._apply(method, signals, grid.size)
 
     def transform(self, X: Any) -> Any:
@@ -118,11 +119,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         signals = self._read(X).signals
         setup = self._setup
         grid = setup.grid.at(None, signals)
-        tuning = self._tuning
-        model = setup.model
-        if setup.features.needs_curves:
-            model = model.prepared(tuning, in_range_only=setup.features.stay_in_range)
-        method = partial(_psd, model, tuning, grid, setup.features)
+        method = partial(_psd, setup.model, self._tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
 
     def spectrum(self, X: Any) -> Spectrum:
@@ -146,12 +143,11 @@ class BasePeriodogram(TransformerMixin, Fitting):
         return Spectrum(estimate, model, grid, data.signals.leading, labels)
 
     def score_samples(self, X: Any) -> Any:
-        """Return the log marginal likelihood of each signal; higher is better.
+        """Return the log marginal likelihood of each signal's samples; higher is better.
 
-        Scores compare across windows and ``alpha``, but not across the other parameters, which
-        change what is scored. A signal without any power scores 0. With ``tune="learned"`` the
-        prior is that of the training signals, so a low score flags a signal whose level, shape or
-        lines are unlike theirs, a silent one included.
+        A signal without any power scores 0. With ``tune="learned"`` this is for finding anomalies,
+        and scores the log spectrum instead: it is low for a signal whose level, shape or lines are
+        unlike those of training, a silent one included.
 
         Parameters
         ----------
@@ -164,10 +160,13 @@ class BasePeriodogram(TransformerMixin, Fitting):
             In the shape of the leading axes of `X`.
         """
         signals = self._read(X).signals
-        return self._apply(partial(_scores, self._setup.model, self._tuning), signals, 1)[..., 0]
+        method = partial(_scores, self._setup.model.typicality, self._tuning)
+        return self._apply(method, signals, 1)[..., 0]
 
     def score(self, X: Any, y: Any = None) -> float:
-        """Return the mean of ``score_samples(X)``.
+        """Return the mean log marginal likelihood of the samples; higher is better.
+
+        It compares any parameters, ``tune`` and ``model`` included, alike in any units.
 
         Parameters
         ----------
@@ -181,7 +180,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
         float
             The mean log marginal likelihood.
         """
-        return float(np.nanmean(self.score_samples(X)))
+        signals = self._read(X).signals
+        method = partial(_scores, self._setup.model.scores, self._tuning)
+        return float(np.nanmean(self._apply(method, signals, 1)))
 
     @available_if(_model_has("denoise"))
     def denoise(self, X: Any) -> Any:

@@ -47,18 +47,19 @@ errors : {"raise", "nan"}, default="raise"
     for it and keep the others.""",
     "features": """\
 tune : {"shared", "per_signal", "learned"}, default="shared"
-    Use the window learnt by ``fit`` for all signals, or let each signal choose its own. With
-    ``"learned"``, in the stationary model, ``fit`` also learns each channel's mean log spectrum and
-    the ways in which its rows vary, and the window governs what those leave. Use it for many short
-    epochs, on which it is also far quicker. A signal that is unlike them keeps its own features.
-    The estimator then stores a sample of the training periodograms.
+    With ``"shared"``, ``fit`` chooses one smoother for each channel, so that the curves may be
+    averaged and compared; a signal keeps what it plainly shows besides. ``"per_signal"`` lets each
+    signal choose its own, which has less error but flattens weak features. With ``"learned"``, in
+    the stationary model, ``fit`` also learns the ways in which each channel's rows vary, and the
+    window governs what those leave: the least error for many short epochs, which it draws towards
+    their mean. Only sums are kept of stationary signals.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps. With ``tune="learned"`` it is fitted on its
     own, so that what lies beyond the next bins shows in the features only by its leakage. It does
     not cut the ``bands``.
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
-    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window has no effect on them.
+    they are unsmoothed, like :meth:`Spectrum.band_power`, so setting the window or ``alpha`` warns.
     A strong tone's lobe reaches up to four bins into the next band.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
@@ -77,7 +78,8 @@ slope : bool or (float, float), default=False
 window_ : WindowPrior
     The prior, with all its shape parameters set.
 alpha_ : float
-    Its likeliest regularisation over all frequencies; 0 for a transient that does not decay.
+    Its likeliest regularisation over all frequencies; 0 for a transient that does not decay. With
+    ``tune="learned"``, that of what the mean and the modes leave.
 on_bound_ : tuple of str
     The fitted parameters, such as ``"alpha"`` or ``"width"``, that are as likely at an end of their
     range as anywhere. Their values are then limits, not estimates.
@@ -91,8 +93,7 @@ modes_ : ndarray of shape (n_modes, n_freqs) or (n_channels, n_modes, n_freqs)
     With ``tune="learned"``: one standard deviation, in decibels, of each way in which the PSDs vary
     about that mean, their level aside. The largest comes first, and zeros pad a channel with fewer.
 log_marginal_likelihood_ : float
-    Of `window_` and `alpha_`, as a mean over the training signals; with ``tune="learned"``, only
-    of what the mean and the modes leave. NaN in the sparse model, where signals share nothing.
+    The `score` of the training signals. NaN in the sparse model, where signals share nothing.
 noise_variance_ : float
     Transient model only: the mean over the training signals.
 n_features_in_ : int

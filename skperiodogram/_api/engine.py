@@ -1,7 +1,7 @@
 """A model run over all the rows of an input: what the function and the estimators share."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
@@ -25,6 +25,9 @@ from ..windows import _as_prior
 # Repeats that are read together when averaging, and so are compared for their likeness.
 _AVERAGE_SAMPLES = 2**20
 _SUBSET_PROFILES = 2**16
+# The defaults of parameters that some settings have no use for.
+_WINDOW: dict[str, Any] = {"window": "auto", "alpha": "ml", "windows": None, "alphas": None}
+_STATIONARY: dict[str, Any] = {"prewhiten": True, "adaptive": True}
 
 
 def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
@@ -36,6 +39,19 @@ def make_candidates(model: Model, window: Any, alpha: Any) -> Candidates:
         return Candidates(windows, None)
     alpha = check_positive("alpha", alpha, or_zero=True, hint=", or 'ml' to fit it")
     return Candidates(windows, np.array([alpha]))
+
+
+def warn_unused(model: str, params: Mapping[str, Any], *, needs_curves: bool = True) -> None:
+    """Name the parameters that were set, and cannot change the result."""
+    reason = f"model={model!r} has no use for it"
+    names = {"transient": _STATIONARY, "sparse": _STATIONARY | _WINDOW}.get(model, {})
+    if not needs_curves:
+        reason = "bands and rebin sum the unsmoothed periodogram, so transform does not use it"
+        names = _WINDOW | {"adaptive": True, "tune": "shared"}
+    for name, default in names.items():
+        value = params.get(name, default)
+        if not (isinstance(value, type(default)) and value == default) and value is not None:
+            warn(f"{name} was set, but {reason}. Leave it out.")
 
 
 def warn_mismatches(mismatches: Mismatches, total: int, *, fitted: bool = False) -> None:
@@ -97,12 +113,13 @@ def shared_choice(
 ) -> tuple[Model, Choice]:
     """Do what an estimator's `fit` does, but leave the warnings to the estimate that follows."""
     (statistics,) = runner.sum(partial(_tally, model, ()), signals).statistics
-    model, evidence = model.learned_from(statistics)
+    evidence = model.left_over(statistics, statistics)
     choice = likeliest(candidates, evidence, model.options.n_fft)
     plain = model.fallback(evidence, choice) if candidates.select_alpha else None
     if plain and len(evidence.profiles):
         warn_mismatches(model.mismatch.times(evidence.n_rows), evidence.n_rows)
-    return model, plain or replace(choice, is_fitted=candidates.alphas is None)
+    choice = plain or choice
+    return model.fitted(statistics, choice), choice
 
 
 def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slice) -> Estimate:
@@ -137,7 +154,7 @@ def estimate_all(
     model: Model, signals: Signals, tuning: Tuning, grid: Grid, runner: Runner
 ) -> Estimate:
     """Return the spectra of all rows, in full detail."""
-    work = partial(_estimate, model.prepared(tuning), tuning, grid)
+    work = partial(_estimate, model, tuning, grid)
     estimate = _collect(runner.map(work, signals, grid.whole.size), signals.n_rows)
     warn_mismatches(estimate.mismatches, signals.n_rows)
     return estimate

@@ -9,14 +9,15 @@ import numpy as np
 from .._io.arrays import Block
 from .._io.grid import Grid, check_band
 from .._models.base import Model
-from .._models.population.periodograms import periodograms
-from .._models.reading import Diagnostics
+from .._models.log_spectrum import LogSpectrumModel
+from .._numerics.bins import Bins
 from .._numerics.checks import check_switch
 from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
 from .._results.band_peaks import POINTS_PER_BIN, band_peaks, own_band_peaks
 from .._results.curves import Curves
 from .._results.slopes import fit_slopes
+from .._stages.fourier import filter_gain
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,6 @@ class Features:
     @property
     def needs_curves(self) -> bool:
         return not self.unsmoothed or self.slope_range is not None
-
-    @property
-    def stay_in_range(self) -> bool:
-        """Whether they are just the PSD's values between `fmin` and `fmax`."""
-        extras = self.band_names, self.rebin_edges, self.total_weights, self.slope_range
-        return all(each is None for each in extras)
 
     @property
     def needs_details(self) -> bool:
@@ -73,9 +68,14 @@ class Features:
         peaks = np.tile(
             self.peak_bands.clip(*grid.edges[[0, -1]]).mean(axis=1), (len(block.values), 1)
         )
-        for part in periodograms(block, model.options, Diagnostics()):
-            fine = Grid(POINTS_PER_BIN * part.n_times, grid.fs, grid.is_complex)
-            power, filtered = (each.astype(float) for each in part.at(fine.cycles))
+        assert isinstance(model, LogSpectrumModel)
+        for part in model.periodograms(block)[0]:
+            assert part.sums is not None
+            bins = Bins(POINTS_PER_BIN * part.bins.n_fft, grid.is_complex)
+            fine = Grid(bins.n_fft, grid.fs, grid.is_complex)
+            filtered = part.sums.power_on(bins, part.dof)
+            power = filtered / filter_gain(part.sums.pole, bins.cycles)
+            power, filtered = map(bins.in_order, (power, filtered))
             for column, band in enumerate(self.peak_bands):
                 peaks[part.rows, column] = own_band_peaks(power, filtered, fine, *band)
         return list(peaks.T)

@@ -21,8 +21,8 @@ from .._io.stored import current, stamped
 from .._models import longest_signal, make_model
 from .._models.base import Model, Statistics
 from .._models.options import Options
-from .._models.population import PopulationModel
-from .engine import gather_statistics, warn_mismatches
+from .._models.population import LearnedModel
+from .engine import gather_statistics, warn_mismatches, warn_unused
 from .setup import Layout, Setup
 
 _STORED_STATISTICS = "_experience"
@@ -71,8 +71,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         statistics = state.pop(_STORED_STATISTICS, None)
         super().__setstate__(state)
         if statistics is not None:
-            n_times = self._setup.layout.shape[-1]
-            self._learn(self._setup.model.migrated(Statistics.from_plain(statistics), n_times))
+            self._learn(self._setup.model.migrated(Statistics.from_plain(statistics)))
+            self._fit_model()
             self.__dict__.update({name: state[name] for name in _LEARNT if name in state})
 
     @property
@@ -109,7 +109,9 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         data = self._labelled(X, reset=True)
         layout = Layout.of(data)
         self._set_up(layout, self._model_for(layout))
-        return self._setup.model.admit(data.signals)
+        setup = self._setup
+        warn_unused(setup.model.options.model, vars(self), needs_curves=setup.features.needs_curves)
+        return setup.model.admit(data.signals)
 
     def _read(self, X: Any) -> Labelled:
         """Check that `X` is like the training signals."""
@@ -120,19 +122,26 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         return replace(data, signals=setup.model.admit(data.signals))
 
     def _learn(self, statistics: Statistics) -> Evidence:
-        """Keep `statistics` and learn from them; return what is left for the window."""
-        model, evidence = self._setup.model.learned_from(statistics)
-        self._setup = replace(self._setup, model=model)
+        """Keep `statistics`, and return what they leave for the window."""
         self._statistics = statistics
-        self._evidence = evidence
+        self._evidence = self._setup.model.left_over(statistics, statistics)
+        return self._evidence
+
+    @property
+    def _choice(self) -> Choice:
+        return Choice(self.window_, self.alpha_, is_fitted=self._setup.candidates.alphas is None)
+
+    def _fit_model(self) -> None:
+        """Do once, for the chosen window, what no `transform` should repeat."""
+        model = self._setup.model.fitted(self._statistics, self._choice)
+        self._setup = replace(self._setup, model=model)
         for name in _LEARNT:
             self.__dict__.pop(name, None)
-        if isinstance(model, PopulationModel):
+        if isinstance(model, LearnedModel):
             channels = self._setup.layout.shape[:-1]
             self.mean_spectrum_, self.modes_ = (
                 each.reshape(*channels, *each.shape[1:]) for each in model.summary(self._setup.grid)
             )
-        return evidence
 
     def _fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         """Return what replaces a degenerate maximum, and tell the user."""
@@ -149,20 +158,16 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         self.window_ = deepcopy(choice.window)
         self.alpha_ = choice.alpha
         self.on_bound_ = choice.on_bound
-        self.log_marginal_likelihood_ = self._mean_score(evidence, choice)
+        (score,) = model.mean_scores([self._choice], self._statistics, self._statistics)
+        self.log_marginal_likelihood_ = float(score)
+        self._fit_model()
         if not evidence.law.known_noise:
             variance = choice.variance(n_lags, model.options.n_fft)
             self.noise_variance_ = evidence.noise_variance(variance) if choice.alpha else 0.0
         return self
 
-    def _mean_score(self, evidence: Evidence, choice: Choice) -> float:
-        if not self._setup.model.default_windows:
-            return np.nan
-        variance = choice.variance(evidence.n_lags, self._setup.grid.n_fft)
-        return evidence.log_likelihood(variance) / evidence.n_rows
-
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn one window and one ``alpha``; with ``tune="learned"``, the population too.
+        """Learn the window, its ``alpha``, and what the signals of each channel have in common.
 
         Parameters
         ----------
@@ -186,8 +191,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         """Add a batch of signals: the result is that of ``fit`` on all those seen so far.
 
         Parameters set since the last batch take effect, except for ``model`` and its options, with
-        which the earlier batches were read. After a change from ``tune="learned"``, only the later
-        batches inform the window.
+        which the earlier batches were read, and a change to ``tune="learned"``.
 
         Parameters
         ----------
@@ -211,7 +215,7 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
                 f"partial_fit got a signal of {signals.n_times} samples, but the first batch's "
                 f"longest had {n_times}. Put the longest signal in the first batch."
             )
-        if vars(self)["tune"] == "learned" and self._statistics.sums is None:
+        if vars(self)["tune"] == "learned" and not isinstance(model, LearnedModel):
             raise ValueError(
                 "partial_fit cannot change to tune='learned', since nothing was learnt from the "
                 "earlier signals. Call fit to start afresh."
@@ -225,7 +229,5 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
             )
         self._set_up(layout, model)
         (batch,) = gather_statistics(self._setup.model, signals.padded(n_times), self._runner)
-        # What a learned model kept says nothing about another's window.
-        is_comparable = (self._statistics.sums is None) == (batch.sums is None)
-        evidence = self._learn(self._statistics + batch if is_comparable else batch)
+        evidence = self._learn(self._statistics + batch)
         return self._finish(evidence, self._select(evidence))

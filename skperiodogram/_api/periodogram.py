@@ -14,7 +14,7 @@ from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
 from .._results.spectrum import Spectrum
 from ..windows import WindowPrior
 from .docstrings import shared_docs
-from .engine import average_all, estimate_all, make_candidates, shared_choice
+from .engine import average_all, estimate_all, make_candidates, shared_choice, warn_unused
 from .uneven import prepare
 
 
@@ -38,7 +38,7 @@ def periodogram(
     robust: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
-    tune: Tune = "per_signal",
+    tune: Tune = "shared",
     fmin: float | None = None,
     fmax: float | None = None,
     time: Any = None,
@@ -46,7 +46,10 @@ def periodogram(
     errors: Errors = "raise",
     sigma: Any = None,
 ) -> Spectrum:
-    """Estimate power spectral densities, tuning each on its own by marginal likelihood.
+    """Estimate power spectral densities, smoothed as their marginal likelihood chooses.
+
+    It equals ``RLSPeriodogram(...).fit(x).spectrum(x)``, and also takes one signal, repeats to
+    average, and uneven times.
 
     Parameters
     ----------
@@ -70,10 +73,11 @@ def periodogram(
         Take the first of the other axes as repeats, such as epochs, and return their common
         spectrum. The transient model averages the signals, which must be in phase.
     %(options)s
-    tune : {"per_signal", "shared", "learned"}, default="per_signal"
-        Let each signal choose its window, or choose one for all. ``"learned"`` takes the first of
-        the other axes as epochs, learns what their spectra are like, and asks each only how it
-        differs; see :class:`RLSPeriodogram`.
+    tune : {"shared", "per_signal", "learned"}, default="shared"
+        ``"shared"`` gives all signals along the first of the other axes one smoother, so that their
+        curves may be averaged and compared. ``"per_signal"`` gives each its own best estimate, as a
+        single signal and uneven times always get. ``"learned"`` learns how epochs vary, and asks
+        each only how it differs; see :class:`RLSPeriodogram`.
     %(range)s
     %(times)s
     %(errors)s
@@ -107,9 +111,9 @@ def periodogram(
     [50.0]
     """
     options = Options.of(locals())
-    is_plain = model == "stationary" and tune == "per_signal"
+    is_plain = model == "stationary" and tune != "learned"
     if sigma is not None and not is_plain:
-        raise ValueError("sigma works only without model and tune. Drop either.")
+        raise ValueError("sigma needs model='stationary', and no tune='learned'. Drop either.")
     uneven = "never" if not is_plain else "if needed" if sigma is None else "always"
     longest = longest_signal(options)
     data = read_labelled(
@@ -123,13 +127,14 @@ def periodogram(
     else:
         data, chosen, _ = prepared
     signals = chosen.admit(data.signals).loaded()
-    if check_switch("average", average) and tune != "per_signal":
+    if check_switch("average", average) and tune == "learned":
         raise ValueError(
             f"average=True gives one spectrum of all the repeats, so tune={tune!r} has nothing to "
-            "share among them. Drop either."
+            "learn for. Drop either."
         )
     runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
+    warn_unused(model, locals())
     grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
     shown = (prepared.grid if prepared else grid).at(None, signals)
     shown = shown.between(fmin, fmax, data.labels.unit)
@@ -146,7 +151,7 @@ def periodogram(
     if average and shape:
         estimate = average_all(chosen, signals, tuning, grid, runner)
         shape, labels = shape[1:], labels.averaged(len(shape))
-    elif tune == "per_signal":
+    elif tune == "per_signal" or prepared or (signals.n_rows == 1 and tune == "shared"):
         estimate = estimate_all(chosen, signals, tuning, grid, runner)
     else:
         chosen, tuning = shared_choice(chosen.confined(grid), signals, candidates, runner)

@@ -19,9 +19,9 @@ class RLSPeriodogram(BasePeriodogram):
 
     Parameters
     ----------
-    window : str or WindowPrior, default="cauchy"
-        The prior, from :mod:`skperiodogram.windows`. ``"auto"`` takes the same as
-        :func:`periodogram`.
+    window : str or WindowPrior, default="auto"
+        The prior, from :mod:`skperiodogram.windows`; ``"auto"`` is the penalty on the second
+        derivative in the stationary model, and tries several in the transient one.
     alpha : float or "ml", default="ml"
         The regularisation: 0 is the periodogram, and larger is smoother. A number is obeyed at
         every frequency. ``"ml"`` fits it, in the stationary model band by band.
@@ -68,7 +68,7 @@ class RLSPeriodogram(BasePeriodogram):
 
     def __init__(
         self,
-        window: str | WindowPrior = "cauchy",
+        window: str | WindowPrior = "auto",
         alpha: Alpha = "ml",
         *,
         model: str = "stationary",

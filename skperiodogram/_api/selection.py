@@ -15,7 +15,7 @@ from .._inference.candidates import Candidates, Choice, no_window
 from .._inference.likelihood import Evidence
 from .._inference.search import fit_each
 from .._io.arrays import Signals
-from .._models.base import Model
+from .._models.base import Model, Statistics
 from .._models.transient import TransientModel
 from .._numerics.checks import check_positive
 from .._numerics.typing import Array, Detrend, Errors, Origin, Tune
@@ -42,7 +42,7 @@ class WindowSelectionCV(BasePeriodogram):
     ----------
     windows : sequence of str or WindowPrior, optional
         The candidates. By default: Cauchy, inverse cosine, Hann, Hamming, triangular, exponential,
-        Gaussian and Sobolev priors.
+        Gaussian and Sobolev priors, and in the stationary model the spline's.
     alphas : array-like, optional
         A grid for ``alpha``. By default it is optimised for each window.
     cv : int, splitter or iterable, optional
@@ -58,12 +58,11 @@ class WindowSelectionCV(BasePeriodogram):
     Attributes
     ----------
     best_estimator_ : RLSPeriodogram
-        Fitted, with `best_params_`; but its ``alpha`` is ``"ml"`` if that is chosen band by band.
+        Fitted, with `best_params_`.
     best_params_ : dict
-        The selected ``window`` and ``alpha``.
+        The selected ``window`` and ``alpha``, which is ``"ml"`` if that is chosen band by band.
     best_score_ : float
-        The highest ``mean_test_score``. With ``tune="learned"`` it scores only what the mean and
-        the modes leave, and so differs from ``score``.
+        The highest ``mean_test_score``.
     best_index_ : int
         Its row in `cv_results_`.
     cv_results_ : dict of ndarray
@@ -198,11 +197,9 @@ class WindowSelectionCV(BasePeriodogram):
         signals = self._start(X)
         subsets = self._subsets(signals, y, groups)
         model = self._setup.model
-        statistics, *parts = gather_statistics(self._setup.model, signals, self._runner, subsets)
+        statistics, *parts = gather_statistics(model, signals, self._runner, subsets)
         evidence = self._learn(statistics)
-        folds: list[Evidence] = []
-        for train, test in zip(parts[::2], parts[1::2], strict=True):
-            folds += model.held_out(train, test)
+        folds = list(zip(parts[::2], parts[1::2], strict=True))
         return self._finish(evidence, self._select(evidence, folds))
 
     def get_metadata_routing(self) -> Any:
@@ -237,18 +234,22 @@ class WindowSelectionCV(BasePeriodogram):
         """
         return super().partial_fit(X)
 
-    def _select(self, evidence: Evidence, folds: Sequence[Evidence] = ()) -> Choice:
-        def scores(choices: list[Choice], test: Evidence) -> Array:
-            return np.array([self._mean_score(test, choice) for choice in choices])
+    def _select(
+        self, evidence: Evidence, folds: Sequence[tuple[Statistics, Statistics]] = ()
+    ) -> Choice:
+        setup = self._setup
+        model = setup.model
 
         def report(choices: list[Choice], trained: list[list[Choice]]) -> Choice:
-            splits = [scores(*pair) for pair in zip(trained, folds[1::2], strict=True)]
-            self._report(choices, scores(choices, evidence), splits, evidence.n_rows)
+            splits = [
+                model.mean_scores(each, *fold) for each, fold in zip(trained, folds, strict=True)
+            ]
+            whole = model.mean_scores(choices, self._statistics, self._statistics)
+            self._report(choices, whole, splits, evidence.n_rows)
             return choices[self.best_index_]
 
-        candidates = self._setup.candidates
-        n_fft = self._setup.grid.n_fft
-        choices, *trained = (fit_each(candidates, each, n_fft) for each in (evidence, *folds[::2]))
+        seen = evidence, *(model.left_over(train, train) for train, _ in folds)
+        choices, *trained = (fit_each(setup.candidates, each, setup.grid.n_fft) for each in seen)
         best = report(choices, trained)
         if plain := self._fallback(evidence, best):
             best = report([plain] * len(choices), [[plain] * len(choices)] * len(trained))
@@ -260,7 +261,11 @@ class WindowSelectionCV(BasePeriodogram):
         mean = np.mean(splits or [likelihoods], axis=0)
         probabilities = special.softmax(np.nan_to_num(likelihoods) * n_rows)
         ranks = stats.rankdata(-np.nan_to_num(mean), "min").astype(int)
-        params = [{"window": deepcopy(each.window), "alpha": each.alpha} for each in choices]
+        adapts = self._setup.model.adapts
+        params = [
+            {"window": deepcopy(each.window), "alpha": "ml" if adapts(each) else each.alpha}
+            for each in choices
+        ]
         self.cv_results_: dict[str, Any] = {
             "params": params,
             "param_window": np.array([each["window"] for each in params], dtype=object),
@@ -281,8 +286,6 @@ class WindowSelectionCV(BasePeriodogram):
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
         shared = self.get_params(deep=False).keys() & RLSPeriodogram().get_params().keys()
         params: dict[str, Any] = {name: getattr(self, name) for name in shared} | self.best_params_
-        if self._setup.model.adapts(self._setup.candidates):
-            params["alpha"] = "ml"
         best = self.best_estimator_ = RLSPeriodogram(**deepcopy(params))
         # It takes over this fit, so that the signals are not read again.
         best._set_up(self._setup.layout, self._setup.model)

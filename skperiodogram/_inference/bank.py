@@ -1,10 +1,11 @@
 """Candidates laid out so that each row can pick its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 from sklearn.utils import gen_batches
 
 from .._numerics.shrinkage import marginal_variance
@@ -12,7 +13,7 @@ from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .candidates import Candidates
 from .grids import alpha_grid, shape_grid
-from .likelihood import LagGroups, Law, lag_groups
+from .likelihood import Coefficients, LagGroups, Law, lag_groups
 
 _SCORES_AT_ONCE = 2**20
 
@@ -86,18 +87,26 @@ class Bank:
         count = counts.sum(axis=-1, keepdims=True)
         return law.log_likelihood(sums @ self.precision.T, log_det, count)
 
+    def _batches(self, law: Law, sums: Array, counts: Array) -> Iterator[Array]:
+        for rows in gen_batches(len(sums), 1 + _SCORES_AT_ONCE // len(self.alphas)):
+            yield self.log_likelihood(law, sums[rows], counts if counts.ndim == 1 else counts[rows])
+
     def best(self, law: Law, sums: Array, counts: Array, *, refine: bool) -> tuple[Array, Array]:
         """Return each row's most likely shape, and its `alpha`: off the grid if `refine`."""
-        scores = (
-            self.log_likelihood(law, sums[rows], counts if counts.ndim == 1 else counts[rows])
-            for rows in gen_batches(len(sums), 1 + _SCORES_AT_ONCE // len(self.alphas))
-        )
-        best = np.concatenate([each.argmax(axis=1) for each in scores])
+        best = np.concatenate([each.argmax(axis=1) for each in self._batches(law, sums, counts)])
         shapes = self.shape_index[best]
         alphas = self.alphas[best]
         if refine:
             alphas = _refine_alphas(law, sums, counts, self.penalties[shapes], alphas)
         return shapes, alphas
+
+    def occam_factors(self, coefficients: Coefficients) -> Array:
+        """Return the log of each row's mean likelihood over its highest: what choosing costs."""
+        found = [
+            special.logsumexp(each, axis=1) - each.max(axis=1)
+            for each in self._batches(coefficients.law, *coefficients.grouped(self.groups))
+        ]
+        return (np.concatenate(found) - np.log(len(self.alphas))) * coefficients.is_live
 
     def full_penalties(self, shapes: Array, n_fft: int) -> Array:
         """Return the penalty of each of `shapes` at every lag."""

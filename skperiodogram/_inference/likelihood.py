@@ -1,8 +1,8 @@
 """The one idea: coefficients that are a signal of variance ``r / e_n`` plus white noise.
 
 Their posterior mean is a window, and their marginal law is diagonal, so its likelihood needs only
-the squared coefficients. Coefficient 0 is never scored: many priors give it an infinite variance,
-and leaving it out for all of them keeps their scores finite and comparable in any units.
+the squared coefficients. No window scores coefficient 0, to which many priors give an infinite
+variance. Each model adds an offset, which makes the score a density of all the samples.
 """
 
 from dataclasses import dataclass, replace
@@ -79,9 +79,11 @@ class Coefficients:
     law: Law
     power: Array
     observed: Array | None = None
-    """None when all are observed."""
+    """A mask, or shares; None when all are observed."""
     shares: Array | None = None
     """By row, how much of the noise's scatter the powers still have; None for all of it."""
+    offsets: Array | float = 0.0
+    """By row, what turns their log likelihood into that of all the samples, whatever the window."""
 
     def total(self, per_lag: Array) -> Array:
         """Sum `per_lag` over the scored lags of each row."""
@@ -93,6 +95,10 @@ class Coefficients:
     def count(self) -> Array:
         return self.total(np.ones(self.power.shape[1]))
 
+    @property
+    def is_live(self) -> Array:
+        return np.asarray(self.power[:, 1:].any(axis=1))
+
     def grouped(self, groups: LagGroups) -> tuple[Array, Array]:
         """Return the sums of squares and the numbers of coefficients, group by group."""
         counts = groups.sizes if self.observed is None else groups.sum(self.observed.astype(float))
@@ -101,7 +107,8 @@ class Coefficients:
     def take(self, rows: Array | slice) -> "Coefficients":
         observed = None if self.observed is None else self.observed[rows]
         shares = None if self.shares is None else self.shares[rows]
-        return Coefficients(self.law, self.power[rows], observed, shares)
+        offsets = np.broadcast_to(self.offsets, len(self.power))[rows]
+        return Coefficients(self.law, self.power[rows], observed, shares, offsets)
 
     def misfit(self, variance: Array) -> Array:
         precision = np.broadcast_to(1 / variance, self.power.shape)
@@ -111,7 +118,7 @@ class Coefficients:
         """Score each row exactly; a row with nothing to score gets 0."""
         misfit = self.misfit(variance)
         scores = self.law.log_likelihood(misfit, self.total(np.log(variance)), self.count)
-        return np.where(self.power[:, 1:].any(axis=1), scores, 0.0)
+        return np.where(self.is_live, scores + self.offsets, 0.0)
 
 
 @dataclass(frozen=True)
@@ -134,7 +141,7 @@ class Evidence:
     lag_counts: Array
     """Sums over all rows, lag by lag; they remove the error of grouping from the final score."""
     offset: float
-    """What scaling the rows took out of the log-likelihood."""
+    """What the log likelihood has besides: the rows' offsets, and what scaling them took out."""
     n_rows: int
     scatter_removed: float = 0.0
     """The sum over the rows of one minus their `shares`."""
@@ -162,21 +169,15 @@ class Evidence:
                 if observed is None
                 else observed[live].sum(axis=0, dtype=float)
             ),
-            offset=-law.exponent * float(counts[live] @ np.log(units)),
+            offset=float(
+                np.sum(coefficients.offsets * live) - law.exponent * counts[live] @ np.log(units)
+            ),
             n_rows=len(power),
             scatter_removed=0.0
             if coefficients.shares is None
             else float(np.sum(1 - coefficients.shares)),
         )
         return evidence.pooled(MAX_PROFILES)
-
-    @classmethod
-    def of_mean(cls, law: Law, power: Array, n_rows: int) -> "Evidence":
-        """Return that of so many rows with this mean `power` at each lag, the noise being known."""
-        total = n_rows * power
-        counts = np.full(len(power), float(n_rows))
-        profile = lag_groups(len(power)).sum(total[None])
-        return cls(law, profile, counts[None, 1:].sum(axis=1), np.ones(1), total, counts, 0, n_rows)
 
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(
@@ -206,16 +207,24 @@ class Evidence:
     def groups(self) -> LagGroups:
         return lag_groups(self.n_lags)
 
-    def resized(self, n_lags: int) -> "Evidence":
-        """Return it with lags dropped, or unseen ones added; the noise must be known."""
-        power, counts = (
-            np.pad(each[:n_lags], (0, max(n_lags - self.n_lags, 0)))
-            for each in (self.lag_power, self.lag_counts)
-        )
+    def with_power(self, power: Array, counts: Array, gain: float = 0.0) -> "Evidence":
+        """Return it with these sums by lag, and `gain` more nats; the noise must be known."""
         live = slice(len(self.profiles))
-        profiles = lag_groups(n_lags).sum(power[None])[live]
-        total = counts[None, 1:].sum(axis=1)[live]
-        return replace(self, profiles=profiles, counts=total, lag_power=power, lag_counts=counts)
+        return replace(
+            self,
+            profiles=lag_groups(len(power)).sum(power[None])[live],
+            counts=counts[None, 1:].sum(axis=1)[live],
+            lag_power=power,
+            lag_counts=counts,
+            offset=self.offset + gain,
+        )
+
+    def resized(self, n_lags: int) -> "Evidence":
+        """Return it with lags dropped, or unseen ones added."""
+        padding = 0, max(n_lags - self.n_lags, 0)
+        sums = self.lag_power, self.lag_counts
+        power, counts = (np.pad(each[:n_lags], padding) for each in sums)
+        return self.with_power(power, counts)
 
     def pooled(self, limit: int) -> "Evidence":
         """Return at most `limit` profiles, by adding up those that decay most alike."""

@@ -18,6 +18,35 @@ _SEARCH_DENSITY = 2
 _SEARCH_PROFILES = 16
 # Odds within 1 % are a tie: the search stops short of a bound where the likelihood levels off.
 _TIE = 0.01
+# Each of so many finer grids has these steps between the neighbours of the best `alpha` so far.
+_ZOOMS = 5
+_STEPS = np.linspace(0, 1, 21)
+
+
+def rough_choice(evidence: Evidence, prior: WindowPrior, n_fft: int) -> Choice:
+    """Return the likeliest `alpha` on a grid, for a prior whose shape is set."""
+    penalty = prior._checked_penalty(evidence.groups.centres, n_fft)
+    grid = alpha_grid(penalty, 2 * _SEARCH_DENSITY)
+    scores = evidence.grouped_log_likelihood(marginal_variance(penalty, grid[:, None]))
+    return Choice(prior, float(grid[scores.argmax()]))
+
+
+def _best_alpha(evidence: Evidence, prior: WindowPrior, n_fft: int) -> Choice:
+    """Do as `best_choice` for a prior whose shape is set, on ever finer grids."""
+    penalty = prior._checked_penalty(evidence.groups.centres, n_fft)
+    ends = np.exp(-finite_range(penalty)[0] - np.array([LOWEST_LOG_SNR, HIGHEST_LOG_SNR]))
+
+    def scores(alphas: Array) -> Array:
+        return evidence.grouped_log_likelihood(marginal_variance(penalty, alphas[:, None]))
+
+    grid = np.append(alpha_grid(penalty, _SEARCH_DENSITY), ends[1])
+    for _ in range(_ZOOMS):
+        best = int(scores(grid).argmax())
+        high, low = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        grid = high * (low / high) ** _STEPS
+    alpha = grid[len(grid) // 2]
+    here, *at_ends = scores(np.append(alpha, ends))
+    return Choice(prior, float(alpha), ("alpha",) * bool(here - max(at_ends) < _TIE))
 
 
 def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_fft: int) -> Choice:
@@ -28,6 +57,8 @@ def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_
     bounds = window.shape_bounds(evidence.n_lags)
     if alpha is not None and not bounds:
         return Choice(window._with_shape({}), alpha)
+    if not bounds:
+        return _best_alpha(evidence, window._with_shape({}), n_fft)
     centres = evidence.groups.centres
     n_scored = max(evidence.counts.sum(), 1.0)
 
@@ -58,12 +89,11 @@ def best_choice(evidence: Evidence, window: WindowPrior, alpha: float | None, n_
     limits = [np.log(pair) for pair in bounds.values()]
     box = np.array(limits + [[LOWEST_LOG_SNR, HIGHEST_LOG_SNR]] * (alpha is None))
     point = np.clip(point, *box.T)
-    if bounds:
-        # A taper's end makes the likelihood jump with its width, which traps gradients.
-        inward = np.where(point > box.mean(axis=1), -1, 1) * np.log(2) / _SEARCH_DENSITY
-        simplex = np.vstack([point, point + np.diag(inward)])
-        options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7}
-        point = optimize.minimize(loss, point, method="Nelder-Mead", bounds=box, options=options).x
+    # A taper's end makes the likelihood jump with its width, which traps gradients.
+    inward = np.where(point > box.mean(axis=1), -1, 1) * np.log(2) / _SEARCH_DENSITY
+    simplex = np.vstack([point, point + np.diag(inward)])
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7}
+    point = optimize.minimize(loss, point, method="Nelder-Mead", bounds=box, options=options).x
     options = {"ftol": 1e-14, "gtol": 1e-10, "maxiter": 30, "maxls": 10}
     polished = optimize.minimize(loss, point, jac="3-point", bounds=box, options=options)
     point = min(polished.x, point, key=loss)
@@ -88,6 +118,10 @@ def fit_each(candidates: Candidates, evidence: Evidence, n_fft: int) -> list[Cho
         for alpha in alphas
     )
     return [
-        replace(each, on_bound=("alpha", *each.on_bound)) if each.alpha in ends else each
+        replace(
+            each,
+            on_bound=("alpha",) * (each.alpha in ends) + each.on_bound,
+            is_fitted=candidates.alphas is None,
+        )
         for each in choices
     ]

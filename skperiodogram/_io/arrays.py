@@ -48,6 +48,13 @@ class Block:
         """The `failed` rows, as a mask."""
         return np.isin(np.arange(len(self.values)), self.failed)
 
+    @property
+    def counts(self) -> Array:
+        """The number of samples in each row."""
+        if self.observed is None:
+            return np.full(len(self.values), self.values.shape[1])
+        return self.observed.sum(axis=1)
+
     def with_nan(self) -> Array:
         """Return a copy in which missing samples, and the rows that failed, are NaN."""
         values = np.where(True if self.observed is None else self.observed, self.values, np.nan)

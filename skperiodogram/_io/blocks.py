@@ -80,7 +80,7 @@ class Runner:
             slices,
             strict=True,
         )
-        n_workers = min(effective_n_jobs(self.n_jobs), len(slices))
+        n_workers = min(effective_n_jobs(self.n_jobs), len(slices)) if slices[1:] else 1
         results: Iterator[Result] = (work(*block) for block in blocks)
         if n_workers > 1:
             results = self._in_parallel(work, blocks, len(slices), n_workers)

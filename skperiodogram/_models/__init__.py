@@ -8,7 +8,7 @@ from .._numerics.checks import check_option
 from .._numerics.typing import Tune
 from .base import Model
 from .options import Options
-from .population import PopulationModel
+from .population import LearnedModel, SharedModel
 from .sparse import SparseModel
 from .stationary import StationaryModel
 from .transient import TransientModel
@@ -45,11 +45,12 @@ def make_model(options: Options, n_times: int, is_complex: bool) -> Model:
 def tuned_model(options: Options, is_complex: bool, tune: str, shape: tuple[int, ...]) -> Model:
     """Return the model of checked `options` that can be tuned so, on entries of this `shape`."""
     check_option("tune", tune, get_args(Tune))
-    if tune != "learned":
-        return MODELS[options.model](options, is_complex)
-    if options.model != "stationary":
+    if options.model == "stationary":
+        kind = LearnedModel if tune == "learned" else SharedModel
+        return kind(options, is_complex, shape, shares=tune != "per_signal")
+    if tune == "learned":
         raise ValueError(
             f"tune='learned' needs model='stationary'. With model={options.model!r}, use "
             "tune='shared' or 'per_signal'."
         )
-    return PopulationModel(options, is_complex, shape)
+    return MODELS[options.model](options, is_complex)

@@ -10,13 +10,11 @@ from .._numerics.fourier import DEPTH, SILENCE, at_least
 from .._numerics.typing import Array
 from .._stages.fourier import Periodograms, valley_inflation
 from .._stages.lines import Lines, without_lines
-from .._stages.smoothing import Smooth
+from .._stages.smoothing import LOG_VARIANCE, Smooth
 from .estimate import Estimate, add_lines, blank_details
 
 # A log spectrum with this variance is known to 40 dB, which is not at all.
 _UNKNOWN = 25.0
-# The log of one exponential value has this variance; a mean of many has one over their number.
-_LOG_VARIANCE = np.pi**2 / 6
 
 
 def blank_estimate(n_rows: int, grid: Grid, *, detailed: bool) -> Estimate:
@@ -48,7 +46,8 @@ def describe(estimate: Estimate, part: Periodograms, result: Smooth, grid: Grid)
         inflation = inflation * valley_inflation(np.log(result.psd), part.seen)
     noise = noise * inflation
     variance = noise * leverage
-    variance *= 1 + (_LOG_VARIANCE - 1) * variance.clip(0, 1)
+    # The log of one value varies more than the value does; that of a mean of many does not.
+    variance *= 1 + (LOG_VARIANCE - 1) * variance.clip(0, 1)
     variance += spread
     details["variance"][rows] = part.on_grid(variance.clip(0, _UNKNOWN), grid)
     bandwidth = np.maximum(1 / leverage, part.lobe, dtype=np.float32)

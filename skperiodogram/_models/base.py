@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +15,6 @@ from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .estimate import Estimate, Mismatch, Mismatches
 from .options import Options
-from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -23,27 +22,22 @@ class Statistics:
     """All that `fit` keeps of some rows. It adds up, and its size is bounded."""
 
     evidence: Evidence
-    sums: dict[str, Array] | None = None
-    """What a model that learns the population keeps besides."""
-    sample: Sample | None = None
+    sums: dict[str, Array] = field(default_factory=dict)
+    """What a model that shares among the rows keeps besides."""
 
     def __add__(self, other: "Statistics") -> "Statistics":
-        evidence = self.evidence + other.evidence
-        if self.sums is None or other.sums is None:
-            return Statistics(evidence)
-        sums = {name: self.sums[name] + other.sums[name] for name in self.sums}
-        if self.sample and other.sample:
-            return Statistics(evidence, sums, self.sample + other.sample)
-        return Statistics(evidence, sums, self.sample or other.sample)
+        """Add them up; of the sums, only those that both have."""
+        sums = {
+            name: own + other.sums[name] for name, own in self.sums.items() if name in other.sums
+        }
+        return Statistics(self.evidence + other.evidence, sums)
 
     def to_plain(self) -> dict[str, Any]:
-        sample = self.sample and vars(self.sample)
-        return {"evidence": self.evidence.to_plain(), "sums": self.sums, "sample": sample}
+        return {"evidence": self.evidence.to_plain(), "sums": self.sums}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Statistics":
-        sample = Sample(**plain["sample"]) if plain.get("sample") else None
-        return cls(Evidence.from_plain(plain["evidence"]), plain["sums"], sample)
+        return cls(Evidence.from_plain(plain["evidence"]), plain["sums"] or {})
 
 
 class Model(ABC):
@@ -79,7 +73,11 @@ class Model(ABC):
 
     @abstractmethod
     def scores(self, block: Block, tuning: Tuning) -> Array:
-        """Return each row's log marginal likelihood."""
+        """Return the log marginal likelihood of each row's samples."""
+
+    def typicality(self, block: Block, tuning: Tuning) -> Array:
+        """Return what `score_samples` gives."""
+        return self.scores(block, tuning)
 
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
         """Return one detailed spectrum of all rows of `blocks`, taken as repeats."""
@@ -100,28 +98,31 @@ class Model(ABC):
         coefficients, mismatches = self.coefficients(block)
         return (Statistics(Evidence.of(coefficients.take(rows))) for rows in subsets), mismatches
 
-    def migrated(self, statistics: Statistics, n_times: int) -> Statistics:
-        """Return the stored `statistics` of signals of this length in today's form."""
+    def migrated(self, statistics: Statistics) -> Statistics:
+        """Return stored `statistics` in today's form."""
         return statistics
 
-    def learned_from(self, statistics: Statistics) -> tuple["Model", Evidence]:
-        """Return the model that has learnt from them, and what it leaves to the window."""
-        return self, statistics.evidence
+    def left_over(self, train: Statistics, test: Statistics) -> Evidence:
+        """Return what is left of `test` for the window to explain, once `train` has been learnt."""
+        return test.evidence
+
+    def mean_scores(self, choices: Sequence[Choice], train: Statistics, test: Statistics) -> Array:
+        """Return the mean of `scores` over `test`, if each of the `choices` was made on `train`."""
+        if not self.default_windows:
+            return np.full(len(choices), np.nan)
+        return self._mean_scores(choices, self.left_over(train, test))
+
+    def _mean_scores(self, choices: Sequence[Choice], evidence: Evidence) -> Array:
+        variances = (each.variance(evidence.n_lags, self.options.n_fft) for each in choices)
+        return np.array([*map(evidence.log_likelihood, variances)]) / evidence.n_rows
+
+    def fitted(self, statistics: Statistics, choice: Choice) -> "Model":
+        """Return the model that has learnt from them, under this `choice`."""
+        return self
 
     def confined(self, grid: Grid) -> "Model":
         """Return the model whose estimate on this part of a grid owes nothing to the rest."""
         return self
-
-    def prepared(self, tuning: Tuning, *, in_range_only: bool = False) -> "Model":
-        """Return the model to `estimate` with, having done once what no worker should repeat.
-
-        With `in_range_only`, it may skip the frequencies outside those that it is `confined` to.
-        """
-        return self
-
-    def held_out(self, train: Statistics, test: Statistics) -> tuple[Evidence, Evidence]:
-        """Return what the model that has learnt from `train` leaves of it, and of `test`."""
-        return train.evidence, test.evidence
 
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         """Return what to use instead of a maximum-likelihood `choice` that is degenerate."""

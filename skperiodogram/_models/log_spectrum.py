@@ -1,6 +1,7 @@
 """What the models share whose coefficients are those of the log spectrum."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +10,22 @@ from .._inference.likelihood import Coefficients, Law
 from .._io.arrays import Block
 from .._io.grid import Grid
 from .._numerics.bins import Bins
+from .._numerics.fourier import squared_modulus
 from .._numerics.typing import Array
 from .._stages.fourier import Periodograms, periodograms_of, pooled
 from .._stages.lines import Lines, find_lines
 from .._stages.smoothing import (
     DEFAULT_WINDOWS,
+    Cepstra,
     Smooth,
+    adaptive_scores,
+    cepstra_of,
     likeliest,
-    scored_power,
     scores,
     smooth,
     whole_level,
 )
+from ..windows import WindowPrior
 from .assembly import (
     add_means,
     add_own_power,
@@ -30,9 +35,18 @@ from .assembly import (
     list_lines,
     own_power,
 )
-from .base import Model, Statistics
-from .estimate import Estimate, Mismatches, Rows
+from .base import Model
+from .estimate import Estimate, Rows
 from .reading import Diagnostics, read_records
+
+
+class Smoothed(NamedTuple):
+    """Some rows, their curves, and the prior and the `alpha` that gave them."""
+
+    part: Periodograms
+    result: Smooth
+    prior: WindowPrior
+    alphas: Array | float
 
 
 class LogSpectrumModel(Model):
@@ -58,38 +72,25 @@ class LogSpectrumModel(Model):
         return is_free and self.options.adaptive
 
     def _smoothed(
-        self, part: Periodograms, tuning: Tuning, estimate: Estimate
-    ) -> Iterator[tuple[Periodograms, Smooth]]:
-        """Yield the rows that choose each prior, with their curves; note the choices."""
+        self, part: Periodograms, numbers: Array, tuning: Tuning, *, detailed: bool
+    ) -> Iterator[Smoothed]:
+        """Yield the rows that choose each prior; `numbers` are the block's places in the input."""
         options = self.options
-        details = estimate.details
-        priors, which, alphas = likeliest(
-            part, tuning, options.n_fft, refine=not self.adapts(tuning)
-        )
-        if details:
-            details["window"][part.rows] = priors[which]
-            details["alpha"][part.rows] = alphas
+        adapts = self.adapts(tuning)
+        priors, which, alphas = likeliest(part, tuning, options.n_fft, refine=not adapts)
+        settings = {"autoregression": options.prewhiten, "detailed": detailed}
         for number, prior in enumerate(priors):
             rows = np.flatnonzero(which == number)
             some = part.take(rows) if len(priors) > 1 else part
-            own = None if self.adapts(tuning) else alphas[rows]
-            settings = {"autoregression": options.prewhiten, "detailed": bool(details)}
-            yield some, smooth(some, prior, own, options.n_fft, **settings)
-
-    def _finish(
-        self, estimate: Estimate, parts: Sequence[Periodograms], offsets: Array, grid: Grid
-    ) -> None:
-        """Read the lines off, and keep the rows' own power beside their curves."""
-        offsets = self._kept(offsets)
-        for part in parts if estimate.details and self.options.lines else ():
-            list_lines(estimate, part, *self._lines(part), grid)
-        add_means(estimate, offsets, grid)
-        if estimate.details:
-            add_own_power(estimate, own_power(parts, offsets, grid))
+            result = smooth(
+                some, prior, None if adapts else alphas[rows], options.n_fft, **settings
+            )
+            yield Smoothed(some, result, prior, alphas[rows])
 
     def _assemble(
         self,
         parts: Sequence[Periodograms],
+        numbers: Array,
         offsets: Array,
         tuning: Tuning,
         grid: Grid,
@@ -97,26 +98,35 @@ class LogSpectrumModel(Model):
     ) -> Estimate:
         estimate = blank_estimate(len(offsets), grid, detailed=detailed)
         for part in parts:
-            for some, result in self._smoothed(part, tuning, estimate):
+            for some, result, prior, alphas in self._smoothed(
+                part, numbers, tuning, detailed=detailed
+            ):
                 estimate.psd[some.rows] = density_on(grid, some, some.bins.in_order(result.psd))
                 if detailed:
                     describe(estimate, some, result, grid)
-        self._finish(estimate, parts, offsets, grid)
+                    estimate.details["window"][some.rows] = prior
+                    estimate.details["alpha"][some.rows] = alphas
+            if detailed and self.options.lines:
+                list_lines(estimate, part, *self._lines(part), grid)
+        add_means(estimate, offsets, grid)
+        if detailed:
+            add_own_power(estimate, own_power(parts, offsets, grid))
         return estimate
 
-    def _kept(self, offsets: Array) -> Array:
-        """Return the power of the means, if the user keeps them."""
-        return offsets * (self.options.detrend is None)
+    def periodograms(self, block: Block) -> tuple[list[Periodograms], Diagnostics]:
+        """Return the rows' periodograms, in groups of one length."""
+        diagnostics = Diagnostics()
+        return list(self._transform(block, diagnostics)), diagnostics
 
     def unsmoothed(self, block: Block, grid: Grid) -> Rows:
         """Return the rows' own power on the `grid`."""
-        parts = list(self._transform(block, diagnostics := Diagnostics()))
-        return Rows(own_power(parts, self._kept(diagnostics.offsets), grid), diagnostics.mismatches)
+        parts, diagnostics = self.periodograms(block)
+        return Rows(own_power(parts, diagnostics.offsets, grid), diagnostics.mismatches)
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
-        parts = list(self._transform(block, diagnostics := Diagnostics()))
+        parts, diagnostics = self.periodograms(block)
         return diagnostics.added_to(
-            self._assemble(parts, diagnostics.offsets, tuning, grid, detailed)
+            self._assemble(parts, block.numbers, diagnostics.offsets, tuning, grid, detailed)
         )
 
     def average(self, blocks: Iterable[Block], tuning: Tuning, grid: Grid) -> Estimate:
@@ -127,28 +137,34 @@ class LogSpectrumModel(Model):
         )
         offset = diagnostics.offsets.mean(keepdims=True)
         return diagnostics.added_to(
-            self._assemble([mean] if mean else [], offset, tuning, grid, True)
+            self._assemble([mean] if mean else [], np.zeros(1, int), offset, tuning, grid, True)
         )
 
-    def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
+    def _coefficients(self, block: Block, found: Iterable[tuple[Array, Cepstra]]) -> Coefficients:
+        """Put together the cepstra that were `found` for some rows each."""
         n_rows, n_times = block.values.shape
         power = np.zeros((n_rows, Bins(n_times, self.is_complex).n_lags))
-        observed = np.zeros(power.shape, bool)
-        for part in self._transform(block, diagnostics := Diagnostics()):
-            cells = part.rows, slice(part.bins.n_lags)
-            power[cells] = scored_power(part)
-            observed[cells] = True
+        observed = np.zeros(power.shape)
+        offsets = np.zeros(n_rows)
+        for rows, cepstra in found:
+            cells = rows, slice(cepstra.values.shape[1])
+            power[cells] = squared_modulus(cepstra.values)
+            observed[cells] = cepstra.shares
+            offsets[rows] = cepstra.offsets
         law = Law(self.is_complex, known_noise=True)
-        return Coefficients(
-            law, power, None if observed.all() else observed
-        ), diagnostics.mismatches
-
-    def migrated(self, statistics: Statistics, n_times: int) -> Statistics:
-        # Up to format 4, the number of lags was rounded up.
-        return Statistics(statistics.evidence.resized(Bins(n_times, self.is_complex).n_lags))
+        return Coefficients(law, power, None if observed.min() == 1 else observed, offsets=offsets)
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
-        return scores(self.coefficients(block)[0], tuning, self.options.n_fft)
+        parts, _ = self.periodograms(block)
+        counts = block.counts
+        if not self.adapts(tuning):
+            found = ((part.rows, cepstra_of(part, counts[part.rows])) for part in parts)
+            return scores(self._coefficients(block, found), tuning, self.options.n_fft)
+        values = np.zeros(len(counts))
+        for part in parts:
+            for some, result, *_ in self._smoothed(part, block.numbers, tuning, detailed=True):
+                values[some.rows] = adaptive_scores(some, result, counts[some.rows])
+        return values
 
     def weights(self, choice: Choice, n_lags: int) -> Array:
         return whole_level(super().weights(choice, n_lags))

@@ -32,7 +32,7 @@ class Diagnostics:
     mismatches: Mismatches = field(default_factory=Mismatches)
     set_aside: Array = field(default_factory=lambda: np.zeros((0, 3), int))
     offsets: Array = field(default_factory=lambda: np.zeros(0))
-    """The power of each row's mean."""
+    """The power of each row's mean, if the user keeps it."""
     starts: Array = field(default_factory=lambda: np.zeros(0, int))
     """The first sample of each row of the last block."""
 
@@ -46,8 +46,7 @@ class Diagnostics:
 
 def _offsets(block: Block) -> Array:
     """Return the power of each row's mean."""
-    count = block.values.shape[1] if block.observed is None else block.observed.sum(axis=1)
-    return squared_modulus(np.einsum("rt->r", block.values) / count)
+    return squared_modulus(np.einsum("rt->r", block.values) / block.counts)
 
 
 def _mismatches(records: Records, *, robust: bool) -> Mismatches:
@@ -98,7 +97,8 @@ def read_records(
     diagnostics.starts = starts
     if options.robust:
         kept, block = _without_artefacts(block, diagnostics, repeats=repeats)
-    offsets[kept] = _offsets(block)
+    if options.detrend is None:
+        offsets[kept] = _offsets(block)
     diagnostics.offsets = np.append(diagnostics.offsets, offsets)
     spans = (starts[kept], stops[kept])
     linear = options.detrend == "linear"

@@ -156,7 +156,3 @@ class Sampler:
         step = right - left
         bend = (left - before - step) * (1 - t) + (step - after + right) * t
         return left + step * t + bend * (t * (1 - t) / 2)
-
-    def keeping_power(self, psd: Array) -> Array:
-        """Interpolate on the linear scale, where a narrow peak keeps its power."""
-        return np.maximum(self.cubic(psd), np.exp(self.linear(np.log(psd))) / 2)

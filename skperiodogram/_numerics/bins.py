@@ -44,6 +44,18 @@ class Neighbourhoods:
         """Average each value with the one `span` cells away, for each span; their sum is even."""
         return self.swept(np.add, values, *spans) * 0.5 ** len(spans)
 
+    def geometric_blur(self, values: Array, *spans: int, weights: Array | None = None) -> Array:
+        """Return the geometric mean, within 6 %, of positive values in single precision.
+
+        Their bits, read as an integer, are a piecewise linear log at a tenth of the cost.
+        """
+        logs = values.view(np.int32).astype(np.float32)
+        if weights is None:
+            mean = self.blur(logs, *spans)
+        else:
+            mean = self.blur(logs * weights, *spans) / self.blur(weights, *spans)
+        return mean.astype(np.int32).view(np.float32)
+
 
 @dataclass(frozen=True)
 class Bins(Neighbourhoods):
@@ -77,9 +89,21 @@ class Bins(Neighbourhoods):
             return np.roll(values, self.n_fft // 2 + 1, axis=-1)
         return np.concatenate([values[..., :1], values], axis=-1)
 
+    def from_order(self, values: Array) -> Array:
+        """Undo `in_order`."""
+        if self.is_complex:
+            return np.roll(values, -(self.n_fft // 2 + 1), axis=-1)
+        return values[..., 1:]
+
     def analyse(self, values: Array) -> Array:
         """Return the orthonormal Fourier coefficients."""
         return (fft.rfft if self.is_complex else fft.dct)(values, norm="ortho")
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """Invert `analyse`; `coefficients` may be overwritten."""
+        if self.is_complex:
+            return fft.irfft(coefficients, self.size, norm="ortho", overwrite_x=True)
+        return fft.idct(coefficients, norm="ortho", overwrite_x=True)
 
     def autocovariance(self, density: Array) -> Array:
         """Return that of a two-sided `density`, by lag."""
@@ -91,9 +115,7 @@ class Bins(Neighbourhoods):
         """Return `values` with their Fourier coefficients multiplied by a `window`."""
         coefficients = self.analyse(values)
         coefficients *= window
-        if self.is_complex:
-            return fft.irfft(coefficients, self.size, norm="ortho", overwrite_x=True)
-        return fft.idct(coefficients, norm="ortho", overwrite_x=True)
+        return self.synthesise(coefficients)
 
     def halve(self, values: Array) -> Array:
         """Move to the `coarser` cells, by the mean of each pair."""

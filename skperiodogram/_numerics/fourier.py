@@ -82,7 +82,7 @@ def fourier_sums(x: Array, freqs: Array) -> Array:
 
 def single(x: Array) -> Array:
     """Return `x` in single precision, whose 140 dB are ample once a signal is whitened."""
-    return x.astype(np.complex64 if np.iscomplexobj(x) else np.float32, copy=False)
+    return x.astype(np.complex64 if x.dtype.kind == "c" else np.float32, copy=False)
 
 
 def transform(x: Array, size: int) -> Array:

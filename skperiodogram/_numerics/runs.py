@@ -28,8 +28,11 @@ def run_lengths(present: Array) -> Array:
 
 def typical_run(present: Array) -> Array:
     """Return the mean length of a sample's run, keeping the last axis."""
-    total = 2 * since_gap(present).sum(axis=-1, keepdims=True, dtype=float)
-    return np.maximum(total / present.sum(axis=-1, keepdims=True).clip(1) - 1, 1)
+    rows = present.reshape(-1, present.shape[-1])
+    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False))
+    owners, lengths = edges[::2] // (rows.shape[1] + 1), (edges[1::2] - edges[::2]).astype(float)
+    squares, total = (np.bincount(owners, lengths**each, len(rows)) for each in (2, 1))
+    return np.maximum(squares / total.clip(1), 1).reshape(*present.shape[:-1], 1)
 
 
 def rise(count: Array, ramp: Array | float) -> Array:

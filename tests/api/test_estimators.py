@@ -15,7 +15,7 @@ from sklearn.utils import estimator_checks
 
 import skperiodogram as skp
 from skperiodogram import windows
-from skperiodogram._models.stationary import StationaryModel
+from skperiodogram._models.population import SharedModel
 
 KINDS = [skp.RLSPeriodogram, skp.WindowSelectionCV]
 ESTIMATORS = [
@@ -59,8 +59,8 @@ def test_checks_that_check_estimator_leaves_out(kind, check):
 
 def test_grid_search_lands_beside_the_optimum(case):
     model, X = case
-    best = skp.RLSPeriodogram(model=model).fit(X)
-    search = GridSearchCV(skp.RLSPeriodogram(model=model), {"alpha": np.logspace(-8, 0, 17)}, cv=3)
+    best = skp.RLSPeriodogram("cauchy", model=model).fit(X)
+    search = GridSearchCV(best, {"alpha": np.logspace(-8, 0, 17)}, cv=3)
     assert abs(np.log10(search.fit(X).best_params_["alpha"] / best.alpha_)) <= 0.5
     assert best.log_marginal_likelihood_ == pytest.approx(best.score(X))
     assert best.score(X) == pytest.approx(best.score_samples(X).mean())
@@ -90,12 +90,14 @@ def test_rows_are_independent_and_survive_pickling(kind, tune, case):
     assert_array_equal(clone(fitted).fit(X).spectrum(X).psd, fitted.predict(X))
 
 
-def test_the_function_is_the_estimator_tuned_per_signal(case, rng):
+def test_the_function_is_the_estimator(case, rng):
     model, X = case
     X = np.vstack([X, draw(RED, 256, 6, rng) if np.isrealobj(X) else decays(rng, time=8)[0]])
     fitted = skp.RLSPeriodogram("auto", model=model, tune="per_signal").fit(X[:2])
-    assert_array_equal(fitted.predict(X), skp.periodogram(X, model=model).psd)
-    assert fitted.score(X) > skp.RLSPeriodogram("auto", model=model).fit(X).score(X)
+    assert_array_equal(fitted.predict(X), skp.periodogram(X, model=model, tune="per_signal").psd)
+    assert_array_equal(
+        skp.RLSPeriodogram(model=model).fit(X).predict(X), skp.periodogram(X, model=model).psd
+    )
 
 
 def test_selection_reports_what_it_compared(case):
@@ -140,13 +142,13 @@ def test_held_out_scores_decide():
 
 
 def test_selection_transforms_the_data_once(rng, monkeypatch):
-    seen, original = [], StationaryModel.coefficients
+    seen, original = [], SharedModel.periodograms
 
     def counting(self, block):
         seen.append(len(block.values))
         return original(self, block)
 
-    monkeypatch.setattr(StationaryModel, "coefficients", counting)
+    monkeypatch.setattr(SharedModel, "periodograms", counting)
     skp.WindowSelectionCV(cv=3).fit(draw(RED, 64, 12, rng).reshape(6, 2, 64))
     assert sum(seen) == 12
 

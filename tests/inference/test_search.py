@@ -24,7 +24,8 @@ def test_grouped_search_finds_the_optimum_of_the_exact_likelihood(rng):
     best = optimize.minimize(loss, [-3, 4], method="Nelder-Mead", options={"xatol": 1e-6})
     model = transient("exponential").fit(X)
     assert_allclose([model.alpha_, model.window_.width], np.exp(best.x), rtol=2e-3)
-    assert_allclose([model.log_marginal_likelihood_, model.score(X)], -best.fun, atol=1e-3)
+    first = np.log(np.pi * np.e * np.mean(np.abs(X[:, 1:]) ** 2, axis=1)).mean()
+    assert_allclose([model.log_marginal_likelihood_, model.score(X)], -best.fun - first, atol=1e-3)
 
 
 def test_pooling_many_rows_barely_moves_the_fit(rng, monkeypatch):

@@ -17,6 +17,7 @@ from astropy.table import MaskedColumn, QTable
 from astropy.time import Time
 from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
+from simulate import alone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -128,14 +129,14 @@ def test_a_map_with_land_comes_back_as_a_map(rng):
     field = xr.DataArray(rng.standard_normal((200, 2, 3)), coords).assign_coords(depth=5)
     field[:, 1, 2] = np.nan
     with pytest.raises(ValueError, match=r"Signal 5 is all NaN.*errors='nan'"):
-        skp.periodogram(field)
-    result = pickle.loads(pickle.dumps(skp.periodogram(field, errors="nan", fmax=20)))
+        alone(field)
+    result = pickle.loads(pickle.dumps(alone(field, errors="nan", fmax=20)))
     array = result.to_xarray(0.9)
     assert array.dims == ("frequency", "lat", "lon")
     assert (array.depth, array.frequency.units) == (5, "Hz")
-    alone = skp.periodogram(field.sel(lat=20, lon=2).values, 100, fmax=20)
-    assert_allclose(array.sel(lat=20, lon=2), alone.psd, rtol=1e-4)
-    assert_allclose(array.low.sel(lat=20, lon=2), alone.interval(0.9)[0], rtol=1e-4)
+    one = alone(field.sel(lat=20, lon=2).values, 100, fmax=20)
+    assert_allclose(array.sel(lat=20, lon=2), one.psd, rtol=1e-4)
+    assert_allclose(array.low.sel(lat=20, lon=2), one.interval(0.9)[0], rtol=1e-4)
     for values in (
         array[0],
         result.slope(2, 20),
@@ -145,7 +146,7 @@ def test_a_map_with_land_comes_back_as_a_map(rng):
         assert_array_equal(np.isnan(values), [[0, 0, 0], [0, 0, 1]])
     assert 5 not in result.peaks.signal
     assert "nan" not in repr(result) and "<img" in result._repr_html_()
-    assert skp.periodogram(field, errors="nan", average=True).to_xarray().dims == (
+    assert alone(field, errors="nan", average=True).to_xarray().dims == (
         "frequency",
         "lon",
     )
@@ -164,13 +165,9 @@ def test_rows_that_fail_change_no_other(model, rng):
         assert_allclose(features[good], expected.transform(X[good]), atol=1e-3)
     assert estimator.score(X) == pytest.approx(expected.score(X[good]))
     if model != "sparse":
-        mean = skp.periodogram(X, model=model, average=True, errors="nan")
-        assert_allclose(
-            mean.psd, skp.periodogram(X[good], model=model, average=True).psd, rtol=1e-4
-        )
-        assert np.isnan(
-            skp.periodogram(X[[1, 3]], model=model, average=True, errors="nan").psd
-        ).all()
+        mean = alone(X, model=model, average=True, errors="nan")
+        assert_allclose(mean.psd, alone(X[good], model=model, average=True).psd, rtol=1e-4)
+        assert np.isnan(alone(X[[1, 3]], model=model, average=True, errors="nan").psd).all()
     images = skp.spectrogram(X, errors="nan").psd
     assert_array_equal(np.isnan(images).all(axis=(1, 2)), [0, 1, 0, 1, 1, 0])
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, sparse
-from simulate import AR4, RED, complex_noise, db_error, decays, draw, tone
+from simulate import AR4, RED, alone, complex_noise, db_error, decays, draw, tone
 
 import skperiodogram as skp
 
@@ -103,7 +103,7 @@ def test_gaps(kind, rng):
         "long": np.abs(time - 400) < 150,
         "spans": time % 30 >= 22,
     }[kind]
-    whole, gappy = skp.periodogram(X), skp.periodogram(np.where(missing, np.nan, X))
+    whole, gappy = alone(X), alone(np.where(missing, np.nan, X))
     # The imputed draw can tip one row to another resolution.
     assert sorted(map(db_error, gappy.psd, whole.psd))[-2] < 0.75
     widths = [np.median(np.divide(*each.interval()[::-1])) for each in (whole, gappy)]
@@ -130,13 +130,13 @@ def test_a_long_gaps_fringes_do_not_hide_a_tone(amplitude, rng):
 
 def test_every_way_to_mark_a_gap_means_nan(x):
     hidden = np.arange(400) % 17 == 3
-    expected = skp.periodogram(np.where(hidden, np.nan, x)).psd
+    expected = alone(np.where(hidden, np.nan, x)).psd
     masked = np.ma.array(np.where(hidden, 1e6, x), mask=hidden)
     nullable = pd.Series(x, dtype="Float64").mask(hidden)
     table = pd.DataFrame({"a": nullable, "b": np.arange(400) % 7})
     for data in (masked, [masked], nullable, nullable.astype(object), list(nullable)):
-        assert_array_equal(skp.periodogram(data).psd.ravel(), expected)
-    assert_allclose(skp.periodogram(table).psd[:, 0], expected, rtol=1e-5)
+        assert_array_equal(alone(data).psd.ravel(), expected)
+    assert_allclose(alone(table).psd[:, 0], expected, rtol=1e-5)
     assert masked.data.max() == 1e6
 
 
@@ -162,9 +162,9 @@ def test_a_time_index_gives_the_rate_and_the_gaps(index, fs, unit, x):
 
 def test_time_runs_down_a_table(x):
     table = pd.DataFrame({"Cz": x, "Oz": 2 * x}, pd.timedelta_range(0, periods=400, freq="10ms"))
-    frame = skp.periodogram(table).to_frame()
+    frame = alone(table).to_frame()
     assert frame.columns.tolist() == ["Cz", "Oz"]
-    assert_allclose(frame["Oz"], 4 * skp.periodogram(x, 100).psd, rtol=1e-5)
+    assert_allclose(frame["Oz"], 4 * alone(x, 100).psd, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_time_runs_down_a_table(x):
 )
 def test_a_bad_time_index_gets_a_message(seconds, fs, message, x):
     with pytest.raises(ValueError, match=message):
-        skp.periodogram(pd.Series(x, pd.to_timedelta(seconds, "s")), fs, tune="shared")
+        skp.periodogram(pd.Series(x, pd.to_timedelta(seconds, "s")), fs, tune="learned")
 
 
 def test_dates_in_any_order_are_sorted(x, rng):
@@ -206,7 +206,7 @@ def test_silent_rows_harm_nothing(model, rng):
 def test_a_linear_trend_leaves_no_peak(rng):
     X = rng.standard_normal((10, 512)) + 1e3 * np.arange(512)
     X[0, 100:120] = np.nan
-    assert db_error(skp.periodogram(X, detrend="linear").psd[:, :10], 2) < 0.7
+    assert db_error(alone(X, detrend="linear").psd[:, :10], 2) < 0.7
 
 
 def test_the_spectrum_beside_a_notch_is_unbiased(rng):
@@ -220,7 +220,7 @@ def test_the_spectrum_beside_a_notch_is_unbiased(rng):
 
 def test_epochs_and_channels(rng):
     X = rng.standard_normal((5, 3, 64)).cumsum(axis=2)
-    model, flat = skp.RLSPeriodogram().fit(X), skp.RLSPeriodogram().fit(X.reshape(15, 64))
+    model, flat = (skp.RLSPeriodogram(alpha=0.1).fit(each) for each in (X, X.reshape(15, 64)))
     assert_array_equal(model.predict(X), flat.predict(X.reshape(15, 64)).reshape(5, 3, 33))
     assert_array_equal(model.transform(X)[:, 33:66], model.predict(X)[:, 1])
     assert model.get_feature_names_out(["Fz", "Cz", "Oz"])[34] == "Cz_psd_0.015625"
@@ -232,9 +232,9 @@ def test_epochs_and_channels(rng):
 
 def test_unequal_rows_share_one_grid(rng):
     rows = [draw(RED, n, 1, rng)[0] for n in (300, 512, 401)]
-    result = skp.periodogram(rows)
+    result = alone(rows)
     for row, psd in zip(rows, result.psd, strict=True):
-        assert_allclose(psd, skp.periodogram(row, n_fft=512).psd, rtol=1e-5)
+        assert_allclose(psd, alone(row, n_fft=512).psd, rtol=1e-5)
     model = skp.RLSPeriodogram().fit(rows)
     assert db_error(model.predict(draw(RED, 700, 2, rng)), 2 * RED(model.freqs_)) < 1
 

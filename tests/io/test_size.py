@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
-from simulate import RED, decays, draw, tone
+from simulate import RED, alone, decays, draw, tone
 from sklearn.model_selection import LeaveOneOut
 
 import skperiodogram as skp
@@ -46,9 +46,9 @@ def test_a_dask_chunk_is_computed_once(is_large, n_jobs, rng, monkeypatch):
         [dask.array.from_delayed(each, X.shape[1:], float) for each in chunks]
     )
     with dask.config.set(scheduler="sync"):
-        result = skp.periodogram(lazy, n_jobs=n_jobs)
+        result = alone(lazy, n_jobs=n_jobs)
     assert sorted(reads) == [0, 1]
-    assert_allclose(result.psd, skp.periodogram(np.concatenate(X)).psd, rtol=1e-4)
+    assert_allclose(result.psd, alone(np.concatenate(X)).psd, rtol=1e-4)
 
 
 @pytest.mark.parametrize("model", ["stationary", "transient"])

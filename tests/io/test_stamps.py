@@ -120,7 +120,7 @@ def test_dates_that_run_backwards_are_sorted():
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
-        ("uneven", {"tune": "shared"}),
+        ("uneven", {"tune": "learned"}),
         ("half lost", {}),
         ("some lost", {"n_fft": 1400}),
         ("with NaN", {}),
@@ -168,7 +168,7 @@ def test_times_as_an_argument(rng):
     for options, message in [
         ({"time": slots}, "one number or date for each of the 1500"),
         ({"time": "t"}, "no columns or dimensions"),
-        ({"time": rng.random(1500), "tune": "shared"}, "uneven"),
+        ({"time": rng.random(1500), "tune": "learned"}, "uneven"),
         ({"unit": "day"}, "'1/day'"),
         ({"errors": "ignore"}, "'nan'"),
     ]:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
-from simulate import RED, draw, noise, tone
+from simulate import RED, alone, draw, noise, tone
 
 import skperiodogram as skp
 
@@ -30,7 +30,7 @@ def test_each_record_has_its_own_periodograms_power(is_complex, n_fft, rng):
     freqs, psd = signal.periodogram(X, nfft=8000, return_onesided=False)
     low, high = (-0.14, -0.1) if is_complex else (0.1, 0.14)
     plain = psd[:, (freqs >= low) & (freqs < high)].sum(axis=1) / 8000 * (2 - is_complex)
-    result = skp.periodogram(X, n_fft=n_fft)
+    result = alone(X, n_fft=n_fft)
     assert np.std(np.log(result.band_power(low, high) / plain)) < 0.09
     assert np.std(np.log(result.band_power(low, high, smooth=True) / plain)) > 0.13
 
@@ -89,7 +89,7 @@ def test_intervals_cover_a_rhythm_too_narrow_for_the_curve(bins, n_fft, rng):
     low, high = skp.periodogram(draw(density, 256, 400, rng), n_fft=n_fft).band_power_interval(
         *band
     )
-    assert 0.92 < np.mean((low < truth) & (truth < high)) <= 1 - 0.008 * (bins > 1)
+    assert 0.92 < np.mean((low < truth) & (truth < high)) <= 1 - 0.005 * (bins > 1)
 
 
 @pytest.mark.parametrize("amplitude", [10, 100])

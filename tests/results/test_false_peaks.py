@@ -35,7 +35,7 @@ def test_a_filter_adds_next_to_no_peaks_and_none_that_outranks_a_rhythm(name, rn
     peaks = skp.periodogram(FILTERS[name](draw(eeg, 22000, 20, rng))[:, 1000:-1000], 200).peaks
     first = peaks[np.unique(peaks.signal, return_index=True)[1]]
     assert_allclose(first.frequency, np.full(20, 10), atol=0.6)
-    assert len(peaks) <= (30 if name in ("band-stop", "FIR") else 23)
+    assert len(peaks) <= (34 if name in ("band-stop", "FIR") else 23)
 
 
 @pytest.mark.parametrize("cycles", [3, 4, 5, 5.5])

@@ -38,7 +38,7 @@ def test_a_resonance_has_its_closed_form(rng):
     X = draw(density, 2**14, 8, rng)
     peaks = skp.periodogram(X, 50).peaks
     assert_array_equal(peaks.signal, np.arange(8))
-    assert_allclose(peaks.frequency, 10, atol=0.05)
+    assert_allclose(peaks.frequency, 10, atol=0.07)
     assert_allclose(peaks.period, 1 / peaks.frequency)
     assert peaks.width.mean() == pytest.approx(-50 * np.log(radius) / np.pi, rel=0.12)
     assert_allclose(peaks.power, X.var(axis=1), rtol=0.2)

@@ -42,7 +42,7 @@ class Contents:
 
 def is_from(data: Any, package: str, *kinds: str) -> bool:
     return any(
-        kind.__module__.partition(".")[0] == package and kind.__name__ in kinds
+        kind.__name__ in kinds and kind.__module__.partition(".")[0] == package
         for kind in type(data).__mro__
     )
 

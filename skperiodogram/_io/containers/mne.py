@@ -12,10 +12,6 @@ def is_mne(data: Any) -> bool:
     return is_from(data, "mne", "BaseRaw", "BaseEpochs", "Evoked")
 
 
-def is_epochs(data: Any) -> bool:
-    return is_from(data, "mne", "BaseEpochs")
-
-
 def _warn_of_triggers(data: Any) -> None:
     kinds = data.get_channel_types()
     triggers = [name for name, kind in zip(data.ch_names, kinds, strict=True) if kind == "stim"]

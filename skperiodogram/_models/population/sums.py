@@ -1,94 +1,99 @@
 """What is kept of the training rows: sums that add up, and grow only with the length.
 
 They are sums of the log periodogram, whose noise is the same whatever the spectrum. So no pilot is
-needed, and one pass over the rows, in any order, is enough.
+needed, and one pass over the rows, in any order, is enough. Each has the channels first.
+
+``count``
+    Of the rows.
+``logs``, ``dof``
+    On the bins of the longest row: the log periodogram less its level, and its degrees of freedom.
+``cepstrum``, ``precision``
+    By lag: the coefficients over their noise variance, and its inverse.
+``level``, ``squares``, ``products``
+    Only if modes are learnt: the level and its square, the squared logs, and the logs in pairs of
+    cells.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from ..._numerics.axis import Axis, Sampler
-from ..._numerics.fourier import squared_modulus
+from ..._inference.likelihood import COARSE_GROUPS, lag_groups
+from ..._io.grid import Grid
+from ..._numerics.bins import Bins
+from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.typing import Array
-from .cells import cells_of
-from .periodograms import Periodograms
-from .traits import LOG_NOISE, traits_of
+from ..._stages.fourier import Periodograms
+from ..._stages.smoothing import LOG_VARIANCE, Cepstra
 
-# A row's outline is a blur over these spans, which no single bin has much say in.
-OUTLINE = (1, 1, 2, 4, 8)
-BINS_IN_OUTLINE = 14
-# Half a gigabyte.
-_MOST_PRODUCTS = 2**26
+Sums = dict[str, Array]
 
 
-@dataclass(frozen=True)
-class Sums:
-    """Each has the channels on its first axis. A row's weight is the inverse of its noise."""
+def moved(values: Array, source: Bins, target: Bins) -> Array:
+    """Return rows of a function of frequency on the bins of another length."""
+    if source == target:
+        return values
+    here, there = (Grid(each.n_fft, 1.0, each.is_complex) for each in (source, target))
+    return target.from_order(there.resampled(source.in_order(values), here)).astype(values.dtype)
 
-    count: Array
-    weight: Array
-    squared_weight: Array
-    level: Array
-    """With its square, in shape (n_channels, 2)."""
-    shape: Array
-    ratio: Array
-    """Of the periodogram to its outline."""
-    bin_noise: Array
-    """Of the logs in each bin, over the row's own noise."""
-    lag_power: Array
-    """Of the shape's squared coefficients."""
-    products: Array
-    """Of the shape in pairs of cells."""
-    traits: Array
-    """The counts, sums and sums of squares of the `traits`, unweighted."""
 
-    @staticmethod
-    def check_size(n_channels: int, axis: Axis) -> None:
-        if n_channels > (most := _MOST_PRODUCTS // cells_of(axis).size ** 2):
-            raise ValueError(
-                f"tune='learned' takes at most {most} channels of this length; got {n_channels}. "
-                "The first axis must run over the epochs. If the channels are alike, reshape the "
-                "signals to (n_signals, n_times), which learns one population."
-            )
+def shapes_of(part: Periodograms, bins: Bins) -> tuple[Array, Array]:
+    """Return the rows' log periodograms on these `bins` less their levels, and those levels."""
+    logs = moved(part.logs, part.bins, bins).astype(float)
+    levels = logs.mean(axis=1, keepdims=True)
+    logs -= levels
+    return logs, levels + np.log(part.unit)
 
-    @classmethod
-    def zeros(cls, n_channels: int, axis: Axis) -> "Sums":
-        bins = axis.n_bins
-        cells = cells_of(axis).size
-        shapes = (), (), (), (2,), *[(bins,)] * 3, (axis.n_lags,), (cells, cells), (3, bins + 1)
-        return cls(*(np.zeros((n_channels, *shape)) for shape in shapes))
 
-    def add_rows(self, part: Periodograms, channels: Array, axis: Axis) -> None:
-        """Add, in place, the rows of `part` to their `channels`; -1 leaves a row out."""
-        shape = part.logs.astype(float)
-        level = shape.mean(axis=1)
-        shape -= level[:, None]
-        level += np.log(part.unit[:, 0])
-        ratio = np.exp(shape - part.axis.blur(shape, *OUTLINE))
-        # What bursts add is left in, as one of the ways in which rows vary.
-        # Logs are less alike than the bins that a taper ties together.
-        noise = LOG_NOISE - 1 + part.noise[:, 0]
-        bin_noise = (LOG_NOISE - 1 + part.bin_noise) / noise[:, None]
-        if part.axis != axis:
-            shape, ratio, bin_noise = map(
-                Sampler.from_edges(part.axis, axis.edges).linear, (shape, ratio, bin_noise)
-            )
-            noise *= axis.n_lags / part.axis.n_lags
-        power = squared_modulus(axis.analyse(shape))
-        cells = cells_of(axis).analyse(shape)
-        known, traits = traits_of(part, axis)
-        for channel in np.unique(channels[channels >= 0]):
-            rows = np.flatnonzero(channels == channel)
-            weights = 1 / noise[rows]
-            self.count[channel] += len(rows)
-            self.weight[channel] += weights.sum()
-            self.squared_weight[channel] += weights @ weights
-            self.level[channel] += weights @ level[rows], weights @ level[rows] ** 2
-            self.shape[channel] += weights @ shape[rows]
-            self.ratio[channel] += weights @ ratio[rows]
-            self.bin_noise[channel] += weights @ bin_noise[rows]
-            self.lag_power[channel] += weights @ power[rows]
-            self.products[channel] += (cells[rows].T * weights) @ cells[rows]
-            own = traits[rows]
-            self.traits[channel] += known * len(rows), own.sum(axis=0), (own * own).sum(axis=0)
+def terms_of(part: Periodograms, cepstra: Cepstra, bins: Bins) -> Iterator[tuple[str, Array]]:
+    """Yield what each row adds to each of the sums that every `tune` keeps."""
+    yield "count", np.ones((len(part.rows), 1))
+    yield "logs", shapes_of(part, bins)[0]
+    yield "dof", moved(part.dof, part.bins, bins) * (part.bins.n_fft / bins.n_fft)
+    gains = gains_of(part, cepstra, bins)
+    yield "cepstrum", gains * cepstra.values
+    yield "precision", np.broadcast_to(gains**2, cepstra.values.shape)
+
+
+def gains_of(part: Periodograms, cepstra: Cepstra, bins: Bins) -> Array:
+    """Return what a coefficient of 1 on the training `bins` is in each row's own `cepstra`."""
+    return np.sqrt(part.bins.size / bins.size / cepstra.noise)
+
+
+def members_of(channels: Array, n_channels: int) -> sparse.csc_array:
+    """Return the matrix that adds up each channel's rows; a channel of -1 leaves a row out."""
+    starts = np.arange(len(channels) + 1)
+    return sparse.csc_array(
+        ((channels >= 0) * 1.0, channels.clip(0), starts), (n_channels, len(channels))
+    )
+
+
+def add_rows(total: Array, members: sparse.csc_array, terms: Array) -> None:
+    """Add, in place, each row of `terms` to the start of its channel's."""
+    total[:, : terms.shape[1]] += members @ terms
+
+
+def moments(
+    sums: Array, squares: Array, counts: Array, usual: float = LOG_VARIANCE
+) -> tuple[Array, Array]:
+    """Return the mean, and the variance about it, as if one more row had shown the `usual` one."""
+    mean = sums / counts.clip(1)
+    return mean, ((squares - sums * mean).clip(0) + usual) / counts.clip(1)
+
+
+def mean_cepstrum(sums: Sums) -> Array:
+    """Return each channel's mean coefficients, shrunk where their noise would do harm."""
+    precision = sums["precision"] + SILENCE
+    mean = sums["cepstrum"] / precision
+    groups = lag_groups(mean.shape[1], COARSE_GROUPS, both_ends=False)
+    strength = groups.sum(squared_modulus(mean) * precision) / groups.sizes
+    mean[:, 1:] *= (1 - 1 / strength.clip(1)).repeat(groups.sizes, axis=1)
+    # One row alone is no population.
+    return mean * (sums["count"] > 1)
+
+
+def explained(mean: Array, sums: Sums) -> Array:
+    """Return, by lag, how much of the summed squares of the coefficients this `mean` takes away."""
+    gain = 2 * (mean.conj() * sums["cepstrum"]).real - squared_modulus(mean) * sums["precision"]
+    return gain.sum(axis=0)

@@ -6,7 +6,7 @@ bridged over their gaps (`_filled`), and transformed (`_estimate`).
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -107,8 +107,16 @@ class TransientModel(Model):
         power, shares = envelope_power(block)
         return Coefficients(law, power, block.observed, shares)
 
+    def _of_all_samples(self, coefficients: Coefficients, block: Block) -> Coefficients:
+        """Score the first sample, and any before the origin, as white noise of the mean power."""
+        count = coefficients.count
+        power = coefficients.power[:, 1:].sum(axis=1) / count.clip(1)
+        each = coefficients.law.log_likelihood(power, np.zeros(1), 1)
+        return replace(coefficients, offsets=(block.counts - count) * each)
+
     def coefficients(self, block: Block) -> tuple[Coefficients, Mismatches]:
-        return self._coefficients(self._align(block).block), Mismatches()
+        found = self._coefficients(self._align(block).block)
+        return self._of_all_samples(found, block), Mismatches()
 
     def fallback(self, evidence: Evidence, choice: Choice) -> Choice | None:
         groups = evidence.groups
@@ -143,8 +151,13 @@ class TransientModel(Model):
         return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
-        block = self._align(block).block
-        return self._coefficients(block).log_likelihood(self._tune(block, tuning).variance)
+        coefficients, _ = self.coefficients(block)
+        variance = self._tune(self._align(block).block, tuning).variance
+        scores = coefficients.log_likelihood(variance)
+        if isinstance(tuning, Choice):
+            return scores
+        bank = bank_of(tuning, block.values.shape[1], self.options.n_fft, _BANK)
+        return scores + bank.occam_factors(coefficients)
 
     def _filled(self, block: Block) -> Array:
         """Bridge gaps by linear prediction: zeros there would spread each line's power."""

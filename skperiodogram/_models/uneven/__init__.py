@@ -105,7 +105,7 @@ class UnevenModel(LogSpectrumModel):
             sigma = self.sigma[block.numbers[row] % len(self.sigma)]
             given = np.flatnonzero(observed[row])
             part, kept, offset = self._analysed(block.values[row], given, sigma, row)
-            diagnostics.offsets[first + row] = offset
+            diagnostics.offsets[first + row] = offset * (self.options.detrend is None)
             gone = np.sort(self.places[np.setdiff1d(given, kept)])
             starts = np.setdiff1d(gone, gone + 1)
             stretches = 0 * starts + first + row, starts, np.setdiff1d(gone + 1, gone)

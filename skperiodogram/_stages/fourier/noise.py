@@ -57,6 +57,14 @@ class Bursts:
         ends = np.rint(np.cumsum(self.sizes) * (n_cells / self.sizes.sum())).astype(int)
         return table.repeat(np.diff(ends, prepend=0), axis=1)
 
+    def at_leverage(self, leverage: Array) -> Array:
+        """Return it for an average of ``1 / leverage`` bins about each, (n_rows, n_bins)."""
+        _, n_bands, n_scales = self.table.shape
+        scales = (0.5 - np.log2(leverage)).astype(int).clip(0, n_scales - 1)
+        bands = np.arange(n_bands).repeat(self.sizes) if n_bands > 1 else 0
+        scales += n_scales * (n_bands * np.arange(len(scales))[:, None] + bands)
+        return self.table.take(scales)
+
 
 @lru_cache(maxsize=64)
 def _overlaps(sizes: tuple[int, ...], n_cells: int) -> Array:

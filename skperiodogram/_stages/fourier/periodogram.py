@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._io.grid import Grid
 from ..._numerics.bins import Bins
+from ..._numerics.fourier import single
 from ..._numerics.runs import typical_run
 from ..._numerics.typing import Array
 from .gaps import variance_inflation
@@ -45,6 +46,20 @@ class Periodograms:
         if self.sums is None:
             return self.known_bursts or Bursts.none(len(self.rows))
         return measure_bursts(self.sums.values, self.dof, self.bins)
+
+    @cached_property
+    def mean_dof(self) -> Array:
+        """As a column."""
+        return np.einsum("rf->r", self.dof)[:, None] / self.dof.shape[1]
+
+    @cached_property
+    def logs(self) -> Array:
+        """Of the `power`; noise lowers them all alike, by Euler's constant."""
+        logs = single(np.log(self.power))
+        if not self.bins.is_complex and self.bins.n_fft % 2 == 0 and self.n_repeats == 1:
+            # The sum at Nyquist is real, so its log lies lower still.
+            logs[:, -1] += np.log(2)
+        return logs
 
     @property
     def inflation(self) -> Array:

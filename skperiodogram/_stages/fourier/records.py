@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._io.arrays import Block
-from ..._numerics.fourier import energy
+from ..._numerics.fourier import SILENCE, energy
 from ..._numerics.typing import Array
 from .gaps import fill_short_gaps
 from .trend import detrended
@@ -54,10 +54,9 @@ def _standardised(
         unit = unit[live]
         observed = None if observed is None else observed[live]
     unit = unit.sum(keepdims=True) / max(len(x), 1) if repeats else unit
-    x /= np.sqrt(unit)
-    axis = 0 if repeats else 1
-    masks = None if observed is None else np.expand_dims(observed, axis)
-    return np.expand_dims(live, axis), np.expand_dims(x, axis), masks, unit
+    x *= unit.clip(SILENCE) ** -0.5
+    lifted = np.s_[None] if repeats else np.s_[:, None]
+    return live[lifted], x[lifted], None if observed is None else observed[lifted], unit
 
 
 def records_of(

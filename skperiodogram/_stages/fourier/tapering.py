@@ -5,6 +5,7 @@ and where that would matter Hann's taper takes over, and then the cube of Hann's
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,10 @@ _MAIN_LOBE = 3
 _HARMFUL = 0.1
 # Power is kept to 260 dB under its top, which leaves it finite in logs and in single precision.
 _DEPTH = 1e-26
+# All tapers but the last work in single precision. Its rounding counts as this share leaked.
+_ROUNDING = 1e-13
+# Up to so many cells, a matrix predicts the leak more quickly than two transforms do.
+_FEW_CELLS = 160
 
 
 class Sums(NamedTuple):
@@ -46,13 +51,28 @@ class Sums(NamedTuple):
 
     def under_hann(self, rows: Array, bins: Bins) -> Array:
         """Return the sums of these rows under Hann's taper alone, on bins as fine or finer."""
+        return _fourier_sums(self.white[rows], self._taper(1, rows, bins).weights, bins)
+
+    def _taper(self, number: int, rows: Array, bins: Bins) -> "_Taper":
         n_times = self.white.shape[1]
-        cells = Bins(n_times, bins.is_complex).coarser
-        if self.valid is None:
-            taper = _whole_taper(n_times, self.first, cells, 1)
-        else:
-            taper = _taper(self.valid[rows], cells, 1)
-        return _fourier_sums(self.white[rows], single(taper.weights), bins)
+        return _taper_for(self.valid, self.first, rows, Bins(n_times, bins.is_complex), number)
+
+    def power_on(self, bins: Bins, dof: Array) -> Array:
+        """Return the filtered rows' power on finer bins, under the tapers that left this `dof`."""
+        rows = np.arange(len(self.white))
+        n_times = self.white.shape[1]
+        nearest = np.rint(bins.cycles * n_times).astype(int) - 1
+        lengths = n_times * dof.take(nearest, axis=1, mode="clip")
+        tapers = [self._taper(number, rows, bins) for number in range(len(_TAPERS))]
+        power = _power(_fourier_sums(self.white, tapers[0].weights, bins), bins)
+        for lighter, taper in pairwise(tapers):
+            share = (lighter.length - lengths) / (lighter.length - taper.length + SILENCE)
+            # Rounding must not leave any of a taper that leaks.
+            share = (1.02 * share - 0.01).clip(0, 1)
+            if share.any():
+                seen = _power(_fourier_sums(self.white, taper.weights, bins), bins)
+                power = (1 - share) * power + share * seen
+        return power.astype(float)
 
 
 def filter_gain(pole: Array | float, cycles: Array) -> Array:
@@ -71,6 +91,8 @@ class _Taper(NamedTuple):
     """The number of samples that it is worth, as a column."""
     sidelobes: Array
     """The lag window of what it leaks, between cells of two bins."""
+    matrix: Array | None = None
+    """What does the same as that window."""
 
 
 def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
@@ -91,6 +113,7 @@ def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
     kernel /= (2 * np.pi * distance) ** 2 + SILENCE
     kernel /= (1 + (2 * ramp * distance) ** 2) ** min(number + 1, 2)
     sidelobes = fft.irfft(kernel, cells.n_fft)[:, : cells.n_lags]
+    sidelobes[:, 0] += _ROUNDING
     return _Taper(
         weights, 1 / energy(weights * weights)[:, None].clip(1 / valid.shape[1]), sidelobes
     )
@@ -98,31 +121,64 @@ def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
 
 @lru_cache(maxsize=6)
 def _whole_taper(n_times: int, first: int, cells: Bins, number: int) -> _Taper:
-    return _taper(np.arange(n_times)[None] >= first, cells, number)
+    taper = _taper(np.arange(n_times)[None] >= first, cells, number)
+    if cells.size > _FEW_CELLS:
+        return taper
+    return taper._replace(matrix=cells.windowed(np.eye(cells.size), taper.sidelobes))
+
+
+def _taper_for(valid: Array | None, first: int, rows: Array, bins: Bins, number: int) -> _Taper:
+    if valid is None:
+        return _whole_taper(bins.n_fft, first, bins.coarser, number)
+    return _taper(valid[rows], bins.coarser, number)
 
 
 def _fourier_sums(white: Array, weights: Array, bins: Bins) -> Array:
     """Transform `white` under a taper, less the mean that the taper sees."""
-    mean = np.vecdot(weights, white) / (weights.sum(axis=1) + SILENCE)
+    weights = weights.astype(white.real.dtype, copy=False)
+    mean = np.vecdot(weights, white) / (weights.sum(axis=1) + FAINTEST_SINGLE)
     tapered = white - mean[:, None]
     tapered *= weights
     sums = transform(tapered, bins.n_fft)
     return single(np.roll(sums, -1, axis=1) if bins.is_complex else sums[:, 1:])
 
 
-def _leaking(power: Array, sidelobes: Array, bins: Bins) -> Array:
-    """Return how far, from 0 to 1, the taper that gave this `power` must give way in each bin."""
+def _power(sums: Array, bins: Bins) -> Array:
+    power = squared_modulus(sums)
+    power += _DEPTH * np.einsum("rf->r", power)[:, None] + FAINTEST_SINGLE
+    if bins.is_complex:
+        # 0 Hz held the mean.
+        power[:, -1] = (power[:, 0] + power[:, -2]) / 2
+    return power
+
+
+def _leaking(power: Array, taper: _Taper, bins: Bins) -> tuple[Array, Array]:
+    """Return the rows whose `taper` leaks, and how far, from 0 to 1, it gives way in each bin."""
     cells = bins.coarser
     power = bins.halve(power)
-    leak = np.abs(single(cells.windowed(power.astype(float), sidelobes)))
+    exact = power.astype(float)
+    leak = cells.windowed(exact, taper.sidelobes) if taper.matrix is None else exact @ taper.matrix
+    leak = np.abs(single(leak))
     # A geometric mean, so that a peak does not raise the level beside it.
-    leak /= np.exp(cells.blur(np.log(power), 1, 1, 2, 4))
-    closed = np.zeros((len(leak), cells.size + 6 * (1 + cells.is_complex)), np.float32)
-    closed[:, 6 : 6 + cells.size] = (leak / _HARMFUL - 1).clip(0, 1)
+    leak /= cells.geometric_blur(power, 1, 1, 2, 4)
+    leak -= _HARMFUL
+    leak.clip(0, _HARMFUL, out=leak)
+    if not (rows := np.flatnonzero(np.einsum("rc->r", leak))).size:
+        return rows, leak
+    closed = np.zeros((len(rows), cells.size + 6 * (1 + cells.is_complex)), np.float32)
+    closed[:, 6 : 6 + cells.size] = leak[rows] / _HARMFUL
     # A tone's lobe needs the taper of its skirts, or its bins would not add up to its power.
     # A trend has no such lobe, and would lose its power under a heavy taper, so 0 Hz is left open.
     closed = cells.swept(np.minimum, cells.swept(np.maximum, closed, 1, 2, 3), 1, 2, 3)
-    return bins.double(closed[:, 6 : 6 + cells.size])
+    return rows, bins.double(closed[:, 6 : 6 + cells.size])
+
+
+def _filtered(x: Array, pole: Array) -> Array:
+    # One run over all rows is quicker. The first sample has no past, and is set after.
+    white = np.empty(x.shape, x.dtype)
+    np.subtract(x.ravel()[1:], (x * pole).ravel()[:-1], out=white.ravel()[1:])
+    white[:, 0] = x[:, 0]
+    return white
 
 
 def leak_free(
@@ -142,44 +198,34 @@ def leak_free(
     notch = 2 * np.pi / (n_times if valid is None else typical_run(valid))
     # Its notch is no narrower than a run resolves, nor than the lobe of a tone at Nyquist.
     pole *= first * np.maximum(1 - notch * np.where(pole < 0, 2 * _MAIN_LOBE, 1), 0)
-    white = np.empty_like(x)
-    white[:, 0] = x[:, 0]
-    np.multiply(x[:, :-1], -pole, out=white[:, 1:])
-    white[:, 1:] += x[:, 1:]
-    filtered = single(white)
+    filtered = single(_filtered(x, pole))
 
     # 2. Each taper keeps the bins into which it does not leak, and leaves the rest to the next.
     rows = np.arange(len(x))
-    for number in range(len(_TAPERS)):
-        if valid is None:
-            taper = _whole_taper(n_times, first, bins.coarser, number)
-        else:
-            taper = _taper(valid[rows], bins.coarser, number)
-        sums = _fourier_sums(white, taper.weights, bins)
-        seen = squared_modulus(sums)
-        seen += _DEPTH * seen.max(axis=1, keepdims=True) + FAINTEST_SINGLE
-        if bins.is_complex:
-            # 0 Hz held the mean.
-            seen[:, -1] = (seen[:, 0] + seen[:, -2]) / 2
-        share = single(taper.length / bins.n_fft)
-        passed = 0.0 if number == len(_TAPERS) - 1 else _leaking(seen, taper.sidelobes, bins)
-        if number == 0:
-            left = np.ones(seen.shape, np.float32)
-            power, dof, coefficients = (1 - passed) * seen, (1 - passed) * share, sums
-        else:
-            weight = left * (1 - passed)
-            power[rows] += weight * seen
-            dof[rows] += weight * share
-            coefficients[rows] = np.where(left > 0.5, sums, coefficients[rows])
-        left *= passed
-        if not (leaky := left.any(axis=1)).any():
+    taper = _taper_for(valid, first, rows, bins, 0)
+    coefficients = _fourier_sums(filtered, taper.weights, bins)
+    power = seen = _power(coefficients, bins)
+    dof = np.full(power.shape, taper.length / bins.n_fft, np.float32)
+    left = np.ones((len(x), 1), np.float32)
+    for number in range(1, len(_TAPERS)):
+        leaky, passed = _leaking(seen, taper, bins)
+        if not leaky.size:
             break
-        rows, white, left = rows[leaky], white[leaky], left[leaky]
+        rows, left = rows[leaky], passed * left[leaky]
+        # Where all rows go on, a slice spares the copies.
+        at = rows if len(rows) < len(x) else slice(None)
+        taper = _taper_for(valid, first, rows, bins, number)
+        white = _filtered(x[at], pole[at]) if number == len(_TAPERS) - 1 else filtered[at]
+        sums = _fourier_sums(white, taper.weights, bins)
+        seen = _power(sums, bins)
+        power[at] = (1 - left) * power[at] + left * seen
+        dof[at] += left * (single(taper.length / bins.n_fft) - dof[at])
+        coefficients[at] = np.where(left > 0.5, sums, coefficients[at])
 
     if not bins.is_complex and bins.n_fft % 2 == 0:
         # The sum at Nyquist is real.
         dof[:, -1] /= 2
 
     # 3. The filter is divided out.
-    power = power / filter_gain(pole, bins.cycles)
-    return power, dof, Sums(coefficients, pole, filtered, valid, first)
+    gain = filter_gain(pole, bins.cycles)
+    return np.divide(power, gain, out=gain), dof, Sums(coefficients, pole, filtered, valid, first)

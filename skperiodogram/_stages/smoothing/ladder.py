@@ -70,15 +70,22 @@ def ladder_of(bins: Bins) -> tuple[Rung, ...]:
     return tuple(rungs)
 
 
+def on_rungs(values: Array, rungs: Sequence[Rung]) -> list[Array]:
+    """Return a function of the bins on each rung's cells."""
+    found = [values]
+    for finer, rung in pairwise(rungs):
+        found += rung.from_finer(finer, found[-1])
+    return found
+
+
 def degrees_of_freedom(part: Periodograms) -> list[Array]:
     """Return, on each rung's cells, the independent values that a bin adds to its average."""
     rungs = ladder_of(part.bins)
-    dof = part.dof
-    found = [dof]
-    for finer, rung in pairwise(rungs):
-        (dof,) = rung.from_finer(finer, dof)
-        is_steady = part.bursts.is_steady_up_to(rung.number)
-        found.append(dof if is_steady else dof / part.bursts.at(rung.number, rung.cells.size))
+    bursts = part.bursts
+    found = on_rungs(part.dof, rungs)
+    for rung in rungs[1:]:
+        if not bursts.is_steady_up_to(rung.number):
+            found[rung.number] = found[rung.number] / bursts.at(rung.number, rung.cells.size)
     return found
 
 

@@ -31,7 +31,7 @@ class Errors(NamedTuple):
     """One over the bandwidth, in bins."""
     noise: Array
     """The relative variance of a bin, as far as an average of that bandwidth can tell."""
-    spread: Array
+    spread: Array | float
     """What the doubt about the shape adds to the variance of the log PSD."""
 
 

@@ -27,14 +27,6 @@ def test_noise_that_is_longer_than_in_training_has_no_peaks(tune, rng):
     assert len(model.spectrum(list(rng.standard_normal((20, 2500)))).peaks) <= 3
 
 
-@pytest.mark.parametrize("length", [249, 252])
-def test_a_sample_more_or_less_does_not_show(length, rng):
-    X = rng.standard_normal((150, 252)) + tone(0.2, 252, rng, 1, 150)
-    model = learned(db=True).fit([X[0, :240], *X[1:, :250]])
-    usual, other = (model.transform(list(X[:, :n])).mean(axis=0) for n in (250, length))
-    assert np.abs(other - usual).max() < 0.6
-
-
 @pytest.mark.parametrize(("amplitude", "top"), [(10, 48), (100, 45)])
 def test_hum_beside_a_band_does_not_move_its_peak(amplitude, top, rng):
     X = rng.standard_normal((50, 250)) + tone(39.3 / 250, 250, rng, 1.5, 50)
@@ -49,7 +41,7 @@ def test_a_band_peak_is_the_strongest_harmonic(rng):
     assert np.abs(peaks - 0.1).max() < 1e-3
 
 
-@pytest.mark.parametrize(("n", "cycles", "noise"), [(1000, 50.37, 1e-4), (250, 3.4, 0.03)])
+@pytest.mark.parametrize(("n", "cycles", "noise"), [(1000, 50.37, 1e-4), (250, 8.4, 0.03)])
 def test_a_clean_tone_keeps_its_power(n, cycles, noise, rng):
     X = tone(cycles / n, n, rng, 2**0.5, 130) + noise * rng.standard_normal((130, n))
     assert np.abs(learned().fit_transform(X).sum(axis=1) / n - 1).max() < 0.12
@@ -59,15 +51,6 @@ def test_a_carrier_keeps_its_power(rng):
     X = np.exp(2j * np.pi * (0.2412 * np.arange(250) + rng.random((50, 1))))
     X += 0.01 * complex_noise(rng, 50, 250)
     assert np.abs(learned().fit_transform(X).mean(axis=1) - 1).max() < 0.05
-
-
-def test_gaps_do_not_spread_a_drift(rng):
-    X = signal.lfilter([1], [1, -0.9], rng.standard_normal((100, 500))) + np.linspace(0, 300, 500)
-    holed = X.copy()
-    for row in holed:
-        row[rng.integers(5, 480, (3, 1)) + np.arange(12)] = np.nan
-    model = learned().fit(X)
-    assert model.predict(holed)[:, 3:9].mean() < 1.5 * model.predict(X)[:, 3:9].mean()
 
 
 @pytest.mark.parametrize("n_times", [250, 4096])

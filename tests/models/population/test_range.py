@@ -11,8 +11,6 @@ from scipy import fft, stats
 from simulate import complex_noise, db_error, draw, tone
 
 import skperiodogram as skp
-from skperiodogram._models.population.span import Span
-from skperiodogram._numerics.axis import Axis
 
 
 def learned(**params):
@@ -71,16 +69,6 @@ def test_transform_is_predict_in_any_range(n_times, is_complex, start, share):
     result = model.spectrum(X)
     assert_allclose(features, result.psd[..., first : last + 1], rtol=1e-3)
     assert np.isfinite([*result.interval(), result.resolution]).all()
-
-
-def test_a_span_smooths_over_as_many_bins_as_the_whole_axis():
-    whole, weights = Axis(200, False), np.exp(-((np.arange(200) / 20) ** 2))
-    span = Span.between(0.1, 0.3, whole, 0)
-    values = np.random.default_rng(0).standard_normal(200)
-    expected = span.crop(whole.synthesise(whole.analyse(values) * weights))
-    found = span.axis.synthesise(span.axis.analyse(span.crop(values)) * span.window(weights))
-    assert_allclose(whole.edges[span.bins[[0, -1]]], [0.1, 0.3])
-    assert_allclose(found[20:-20], expected[20:-20], atol=0.003)
 
 
 def test_a_new_tone_that_fills_a_narrow_range_keeps_its_shape(rng):

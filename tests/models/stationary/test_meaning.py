@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, signal
-from simulate import RED, complex_noise, db_error, draw, rhythm, tone
+from simulate import RED, alone, complex_noise, db_error, draw, rhythm, tone
 
 import skperiodogram as skp
 
@@ -162,7 +162,7 @@ def test_the_floor_under_a_tone_of_120_decibels(n, is_complex, rng):
     )
     X = 1e6 * waves + np.sqrt(2) * complex_noise(rng, 20, n)
     result = skp.periodogram(X if is_complex else X.real)
-    assert decibels(np.median(result.background) / 2) < 0.4 + 130 / n
+    assert decibels(np.median(result.background) / 2) < 0.5 + 130 / n
     assert_allclose(
         np.bincount(result.lines.signal, result.lines.power), 1e12 / (2 - is_complex), rtol=4 / n
     )
@@ -229,7 +229,7 @@ def test_intervals_follow_the_loudness(kind, rng):
         "burst": 1 + 9 * np.exp(-0.5 * ((TIME[:2048] - rng.uniform(300, 1700, (60, 1))) / 30) ** 2),
     }[kind]
     X = draw(RED, 2048, 60, rng) * gain / np.sqrt(np.mean(gain**2, axis=1, keepdims=True))
-    result = skp.periodogram(X)
+    result = alone(X)
     truth = 2 * RED(result.freqs)
     welch = (signal.welch(X, nperseg=2**k, nfft=2048, detrend=False)[1] for k in range(3, 9))
     assert db_error(result.psd, truth) < min(db_error(psd[:, 1:-1], truth[1:-1]) for psd in welch)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft, linalg, ndimage, signal
-from simulate import RED, draw, humps, noise, rhythm, tone
+from simulate import RED, alone, draw, humps, noise, rhythm, tone
 
 import skperiodogram as skp
 from skperiodogram import windows
@@ -136,7 +136,7 @@ def test_a_clean_signal_keeps_its_power_over_a_floor_as_low_as_hanns(seed, kind,
 
 def test_a_long_record_shows_no_chance_bumps_beside_its_hum(rng):
     X = rng.standard_normal((3, 2**18)) + tone(0.4, 2**18, rng, rows=3)
-    freqs, psd = skp.periodogram(X)
+    freqs, psd = alone(X)
     assert np.abs(decibels(psd[:, freqs < 0.39] / 2)).max() < 2
 
 
@@ -169,7 +169,7 @@ def test_a_line_has_its_tones_frequency_amplitude_and_phase(seed, n, is_complex,
 @given(seeds, st.integers(2, 300), st.booleans())
 def test_a_rows_result_owes_nothing_to_the_other_rows(seed, n, is_complex):
     X = signal.lfilter([1], [1, -0.8], noise(np.random.default_rng(seed), is_complex, 5, n))
-    assert_allclose(skp.periodogram(X).psd[3], skp.periodogram(X[3]).psd, rtol=1e-5)
+    assert_allclose(alone(X).psd[3], alone(X[3]).psd, rtol=1e-5)
 
 
 def test_a_steep_spectrum_is_as_accurate_on_awkward_lengths(rng):

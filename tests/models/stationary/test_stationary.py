@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
-from simulate import AR4, PLAIN, RED, complex_noise, db_error, draw, humps, rhythm, tone
+from simulate import AR4, PLAIN, RED, alone, complex_noise, db_error, draw, humps, rhythm, tone
 
 import skperiodogram as skp
 from skperiodogram._api import engine
@@ -13,7 +13,7 @@ DENSITIES = [np.ones_like, RED, AR4, rhythm, humps]
 @pytest.mark.parametrize("density", DENSITIES)
 def test_beats_the_best_welch_and_covers_the_truth(density, rng):
     X = draw(density, 1000, 100, rng)
-    result = skp.periodogram(X)
+    result = alone(X)
     truth = 2 * density(result.freqs)
     welch = (signal.welch(X, nperseg=2**k, nfft=1000, detrend=False)[1] for k in range(3, 10))
     best = min(db_error(psd[:, 1:-1], truth[1:-1]) for psd in welch)
@@ -68,7 +68,7 @@ def test_each_switch_turns_its_part_off(rng):
 
 def test_complex_signals_are_as_accurate(rng):
     b, a = [1, 0.5j], [1, -0.9 * np.exp(-1j)]
-    result = skp.periodogram(signal.lfilter(b, a, complex_noise(rng, 40, 1200))[:, 200:])
+    result = alone(signal.lfilter(b, a, complex_noise(rng, 40, 1200))[:, 200:])
     truth = np.abs(signal.freqz(b, a, worN=result.freqs, fs=1)[1]) ** 2
     low, high = result.interval()
     assert db_error(result.psd, truth) < 0.6

@@ -103,7 +103,7 @@ def test_power_identity(y, real, n_fft):
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("window", [windows.Sobolev((2, 0.1)), windows.Hann(7), windows.Cauchy()])
 def test_likelihood_is_a_dense_gaussian_density(y, real, window):
-    """Real data take half of it, the N multiplies the logarithm, and sample 0 is left out."""
+    """Real data take half of it, the N multiplies the logarithm, and sample 0 is white noise."""
     y = y.real if real else y
     spread = np.zeros(P)
     spread[1:N] = 1 / window.penalty(np.arange(1.0, N), P)
@@ -114,6 +114,7 @@ def test_likelihood_is_a_dense_gaussian_density(y, real, window):
     expected = sum(
         stats.multivariate_normal(cov=scale * shape / len(parts)).logpdf(p) for p in parts
     )
+    expected -= len(parts) / 2 * (1 + np.log(2 * np.pi * np.mean(abs(y[1:]) ** 2) / len(parts)))
     model = fitted(window, y, n_fft=P)
     assert_allclose([model.score(y[None]), model.log_marginal_likelihood_], expected)
     assert_allclose(model.noise_variance_, scale * ALPHA)
@@ -123,7 +124,7 @@ def test_selection_does_not_depend_on_units_even_where_e0_is_zero(rng):
     X = windows.Exponential(20).sample_prior(128, 3, alpha=0.05, random_state=rng)
     first, second = (WindowSelectionCV(model="transient").fit(X * unit) for unit in (1, 1e9))
     shift = second.cv_results_["mean_test_score"] - first.cv_results_["mean_test_score"]
-    assert_allclose(shift, -127 * np.log(1e18), atol=1e-4)
+    assert_allclose(shift, -128 * np.log(1e18), atol=1e-4)
     assert_allclose(second.weights_, first.weights_, atol=1e-5)
 
 

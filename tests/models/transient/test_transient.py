@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-from simulate import AR4, RED, complex_noise, decays, draw, tone
+from simulate import AR4, RED, alone, complex_noise, decays, draw, tone
 
 import skperiodogram as skp
 from skperiodogram import windows
@@ -44,10 +44,8 @@ def test_apodization_beats_the_best_line_broadening(rng):
 
 def test_per_signal_tuning_matches_a_fit_to_each_signal(rng):
     X = np.vstack([decays(rng, 1, time=time)[0] for time in (10, 60)])
-    expected = [transient().fit(x[None]).alpha_ for x in X]
-    assert_allclose(
-        skp.periodogram(X, model="transient", window="cauchy").alpha, expected, rtol=5e-3
-    )
+    expected = [transient(window="cauchy").fit(x[None]).alpha_ for x in X]
+    assert_allclose(alone(X, model="transient", window="cauchy").alpha, expected, rtol=5e-3)
 
 
 @pytest.mark.parametrize("kind", ["white", "red", "narrow", "tone", "growing"])

@@ -149,7 +149,7 @@ def test_even_times_give_the_usual_result(rng):
     [
         ({"sigma": np.ones(3)}, "one for each time"),
         ({"sigma": -1}, "never negative"),
-        ({"sigma": 1, "tune": "shared"}, "sigma works only"),
+        ({"sigma": 1, "tune": "learned"}, "sigma needs"),
         ({"model": "transient"}, "uneven"),
         ({"fmax": 1000}, "use find_period"),
     ],
