@@ -20,6 +20,7 @@ from .._models import MODELS
 from .._models.base import Model
 from .._models.estimate import Rows
 from .._models.log_spectrum import LogSpectrumModel
+from .._models.memory import remembering
 from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.spectrum import Spectrum
@@ -121,6 +122,26 @@ class BasePeriodogram(TransformerMixin, Fitting):
         grid = setup.grid.at(None, signals)
         method = partial(_psd, setup.model, self._tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Do as ``fit(X).transform(X)``, but more quickly.
+
+        Parameters
+        ----------
+        X : array-like
+            As for ``fit``.
+        y : array-like, optional
+            Passed to ``fit``.
+        **fit_params : dict
+            Likewise.
+
+        Returns
+        -------
+        ndarray of shape (len(X), n_features_out)
+            As from ``transform``.
+        """
+        with remembering():
+            return super().fit_transform(X, y, **fit_params)
 
     def spectrum(self, X: Any) -> Spectrum:
         """Return the spectra with their intervals and lines.

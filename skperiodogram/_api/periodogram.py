@@ -8,6 +8,7 @@ from .._io.blocks import Runner
 from .._io.grid import Grid
 from .._io.labels import read_labelled
 from .._models import longest_signal, make_model, tuned_model
+from .._models.memory import remembering
 from .._models.options import Options
 from .._numerics.checks import check_switch
 from .._numerics.typing import Alpha, Detrend, Errors, Origin, Tune
@@ -154,8 +155,9 @@ def periodogram(
     elif tune == "per_signal" or prepared or (signals.n_rows == 1 and tune == "shared"):
         estimate = estimate_all(chosen, signals, tuning, grid, runner)
     else:
-        chosen, tuning = shared_choice(chosen.confined(grid), signals, candidates, runner)
-        estimate = estimate_all(chosen, signals, tuning, grid, runner)
+        with remembering():
+            chosen, tuning = shared_choice(chosen.confined(grid), signals, candidates, runner)
+            estimate = estimate_all(chosen, signals, tuning, grid, runner)
     return Spectrum(
         prepared.on_grid(estimate) if prepared else estimate, chosen, shown, shape, labels
     )

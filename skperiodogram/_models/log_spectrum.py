@@ -37,6 +37,7 @@ from .assembly import (
 )
 from .base import Model
 from .estimate import Estimate, Rows
+from .memory import recalled
 from .reading import Diagnostics, read_records
 
 
@@ -115,6 +116,9 @@ class LogSpectrumModel(Model):
 
     def periodograms(self, block: Block) -> tuple[list[Periodograms], Diagnostics]:
         """Return the rows' periodograms, in groups of one length."""
+        return recalled(self._read, block)
+
+    def _read(self, block: Block) -> tuple[list[Periodograms], Diagnostics]:
         diagnostics = Diagnostics()
         return list(self._transform(block, diagnostics)), diagnostics
 

@@ -14,6 +14,7 @@ from simulate import RED, alone, complex_noise, db_error, decays, draw, humps, t
 from sklearn.model_selection import GridSearchCV
 
 import skperiodogram as skp
+from skperiodogram._models import log_spectrum
 from skperiodogram._numerics.bins import Bins
 from skperiodogram._stages.smoothing import diffusion
 
@@ -226,3 +227,20 @@ def test_a_parameter_that_cannot_matter_says_so(name, params, rng):
     with warnings.catch_warnings(action="error"):
         skp.RLSPeriodogram(**{key: params[key] for key in params.keys() - {name}}).fit(X)
         skp.RLSPeriodogram(alpha=1.0, bands={"low": (0, 0.1)}, slope=True).fit(X)
+
+
+@pytest.mark.parametrize("tune", ["shared", "learned"])
+def test_fitting_and_estimating_at_once_transforms_the_rows_once(tune, rng, monkeypatch):
+    X, rows = draw(RED, N, 12, rng), []
+    X[3, 50:90] = np.nan
+    expected = skp.RLSPeriodogram(tune=tune).fit(X).predict(X)
+    original = log_spectrum.periodograms_of
+    monkeypatch.setattr(
+        log_spectrum,
+        "periodograms_of",
+        lambda records, **options: rows.append(len(records.x)) or original(records, **options),
+    )
+    model = skp.RLSPeriodogram(tune=tune)
+    assert_allclose([model.fit_transform(X), skp.periodogram(X, tune=tune).psd], [expected] * 2)
+    assert sum(rows) == 24
+    assert_allclose(model.transform(2 * X), 4 * expected, rtol=1e-4)
