@@ -11,14 +11,18 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import print_table, simulate, squared_db_error
+from common import alone, print_table, simulate, squared_db_error
 from peers import UNTUNED, oracle_settings
 from scipy import fft, signal, stats
 from spectra import SPECTRA
 
 import skperiodogram as skp
 
-METHODS = {"skperiodogram": lambda X: skp.periodogram(X).psd, **UNTUNED}
+METHODS = {
+    "Each alone": lambda X: alone(X).psd,
+    "Shared": lambda X: skp.periodogram(X).psd,
+    **UNTUNED,
+}
 # Signals per spectrum, by length.
 TRIALS = {256: 60, 1024: 30, 4096: 10}
 # Segments of a recording that are scored; the sine multitaper takes seconds for each.
@@ -44,7 +48,7 @@ def row(name, ratios):
 
 def calibration(density, rng):
     """Return the coverage of both kinds of interval, and the false-alarm rate."""
-    result = skp.periodogram(simulate(density, 1000, 1024, rng))
+    result = alone(simulate(density, 1000, 1024, rng))
     band, truth = np.linspace(0.05, 0.15, 4001), 2 * density(result.freqs)
     power = np.trapezoid(2 * density(band), band)
     (low, high), (lower, upper) = result.interval(), result.band_power_interval(0.05, 0.15)
@@ -56,7 +60,7 @@ def gap_row(name, rng):
     X, cells = simulate(SPECTRA[name], 20, 1024, rng), [name]
     truth, scatter = 2 * SPECTRA[name](fft.rfftfreq(1024)), rng.random(X.shape)
     for missing in (False, scatter < 0.1, scatter < 0.3, np.abs(np.arange(1024) - 500) < 154):
-        result = skp.periodogram(np.where(missing, np.nan, X))
+        result = alone(np.where(missing, np.nan, X))
         low, high = result.interval()
         error = np.sqrt(squared_db_error(result.psd, truth))
         cells.append(f"{error:.1f} dB, {np.mean((low < truth) & (truth < high)):.0%}")

@@ -1,12 +1,16 @@
 """Helpers that the benchmarks share."""
 
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
+import skperiodogram as skp
+
+alone = partial(skp.periodogram, tune="per_signal")
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 

@@ -10,10 +10,9 @@ import argparse
 import time
 
 import numpy as np
-from common import print_table, simulate, squared_db_error
+from common import alone, print_table, simulate, squared_db_error
 from scipy import fft, ndimage, signal
 
-import skperiodogram as skp
 from skperiodogram._stages.smoothing import average, choice, rival
 
 FITTED = {
@@ -97,7 +96,7 @@ def draw_case(background, tones, n, rng):
 def loss(cases):
     logs = []
     for group in cases:
-        spectra = skp.periodogram(np.vstack([X for X, *_ in group]), lines=False).psd / 2
+        spectra = alone(np.vstack([X for X, *_ in group]), lines=False).psd / 2
         for psd, (_, truth, blur) in zip(np.split(spectra, len(group)), group, strict=True):
             psd, truth = (ndimage.convolve1d(each, blur)[..., 1:-1] for each in (psd, truth))
             amplitude_error = np.mean((np.sqrt(psd) - np.sqrt(truth)) ** 2)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from aeon.datasets import load_classification
-from common import print_table, simulate, squared_db_error
+from common import alone, print_table, simulate, squared_db_error
 from mne.time_frequency import psd_array_multitaper
 from scipy import fft, signal
 from sklearn.base import clone
@@ -43,11 +43,11 @@ def trial(count, n_times, rng, change):
     """Train once. Return our error, that of each epoch alone, and the intervals' coverage."""
     train, (X, truth) = epochs(count, n_times, rng)[0], epochs(50, n_times, rng, **change)
     result = skp.RLSPeriodogram(tune="learned").fit(train).spectrum(X)
-    ours, alone, low, high = (
-        each[:, 1:-1] for each in (result.psd, skp.periodogram(X).psd, *result.interval())
+    ours, own, low, high = (
+        each[:, 1:-1] for each in (result.psd, alone(X).psd, *result.interval())
     )
     covered = np.mean((low < truth) & (truth < high))
-    return squared_db_error(ours, truth), squared_db_error(alone, truth), covered
+    return squared_db_error(ours, truth), squared_db_error(own, truth), covered
 
 
 def error():
@@ -60,10 +60,10 @@ def error():
     for name, count, change in cases:
         cells = []
         for n_times in (100, 400):
-            ours, alone, covered = np.mean(
+            ours, own, covered = np.mean(
                 [trial(count, n_times, rng, change) for _ in range(20)], axis=0
             )
-            cells.append(f"{ours / alone:.2f}, {covered:.0%}")
+            cells.append(f"{ours / own:.2f}, {covered:.0%}")
         rows.append([name, *cells])
     print_table(["Case", "1 s", "4 s"], rows)
 

@@ -8,7 +8,7 @@ from collections import Counter
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import print_table, save_figure
+from common import alone, print_table, save_figure
 from scipy import fft, signal
 
 import skperiodogram as skp
@@ -64,7 +64,7 @@ def readings(y):
             metrics.itakura_saito(TRUTH, windowed).argmin()
         ],
         "Window on the autocorrelation, ML": 2 * fft.rfft(lags).real - lags[0],
-        "Stationary model": skp.periodogram(y).psd / 2,
+        "Stationary model": alone(y).psd / 2,
     }
 
 

@@ -3,11 +3,9 @@
 import warnings
 
 import numpy as np
-from common import print_table, simulate
+from common import alone, print_table, simulate
 from scipy import signal
 from specparam import SpectralModel
-
-import skperiodogram as skp
 
 FS = 250
 
@@ -23,7 +21,7 @@ def filter_gain(*design):
 
 def spectrum_of(gain, seconds, count, rng):
     X = simulate(lambda f: gain(FS * f) / (FS * f + 0.01) ** 1.5, count, seconds * FS, rng)
-    return X, skp.periodogram(X, FS)
+    return X, alone(X, FS)
 
 
 def peaks(rng):

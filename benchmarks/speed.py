@@ -43,7 +43,7 @@ def peers():
             "MNE adaptive": (lambda X: mne_multitaper(X, adaptive=True), X),
             "Welch": (signal.welch, X),
             "Transient `fit_transform`": (
-                skp.RLSPeriodogram(model="transient").fit_transform,
+                skp.RLSPeriodogram("cauchy", model="transient").fit_transform,
                 decays,
             ),
             "SciPy periodogram": (lambda X: signal.periodogram(X, window="hann"), decays),
@@ -66,10 +66,12 @@ def pipeline():
     learned = skp.RLSPeriodogram(tune="learned").fit(X)
     bands = skp.RLSPeriodogram(bands={"low": (0.03, 0.06), "high": (0.06, 0.2)}).fit(X)
     calls = {
-        "Learned `transform`": learned.transform,
-        "Learned `fit_transform`": clone(learned).fit_transform,
-        "Band powers, `transform`": bands.transform,
-        "Shared `transform`": skp.RLSPeriodogram().fit(X).transform,
+        "`transform`": skp.RLSPeriodogram().fit(X).transform,
+        "`fit_transform`": skp.RLSPeriodogram().fit_transform,
+        "`bands=`, `transform`": bands.transform,
+        '`tune="learned"`, `transform`': learned.transform,
+        '`tune="learned"`, `fit_transform`': clone(learned).fit_transform,
+        '`tune="per_signal"`, `transform`': skp.RLSPeriodogram(tune="per_signal").fit(X).transform,
         "MNE multitaper": mne_multitaper,
         "Welch": partial(signal.welch, nperseg=128),
     }

@@ -6,7 +6,7 @@ python benchmarks/unsteady.py  # about a minute
 import warnings
 
 import numpy as np
-from common import print_table, simulate, squared_db_error
+from common import alone, print_table, simulate, squared_db_error
 from peers import oracle_settings
 from scipy import fft, signal
 from spectra import SPECTRA
@@ -46,7 +46,7 @@ def parts(rng):
         "red noise and a swelling tone 100 dB above it": wave * (1 + time),
         "red noise and a settling sensor 100 dB above it": np.exp(-30 * time),
     }.items():
-        freqs, psd = skp.periodogram(X + 1e5 * part)
+        freqs, psd = alone(X + 1e5 * part)
         yield (
             f"Error at high frequencies, for {name} (dB)",
             rms_db(psd[:, far], 2 * RED(freqs[far])),
@@ -55,20 +55,20 @@ def parts(rng):
     def cliff(f):
         return 1 + 1e10 / (1 + (f / 0.005) ** 24)
 
-    freqs, psd = skp.periodogram(simulate(cliff, 12, 4096, rng))
+    freqs, psd = alone(simulate(cliff, 12, 4096, rng))
     yield "Error for a spectrum that falls steeply by 100 dB (dB)", rms_db(psd, 2 * cliff(freqs))
 
     def wall(f):
         return np.where(f < 0.2, 1, 1e-20)
 
-    freqs, psd = skp.periodogram(simulate(wall, 6, 4096, rng))
+    freqs, psd = alone(simulate(wall, 6, 4096, rng))
     yield (
         "Excess just beyond the edge of a filter 200 dB deep (dB)",
         worst_db(np.median(psd[:, 900:1000]) / 2e-20),
     )
     season = (15 + 0.4 * np.arange(144)) * tones(np.full(40, 1 / 12), 144, rng)
     X = season + 5 * rng.standard_normal(season.shape) + 0.03 * np.arange(144) ** 2
-    power = skp.periodogram(X, 12).band_power(0.7, 1.3)
+    power = alone(X, 12).band_power(0.7, 1.3)
     yield (
         "Error in the power of a growing seasonal cycle on a trend (dB)",
         rms_db(power, season.var(axis=1)),
@@ -77,13 +77,13 @@ def parts(rng):
 
 def stretches(rng):
     n, edges = 32768, np.linspace(0.04, 0.34, 11)
-    result = skp.periodogram(signal.chirp(np.arange(n), 0.04, n, 0.34) + rng.normal(0, 0.01, n))
+    result = alone(signal.chirp(np.arange(n), 0.04, n, 0.34) + rng.normal(0, 0.01, n))
     tenths = [result.band_power(low, low + 0.03) / 0.05 for low in edges[:-1]]
     yield "Worst error in the power of any tenth of a sweep's band (dB)", worst_db(tenths)
     X, burst = simulate(RED, 8, 8192, rng), 30 * np.sin(1.5 * np.arange(400)) * np.hanning(400)
     for x, at in zip(X, np.linspace(150, 7650, 8, dtype=int), strict=True):
         x[at : at + 400] += burst
-    power = skp.periodogram(X).band_power(0.22, 0.26)
+    power = alone(X).band_power(0.22, 0.26)
     yield (
         "Worst error in a burst's power, wherever it falls (dB)",
         worst_db(power * 8192 / (burst @ burst)),
@@ -100,7 +100,7 @@ def loudness(rng, n=4096, rows=20):
         gain /= np.sqrt(np.mean(gain**2, axis=1, keepdims=True))
         errors, coverage = [], []
         for name in ("sleep EEG", "pole and zero", "red"):
-            result = skp.periodogram(X := simulate(SPECTRA[name], rows, n, rng) * gain)
+            result = alone(X := simulate(SPECTRA[name], rows, n, rng) * gain)
             truth = 2 * SPECTRA[name](result.freqs)
             errors.append((X, truth, squared_db_error(result.psd[:, 3:-1], truth[3:-1])))
             coverage.append(covered(result.interval(), truth))
@@ -125,12 +125,12 @@ def _oracle(X, truth):
 
 def epochs(rng):
     X = rng.standard_normal((50, 60, 128)) * np.exp(0.3 * rng.standard_normal((50, 60, 1)))
-    bounds = skp.periodogram(X, average=True).band_power_interval(0.1, 0.35)
+    bounds = alone(X, average=True).band_power_interval(0.1, 0.35)
     yield (
         "Coverage of a band's interval, for epochs of unequal power (%)",
         covered(bounds, np.exp(0.18) / 2),
     )
-    band, result = np.linspace(0.05, 0.08, 999), skp.periodogram(simulate(EEG, 400, 128, rng))
+    band, result = np.linspace(0.05, 0.08, 999), alone(simulate(EEG, 400, 128, rng))
     truth = np.trapezoid(2 * EEG(band), band)
     yield (
         "Coverage of a band's interval, for a rhythm in 128 samples (%)",
@@ -139,18 +139,18 @@ def epochs(rng):
     X = simulate(lambda f: RED(f) + 300 / (1 + (256 * f - 20) ** 2), 800, 256, rng)
     yield (
         "Averages of epochs whose rhythm is taken for a tone (%)",
-        with_lines(skp.periodogram(X.reshape(20, 40, -1), average=True)),
+        with_lines(alone(X.reshape(20, 40, -1), average=True)),
     )
 
 
 def gaps(rng, n=8192):
     X = signal.sosfiltfilt(signal.butter(4, 0.2, output="sos"), simulate(RED, 3, n, rng))
-    whole = skp.periodogram(X)
+    whole = alone(X)
     for count, length in ((1, 500), (20, 8), (60, 40), (200, 1)):
         holed = X.copy()
         for at in rng.integers(100, n - 600, count):
             holed[:, at : at + length] = np.nan
-        freqs, psd = skp.periodogram(holed)
+        freqs, psd = alone(holed)
         yield (
             f"Change in a filter's pass band from {count} gap(s) of {length} sample(s) (dB)",
             rms_db(psd[:, freqs < 0.2], whole.psd[:, freqs < 0.2]),
@@ -159,34 +159,32 @@ def gaps(rng, n=8192):
 
 def lines(rng):
     X = 3 * tones(np.full(200, 1 / 12), 48, rng) + rng.standard_normal((200, 48))
-    yield "Tones of only four cycles that are listed (%)", with_lines(skp.periodogram(X))
+    yield "Tones of only four cycles that are listed (%)", with_lines(alone(X))
     X = 0.28 * tones(rng.uniform(0.1, 0.4, 200), 1024, rng) + rng.standard_normal((200, 1024))
-    yield "Tones 13 dB over a bin's noise that are listed (%)", with_lines(skp.periodogram(X))
+    yield "Tones 13 dB over a bin's noise that are listed (%)", with_lines(alone(X))
     counts, powers = [], []
     for n, size, wander in ((8000, 30, 1), (30000, 1, 3), (100000, 1, 1), (100000, 10, 20)):
         drift = signal.lfilter([1], [1, -0.9998], rng.standard_normal(n))
         phase = 2 * np.pi * np.cumsum(0.17 + 3e-5 * wander * drift / drift.std())
-        found = skp.periodogram(size * np.cos(phase) + rng.standard_normal(n)).lines
+        found = alone(size * np.cos(phase) + rng.standard_normal(n)).lines
         counts.append(len(found))
         powers.append(found.power.sum() / (size**2 / 2) + 1e-3)
     swell = np.exp(simulate(lambda f: 3000 * np.exp(-((1e4 * f) ** 2)), 1, 10**5, rng)[0])
-    found = skp.periodogram(
-        swell * np.cos(1.1 * np.arange(10**5)) + rng.standard_normal(10**5)
-    ).lines
+    found = alone(swell * np.cos(1.1 * np.arange(10**5)) + rng.standard_normal(10**5)).lines
     counts.append(len(found))
     powers.append(found.power.sum() / np.mean(swell**2 / 2) + 1e-3)
     yield "Lines listed for one wandering tone", np.mean(counts)
     yield "Worst error in a wandering tone's power (dB)", worst_db(powers)
     time = np.arange(2048)
     bends = rng.uniform(-1, 1, (40, 1)) * (time / 1024 - 1) ** 2
-    found = skp.periodogram(5 * np.cos(1.2 * time + bends) + rng.standard_normal(bends.shape)).lines
+    found = alone(5 * np.cos(1.2 * time + bends) + rng.standard_normal(bends.shape)).lines
     yield (
         "Tones that drift by under a bin and are split or lost (%)",
         100 * np.mean(np.bincount(found.signal, minlength=40) != 1),
     )
     orders, n = np.arange(1, 400), 16384
     comb = np.exp(rng.uniform(-2, 3, 399)) @ tones(0.001213 * orders, n, rng)
-    found = skp.periodogram(comb + rng.standard_normal(n)).lines
+    found = alone(comb + rng.standard_normal(n)).lines
     yield "Harmonics of unequal strength that are listed (%)", 100 * len(found) / 399
     for name, density, n in (
         ("a filter's edge", lambda f: np.where(f < 0.2, 1, 1e-3), 1024),
@@ -195,7 +193,7 @@ def lines(rng):
     ):
         yield (
             f"Signals given a false tone, for a spectrum with {name} (%)",
-            with_lines(skp.periodogram(simulate(density, 300, n, rng))),
+            with_lines(alone(simulate(density, 300, n, rng))),
         )
 
 
@@ -212,7 +210,7 @@ def crowded_tones(rng, n=4096, rows=12):
 
     orders = np.arange(-5, 6)
     bins = 800.4 + 3.1 * orders
-    found = skp.periodogram(records(bins, 30 - 4.4 * np.abs(orders))).lines
+    found = alone(records(bins, 30 - 4.4 * np.abs(orders))).lines
     yield (
         "Sidebands of 21 to 30 dB that are listed, three bins apart (%)",
         listed(found, bins[np.abs(orders) < 3]),
@@ -225,7 +223,7 @@ def crowded_tones(rng, n=4096, rows=12):
         tops, gaps = (np.rint(each).astype(int) for each in (bins, (bins[1:] + bins[:-1]) / 2))
         ours, hann = (
             psd[:, tops].mean() / psd[:, gaps].mean()
-            for _, psd in (skp.periodogram(X), signal.periodogram(X, window="hann"))
+            for _, psd in (alone(X), signal.periodogram(X, window="hann"))
         )
         yield f"Contrast lost to Hann's periodogram, for sixty {name} (dB)", worst_db(hann / ours)
 
@@ -233,7 +231,7 @@ def crowded_tones(rng, n=4096, rows=12):
 def robust(rng, n=4096):
     X, time = simulate(EEG, 10, n, rng), np.arange(n)
     near, truth = np.abs(time - n * rng.random((3, 10, 1))), 2 * EEG(fft.rfftfreq(n))
-    clean = squared_db_error(skp.periodogram(X).psd, truth)
+    clean = squared_db_error(alone(X).psd, truth)
     artefacts = {
         "no artefact": 0,
         "spikes": 20 * (rng.random(X.shape) < 0.003),
@@ -241,20 +239,20 @@ def robust(rng, n=4096):
         "blinks": 15 * np.exp(-0.5 * (near / 10) ** 2).sum(axis=0),
     }
     for name, artefact in artefacts.items():
-        psd = skp.periodogram(X + X.std() * artefact, robust=True).psd
+        psd = alone(X + X.std() * artefact, robust=True).psd
         yield (
             f"Error of `robust` with {name}, over that on the clean record",
             squared_db_error(psd, truth) / clean,
         )
     hum = 20 * tones([0.39], n, rng)
-    psd = skp.periodogram(X + X.std() * (artefacts["blinks"] + hum), robust=True).background
+    psd = alone(X + X.std() * (artefacts["blinks"] + hum), robust=True).background
     yield (
         "Error of `robust` with blinks and hum, over that on the clean record",
         squared_db_error(psd, truth) / clean,
     )
     slow = simulate(lambda f: np.exp(-((600 * f) ** 2)), 10, n, rng)
     waxing = X * np.exp(0.4 * slow / slow.std())
-    kept = skp.periodogram(waxing, robust=True).band_power(0, 1) / waxing.var(axis=1)
+    kept = alone(waxing, robust=True).band_power(0, 1) / waxing.var(axis=1)
     yield (
         "Power that `robust` takes from clean noise whose loudness drifts (dB)",
         worst_db(kept.mean()),

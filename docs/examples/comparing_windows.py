@@ -29,6 +29,16 @@ search = GridSearchCV(skp.RLSPeriodogram(model="transient"), grid, cv=4).fit(X)
 print(search.best_params_)
 
 # %%
+# The curve and the score change together: too wide a window keeps the noise, and too narrow a one
+# blurs the lines.
+_, axes = plt.subplots(1, 3, figsize=(11, 3), sharex=True, layout="constrained")
+for ax, width in zip(axes, (20000, 2000, 200), strict=True):
+    model = skp.RLSPeriodogram(skp.windows.Exponential(width), 0.3, model="transient").fit(X)
+    ax.semilogy(model.freqs_, model.predict(X[:1])[0], lw=0.6)
+    ax.set(title=f"width {width}, score {model.score(X):.0f}", xlim=(-0.1, 0.1))
+    ax.set(xlabel="Frequency (cycles per sample)", ylim=(ax.get_ylim()[1] / 1e5, None))
+
+# %%
 # ``WindowSelectionCV`` optimises the widths and ``alpha`` instead, and reads the data once.
 selection = skp.WindowSelectionCV(model="transient").fit(X)
 table = pd.DataFrame(selection.cv_results_).sort_values("rank_test_score")

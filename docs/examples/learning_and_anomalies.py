@@ -38,5 +38,5 @@ scores = walking.score_samples(X_test).sum(axis=1)
 
 ax = plt.subplots(layout="constrained")[1]
 ax.scatter(scores, y_test, marker="|", s=300)
-ax.set(xlabel="Log marginal likelihood under the prior for walking")
+ax.set(xlabel="score_samples, having learnt walking")
 plt.show()
