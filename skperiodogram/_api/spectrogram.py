@@ -1,7 +1,7 @@
 """The function for spectra that change with time."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._io.labels import read_labelled
 from .._models.time_frequency import MIN_FRAME, estimate_images
 from .._numerics.checks import check_count, check_option, check_switch, warn
 from .._numerics.typing import Errors
-from .._results.spectrogram import Spectrogram, cells_around
+from .._results.spectrogram import Spectrogram
 from .docstrings import shared_docs
 from .screening import without_artefacts
 
@@ -27,6 +27,7 @@ def spectrogram(
     unit: str | None = None,
     errors: Errors = "raise",
     average: bool = False,
+    tune: Literal["shared", "per_signal"] = "shared",
     fmin: float | None = None,
     fmax: float | None = None,
     robust: bool = False,
@@ -35,8 +36,8 @@ def spectrogram(
 ) -> Spectrogram:
     """Estimate a spectrum that changes with time, with nothing to tune.
 
-    The log spectrum is smoothed over time and frequency together. The frame length follows what
-    changes, and the smoothing gives way wherever the data show an event.
+    It is a weighted average of the frames' own periodograms. The frame length follows what changes,
+    and the averaging stops wherever the data show an event.
 
     Parameters
     ----------
@@ -55,6 +56,9 @@ def spectrogram(
     %(errors)s
     average : bool, default=False
         Take the first of the other axes as trials, and return the image of their mean power.
+    tune : {"shared", "per_signal"}, default="shared"
+        Give all signals along the first of the other axes one smoother, so that their images may be
+        averaged and compared; or give each its own, as a single signal always has.
     %(range)s
     robust : bool, default=False
         Treat spikes, bursts, blinks and dropouts as missing samples, and leave out bad trials. An
@@ -84,6 +88,7 @@ def spectrogram(
     data = read_labelled(x, fs, axis, time=time, unit=unit, errors=errors)
     signals = data.signals.loaded()
     check_option("detrend", detrend, ("constant", "linear"))
+    check_option("tune", tune, ("shared", "per_signal"))
     if signals.n_times < 2 * MIN_FRAME:
         raise ValueError(
             f"A spectrogram needs at least {2 * MIN_FRAME} samples; got {signals.n_times}. "
@@ -105,7 +110,9 @@ def spectrogram(
         signals = without_artefacts(signals, repeats=average)
     if data.starts_differ and not average:
         warn("The signals start at different times. Each one's frames count from its own start.")
-    images = estimate_images(signals, data.fs, frame_length, detrend, runner, average=average)
+    images = estimate_images(
+        signals, data.fs, frame_length, detrend, runner, average=average, shared=tune == "shared"
+    )
     grid = images.grid.between(fmin, fmax, labels.unit)
     frame_length = grid.n_fft
     hop = frame_length // 2
@@ -117,7 +124,7 @@ def spectrogram(
         for each in (
             images.psd[..., grid.kept],
             images.variance[..., grid.kept],
-            images.periodograms[..., cells_around(grid)],
+            images.periodograms[..., grid.kept],
         )
     )
     return Spectrogram(

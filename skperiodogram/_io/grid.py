@@ -190,6 +190,10 @@ class Grid:
         shares = self._neighbours(source.cycles).T * source.integral_weights
         return (shares @ density.T).T / shares.sum(axis=1)
 
+    def shares(self, cycles: Array) -> sparse.csr_array:
+        """Return the density that a unit of power at each frequency (columns) gives these bins."""
+        return (self._neighbours(cycles) / self.integral_weights).T.tocsr()
+
     def overlaps(self, edges: Array, *, halves: bool = False) -> sparse.csr_array:
         """Return how much of each band between ascending `edges` (rows) each bin covers.
 

@@ -117,11 +117,23 @@ def _whole_bins(features: dict[str, Any], is_stationary: bool) -> dict[str, Any]
     return dict(features, unsmoothed=is_stationary and has_bands)
 
 
+def _half_bins(cells: Any, grid: dict[str, Any], n_freqs: int) -> Any:
+    """A spectrogram's own power was in the cells between its frequencies."""
+    start = (grid["columns"] or (0,))[0]
+    # The lower half of a complex spectrum's first bin is the cell at the top.
+    places = (np.arange(2 * n_freqs) - 1) // 2 + (start > 0)
+    return cells[..., np.minimum(places, cells.shape[-2] - 1), :]
+
+
 def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
     """Return the state that format 5 would have stored."""
     if kind == "spectrum":
         details = state["_details"].items()
         state["_details"] = {"own" if name == "halves" else name: each for name, each in details}
+    if kind == "spectrogram" and state["_periodograms"] is not None:
+        state["_periodograms"] = _half_bins(
+            state["_periodograms"], state["_grid"], len(state["freqs"])
+        )
     if kind == "estimator" and "_setup" in state:
         setup = state["_setup"] = dict(state["_setup"])
         is_stationary = setup["options"]["model"] == "stationary"

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft
 
 from .bins import Bins, Neighbourhoods
-from .fourier import squared_modulus
 from .typing import Array
 
 
@@ -81,23 +80,6 @@ class Axis(Neighbourhoods):
         shifted = coefficients * self._half_cell(1, coefficients.dtype)
         return fft.irfft(shifted, self.n_bins, norm="ortho")
 
-    def power_at_centres(self, x: Array) -> Array:
-        """Return the squared Fourier transform of up to ``2 * n_lags`` samples, in each cell."""
-        size = self.n_lags
-        dtype = np.result_type(x, np.complex64)
-        shift = np.exp(-0.5j * np.pi / size * np.arange(x.shape[-1])).astype(dtype)
-        if self.is_complex:
-            return squared_modulus(fft.fft(x * shift, 2 * size))
-        folded = x[..., :size] * shift[:size]
-        folded[..., : len(shift[size:])] += x[..., size:] * shift[size:]
-        # This gives every other centre around the circle, whose far half mirrors the missing ones.
-        half = squared_modulus(fft.fft(folded, size, overwrite_x=True))
-        power = np.empty_like(half)
-        middle = (size + 1) // 2
-        power[..., ::2] = half[..., :middle]
-        power[..., 1::2] = half[..., : middle - 1 : -1]
-        return power
-
     def autocovariance(self, periodogram: Array, count: int) -> Array:
         """Return the first lags, up to a factor."""
         if not self.is_complex:
@@ -105,10 +87,6 @@ class Axis(Neighbourhoods):
         return fft.ifft(periodogram)[..., :count] * np.exp(
             1j * np.pi * np.arange(count) / self.n_bins
         )
-
-    def share(self, weights: Array) -> Array:
-        """Return a window's number of effective parameters per bin."""
-        return (self.sides * weights.sum(axis=-1, keepdims=True) - self.is_complex) / self.n_bins
 
     def blur_image(self, image: Array, *spans: int) -> Array:
         """Blur along time, which is the first axis, and along frequency."""
@@ -149,10 +127,3 @@ class Sampler:
     def linear(self, values: Array) -> Array:
         left, right = self._neighbours(values, 0, 1)
         return left + (right - left) * self._fraction.astype(values.dtype)
-
-    def cubic(self, values: Array) -> Array:
-        before, left, right, after = self._neighbours(values, -1, 0, 1, 2)
-        t = self._fraction.astype(values.dtype)
-        step = right - left
-        bend = (left - before - step) * (1 - t) + (step - after + right) * t
-        return left + step * t + bend * (t * (1 - t) / 2)

@@ -1,12 +1,12 @@
 """The result of a time-frequency estimate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._io.grid import Grid
+from .._io.grid import Grid, check_band
 from .._io.stored import current, stamped
 from .._numerics.checks import check_switch, warn
 from .._numerics.typing import Array
@@ -15,12 +15,6 @@ from .intervals import log_normal_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def cells_around(grid: Grid) -> slice:
-    """Return which of the cells between the FFT's frequencies reach into the range that is kept."""
-    start, stop = grid.columns or (0, grid.size)
-    return slice(max(start - 1, 0), stop)
 
 
 @dataclass(eq=False, repr=False)
@@ -32,8 +26,8 @@ class Spectrogram:
     freqs : ndarray
         As in :class:`Spectrum`, for a signal one frame long.
     times : ndarray
-        Centres of the frames, which overlap by half, counted from the first sample. See also
-        `input_times`.
+        Centres of the frames, which overlap by half, counted from the first sample. The frames at
+        the ends are moved in to fit the record. See also `input_times`.
     psd : ndarray of shape (..., n_freqs, n_times)
         In the units of :class:`Spectrum`. The leading axes are the input's other axes.
     frame_length : int
@@ -57,6 +51,7 @@ class Spectrogram:
     _variance: Array = field(repr=False)
     names: list[Any] | None = None
     _periodograms: Array | None = field(default=None, repr=False)
+    """Unsmoothed, in each bin or in each half of one."""
     _slow: Array | float = field(default=0.0, repr=False)
     _input_times: Array | None = field(default=None, repr=False)
     _grid: dict[str, Any] | None = field(default=None, repr=False)
@@ -96,11 +91,10 @@ class Spectrogram:
         step = grid.fs / self.frame_length
         if check_switch("smooth", smooth) or self._periodograms is None:
             return grid.band_weights(low, high) @ self.psd
-        first = grid.whole.freqs[cells_around(grid).start]
-        cells = replace(
-            grid.whole, bands=first + step * np.arange(self._periodograms.shape[-2] + 1)
-        )
-        power = cells.band_weights(*grid.clipped(low, high)) @ self._periodograms
+        check_band(low, high)
+        halves = self._periodograms.shape[-2] > grid.size
+        weights = grid.overlaps(np.array([low, high], float), halves=halves).toarray()[0]
+        power = weights @ self._periodograms
         if high - low < step * (1 - 1e-9):
             warn(
                 f"The band ({low:g}, {high:g}) is narrower than the {step:g} {self.unit} between "

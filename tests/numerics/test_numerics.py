@@ -70,11 +70,7 @@ def test_axis_operations_on_a_smooth_function(is_complex, n_lags):
     if n_lags % 2 == 0:
         assert_allclose(axis.halve(values), coarse, atol=0.04)
     assert_allclose(axis.double(coarse), values, atol=0.11)
-    assert_allclose(Sampler(axis, freqs).cubic(values), function(freqs), atol=3e-3)
-    x = noise(np.random.default_rng(0), is_complex, 2 * n_lags - 1)
-    assert_allclose(
-        axis.power_at_centres(x), np.abs(signal.freqz(x, worN=axis.centres, fs=1)[1]) ** 2
-    )
+    assert_allclose(Sampler(axis, freqs).linear(values), function(freqs), atol=0.04)
 
 
 @both

@@ -91,3 +91,14 @@ def test_epochs_with_the_same_gaps_share_no_error(rng):
     X = np.where(np.arange(250) % 25 < 5, np.nan, rng.standard_normal((300, 250)))
     result = skp.periodogram(X, average=True)
     assert np.abs(10 * np.log10(result.psd[2:-1] / 2)).max() < 0.6
+
+
+@pytest.mark.parametrize(("n_times", "most"), [(64, 80), (128, 1.5)])
+def test_rare_loud_ends_do_not_fill_a_stop_band(rng, n_times, most):
+    low_pass = signal.butter(8, 0.3, fs=1, output="sos")
+    X = signal.sosfilt(low_pass, rng.standard_normal((3000, 128 + n_times)))[:, 128:]
+    ours, hann = (
+        psd.mean(axis=0)
+        for psd in (skp.periodogram(X, alpha=0).psd, signal.periodogram(X, window="hann")[1])
+    )
+    assert (ours / hann)[2:-1].max() < most

@@ -6,17 +6,20 @@ import numpy as np
 from scipy import special
 
 from ..._io.grid import Grid
-from ..._numerics.fourier import SILENCE, squared_modulus
+from ..._numerics.bins import Bins
+from ..._numerics.fourier import SILENCE, single, squared_modulus
 from ..._numerics.matrices import adjoint, diagonal, outer
 from ..._numerics.runs import typical_run
 from ..._numerics.typing import Array
 from ..._stages.fourier import fourier_coefficients
+from ..._stages.smoothing import average_about, exchanges
 from .delays import advanced, find_delays
 from .periodogram import cell_sums, counts_of
 from .pilots import pilots
 from .records import Channels, NoOverlap, band_covariance, band_covariances
 from .scoring import smoothed
 from .sizes import stride_and_grid
+from .tones import split_tones
 
 __all__ = [
     "Channels",
@@ -37,6 +40,9 @@ _DEPENDENT = 1e-10
 _HARMLESS_DELAY = 8
 # Nats by which the reading without delays must be the better.
 _FAVOUR = 3.0
+# The last average is over so many cells, about a shape that spans no more than this.
+_WIDE = 400.0
+_FAINTEST = 1e-30
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,16 @@ def _log_determinant(matrices: Array) -> Array:
     return np.linalg.slogdet(matrices)[1] - np.log(diagonal(matrices)).sum(axis=-1)
 
 
+def _average_gain(sums: Array, counts: Array, matrices: Array, is_complex: bool) -> Array:
+    """Return the one factor that makes the matrices' power an average of the record's own."""
+    bins = Bins(len(sums) * (2 - is_complex), is_complex)
+    power, total = (diagonal(each).sum(axis=1)[None] for each in (sums, matrices))
+    shape = single(total / total.max()).clip(_FAINTEST) / _FAINTEST**0.5
+    plan = list(exchanges(np.full(shape.shape, _WIDE), bins, shape=shape))
+    average, _ = average_about(power / counts, bins, shape, lambda rows: plan, detailed=False)
+    return (average / total)[0]
+
+
 def _estimate(
     x: Array, shared: Array, delays: Array, stride: int, n_fft: int, grid: Grid
 ) -> tuple[Array, Array]:
@@ -120,6 +136,7 @@ def _estimate(
     if grid.is_complex:
         bins = np.sort((bins + n_fft // 2) % n_fft - n_fft // 2)
     z = z[..., bins]
+    tones = split_tones(z, grid.is_complex)
     sums, counts = cell_sums(z, stride)
     cells = np.arange(len(bins)) / stride
     cycles = np.interp(np.arange(len(sums)), cells, bins / n_fft)
@@ -127,11 +144,14 @@ def _estimate(
     measured = counts_of(z, inflation[bins], counts, stride)
     del z
     matrices, noise = smoothed(sums, measured, pilots(sums, measured, cycles, grid.is_complex))
+    matrices *= _average_gain(sums, counts, matrices, grid.is_complex)[:, None, None]
 
     places = np.interp(grid.cycles * n_fft, bins, cells).round(6)
     matrices = _interpolated(matrices, places)
+    noise = _interpolated(noise, places)
+    tones.add_to(matrices, noise, bins[tones.at] / n_fft, n_fft, grid)
     matrices *= outer(np.exp(-2j * np.pi * np.outer(grid.cycles, delays)))
-    return matrices, _interpolated(noise, places)
+    return matrices, noise
 
 
 def spectral_matrix(

@@ -12,6 +12,8 @@ from ..._numerics.typing import Array
 
 # Independent noise at -120 dB of each channel keeps duplicated ones apart.
 _LOADING = 1e-12
+# Matrices that span more than this cannot be whitened, so every cell gets this share of their mean.
+_DEPTH = 1e-13
 _VALUES_AT_ONCE = 2**20
 # The noise is measured on a mean over this many cells.
 _NEIGHBOURS = 7
@@ -64,8 +66,9 @@ def cell_sums(z: Array, stride: int) -> tuple[Array, Array]:
         values = np.moveaxis(values, 2, 0).reshape(-1, size, n_repeats * len(offsets))
         sums[cells] = values @ adjoint(values)
     counts = n_repeats * weights.sum(axis=1)
+    sums += _DEPTH / counts.sum() * counts[:, None, None] * sums.sum(axis=0)
     powers = diagonal(sums)
-    powers += _LOADING * powers + FAINTEST * counts[:, None]
+    powers += _LOADING * powers + _LOADING * FAINTEST * counts[:, None]
     return sums, counts
 
 

@@ -19,6 +19,8 @@ from .pilots import Pilot
 
 _MAX_ROUNDS = 6
 _MAX_ECHO_STEPS = 8
+# Pilots are compared on no more cells than this.
+_MOST_CELLS = 1024
 # The rounds end once the estimate is less probably off than this, everywhere.
 _SETTLED = 0.5
 
@@ -31,7 +33,8 @@ def _log_evidence(pilot: Pilot, sums: Array, counts: Counts) -> float:
     white = _whitened(sums, pilot.whitening)
     jacobian = 2 * counts.values[0] @ np.linalg.slogdet(pilot.whitening)[1]
     # Cells with far fewer values than channels cost the most, and hardly affect the choice.
-    partitions = Partitions.of(white, counts, fewest=sums.shape[-1] / 2)
+    fewest = max(sums.shape[-1] / 2, counts.values[-1].item() / _MOST_CELLS)
+    partitions = Partitions.of(white, counts, fewest=fewest)
     return partitions.log_evidence + jacobian - counts.inflation * pilot.cost
 
 

@@ -14,7 +14,7 @@ _MOST_SAMPLES = 2**28
 _FEWEST_FREQUENCIES = 129
 # Bins are merged, up to this many, until the cells are no more than this, and hold no more values.
 _LONGEST_FREE_STRIDE = 16
-_QUICK_CELLS = 2**14
+_QUICK_CELLS = 2**12
 _QUICK_VALUES = 2**21
 
 

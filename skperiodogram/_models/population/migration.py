@@ -50,6 +50,7 @@ def migrated_sums(statistics: Statistics, bins: Bins) -> Statistics:
     means = {
         "count": np.ones_like(count),
         "logs": mean,
+        "ratios": np.ones_like(mean),
         "dof": np.ones_like(mean) / (noise + 1 - LOG_VARIANCE),
         "cepstrum": cepstrum / noise,
         "precision": np.ones(cepstrum.shape) / noise,

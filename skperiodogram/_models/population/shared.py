@@ -18,6 +18,7 @@ from ..._stages.smoothing import (
     Cepstra,
     Common,
     Exchange,
+    Means,
     Smooth,
     average_about,
     cepstra_of,
@@ -63,7 +64,9 @@ class SharedModel(LogSpectrumModel):
 
     def _zeros(self) -> Sums:
         bins = self.bins
-        sizes = {"count": 1, "logs": bins.size, "dof": bins.size, "precision": bins.n_lags}
+        sizes = {"count": 1, "precision": bins.n_lags} | dict.fromkeys(
+            ["logs", "ratios", "dof"], bins.size
+        )
         sums = {name: np.zeros((self.n_channels, size)) for name, size in sizes.items()}
         kind = complex if self.is_complex else float
         return sums | {"cepstrum": np.zeros((self.n_channels, bins.n_lags), kind)}
@@ -114,9 +117,12 @@ class SharedModel(LogSpectrumModel):
 
     def _common(self, sums: Sums, choice: Choice) -> Common:
         counts = sums["count"].clip(1)
-        dof = np.where(sums["count"] > 0, sums["dof"] / counts, 1)
-        logs = sums["logs"] / counts
-        return choose_for_all(logs, dof, counts[:, 0], choice.window, self.bins, self.options.n_fft)
+        logs, ratios, dof = (
+            np.where(sums["count"] > 0, sums[name] / counts, 1)
+            for name in ("logs", "ratios", "dof")
+        )
+        means = Means(counts, logs, ratios, dof)
+        return choose_for_all(means, choice.window, self.bins, self.options.n_fft)
 
     def fitted(self, statistics: Statistics, choice: Choice) -> Model:
         model = copy(self)
@@ -159,7 +165,7 @@ class SharedModel(LogSpectrumModel):
             for down, up in self._plan if is_ready else self._exchanges(part.bins):
                 yield down[at], up[at]
 
-        return average_about(part, shape, plan, detailed=detailed)
+        return average_about(part.power, part.bins, shape, plan, detailed=detailed)
 
     def _of_rows(self, values: Array, part: Periodograms, channels: Array) -> Array:
         """Return each channel's function of frequency for these rows, or one row for them all."""

@@ -5,8 +5,9 @@ needed, and one pass over the rows, in any order, is enough. Each has the channe
 
 ``count``
     Of the rows.
-``logs``, ``dof``
-    On the bins of the longest row: the log periodogram less its level, and its degrees of freedom.
+``logs``, ``ratios``, ``dof``
+    On the bins of the longest row: the log periodogram less its level, the periodogram over the
+    bins around, and its degrees of freedom.
 ``cepstrum``, ``precision``
     By lag: the coefficients over their noise variance, and its inverse.
 ``level``, ``squares``, ``products``
@@ -25,7 +26,7 @@ from ..._numerics.bins import Bins
 from ..._numerics.fourier import SILENCE, squared_modulus
 from ..._numerics.typing import Array
 from ..._stages.fourier import Periodograms
-from ..._stages.smoothing import LOG_VARIANCE, Cepstra
+from ..._stages.smoothing import LOG_VARIANCE, Cepstra, local_ratios
 
 Sums = dict[str, Array]
 
@@ -50,6 +51,7 @@ def terms_of(part: Periodograms, cepstra: Cepstra, bins: Bins) -> Iterator[tuple
     """Yield what each row adds to each of the sums that every `tune` keeps."""
     yield "count", np.ones((len(part.rows), 1))
     yield "logs", shapes_of(part, bins)[0]
+    yield "ratios", moved(local_ratios(part), part.bins, bins)
     yield "dof", moved(part.dof, part.bins, bins) * (part.bins.n_fft / bins.n_fft)
     gains = gains_of(part, cepstra, bins)
     yield "cepstrum", gains * cepstra.values

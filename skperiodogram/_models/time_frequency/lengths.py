@@ -11,10 +11,10 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, special
 
 from ..._numerics.autoregression import max_order
-from ..._numerics.axis import Axis
 from ..._numerics.fourier import (
     FAINTEST_SINGLE,
     SILENCE,
@@ -26,11 +26,17 @@ from ..._numerics.fourier import (
 from ..._numerics.runs import rise
 from ..._numerics.typing import Array
 from ..._stages.fourier import filtered, fit_filter
-from .frames import CORRELATIONS, MIN_FRAME, independent, tapered_frames
-from .overrule import log_likelihood_ratio, tempered
+from .frames import MIN_FRAME, independent
 
 _MAX_FRAME = 8192
+# Changes are looked for under half-overlapping sine tapers, which weigh all samples equally. They
+# give these correlations to neighbouring frames, and to neighbouring bins.
+_CORRELATIONS = (1 / np.pi**2, 1 / 4)
 _MIN_FRAMES = 4
+# A mean of fewer shows little that the rows do not.
+_FEWEST_TRIALS = 4
+# So many values are enough for a median.
+_ENOUGH = 2048
 # Where nothing changes, a frame is this many times the root of the record's length, or else the
 # record is this many frames long.
 _STEADY_FRAME = 8
@@ -76,7 +82,7 @@ def _folded(values: Array, is_complex: bool) -> Array:
 
 
 def _flattened(x: Array) -> tuple[Array, Array]:
-    """Return the rows with a white steady spectrum, and their summed densities by `_QUARTERS`."""
+    """Return the rows with a white steady spectrum, and median and mean levels by `_QUARTERS`."""
     n_times = x.shape[-1]
     is_complex = np.iscomplexobj(x)
     hann_power, taps, _ = fit_filter(x[:, None], None, n_times // 16)
@@ -93,13 +99,13 @@ def _flattened(x: Array) -> tuple[Array, Array]:
     spectrum /= np.sqrt(np.maximum(level, power / _FLATTENING + FAINTEST_SINGLE))
     white = inverse(spectrum, size, is_complex)[:, ramp : len(count) - ramp]
 
-    # Medians leave the tones out.
     hann_power = _folded(hann_power, is_complex)
     edges = (2 * _QUARTERS * hann_power.shape[1]).astype(int)
-    levels = np.array(
-        [np.median(hann_power[:, low : high + 1], axis=1) for high, low in pairwise(edges)]
-    )
-    return white, (levels / (levels.max(axis=0) + SILENCE)).sum(axis=1)
+    bands = [hann_power[:, low : high + 1] for high, low in pairwise(edges)]
+    # Medians leave the tones out.
+    medians = [np.median(each[:, :: each.shape[1] // _ENOUGH + 1], axis=1) for each in bands]
+    levels = np.array([medians, [each.mean(axis=1) for each in bands]])
+    return white, (levels / (levels.max(axis=1, keepdims=True) + SILENCE)).sum(axis=2)
 
 
 def _resolving(levels: Array, n_times: int) -> float:
@@ -128,11 +134,14 @@ def _fullness(levels: Array) -> Array:
 
 def _images(white: Array, length: int) -> Array:
     """Return the periodograms over their mean in time, (n_rows, n_frames, n_bins)."""
-    power = Axis(length // 2, np.iscomplexobj(white)).power_at_centres(
-        tapered_frames(white, length)
-    )
-    power /= power.mean(axis=1, keepdims=True) + FAINTEST_SINGLE
-    return power
+    frames = sliding_window_view(white, length, axis=-1)[..., :: length // 2, :]
+    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
+    power = squared_modulus(transform(frames * taper, length))
+    if np.isrealobj(white):
+        # The sums at both ends are real, and their noise would pass for change.
+        power = power[..., :-1]
+        power[..., 0] = 1
+    return power * (1 / (power.mean(axis=1, keepdims=True) + FAINTEST_SINGLE))
 
 
 def _tiles(images: Array) -> Iterator[tuple[int, Array]]:
@@ -145,6 +154,15 @@ def _tiles(images: Array) -> Iterator[tuple[int, Array]]:
         side *= 2
 
 
+def _may_count(ratio: Array, count: float) -> Array:
+    """Tell, without a log for each, which means of `count` values may pass the `_THRESHOLD`."""
+    low, high = -special.lambertw(-np.exp(-_THRESHOLD / count - 1), [0, -1]).real
+    found = ratio > float(high)
+    if (low := float(low + (low - 1) / count)) > 0:
+        found |= ratio < low
+    return found
+
+
 def _changes(images: Array, count: float, is_complex: bool) -> Array:
     """Return, for each octave, the evidence of change and how far it stands out: (2, n_octaves).
 
@@ -153,15 +171,16 @@ def _changes(images: Array, count: float, is_complex: bool) -> Array:
     edges = _edges(2 * images.shape[2] // (1 + is_complex))
     found = np.zeros((2, len(_OCTAVES)))
     for side, ratio in _tiles(images):
-        values = count * math.prod(independent(side, each) for each in CORRELATIONS)
-        ratio = tempered(ratio, values)
-        beyond = log_likelihood_ratio(ratio, values) - _THRESHOLD
-        at = np.nonzero(beyond > 0)
+        values = count * math.prod(independent(side, each) for each in _CORRELATIONS)
+        # A few values are often all low, so one of the expected size is added to those.
+        at = np.unravel_index(np.flatnonzero(_may_count(ratio, values)), ratio.shape)
+        means = np.maximum(ratio[at], (values * ratio[at] + 1) / (values + 1))
+        beyond = (values * (means - 1 - np.log(means)) - _THRESHOLD).clip(0)
         by_bin = (
             np.array(
                 [
-                    np.bincount(at[2], beyond[at], ratio.shape[2]) - _CHANCE * ratio[..., 0].size,
-                    np.bincount(at[2], values * (ratio[at] - 1) ** 2, ratio.shape[2]),
+                    np.bincount(at[2], beyond, ratio.shape[2]) - _CHANCE * ratio[..., 0].size,
+                    np.bincount(at[2], values * (means - 1) ** 2 * (beyond > 0), ratio.shape[2]),
                 ]
             ).repeat(side, axis=1)
             / side
@@ -177,7 +196,8 @@ def _count_of_mean(mean: Array, n_rows: int) -> float:
     """Return how many independent rows the `mean` image is worth; channels are worth fewer."""
     # Squared differences of normal values have this median, over their variance.
     median = 2 * special.chdtri(1, 0.5)
-    squares = np.median((mean[..., 2:] - mean[..., :-2]) ** 2)
+    some = mean[:, :: mean.size // _ENOUGH + 1]
+    squares = np.median((some[..., 2:] - some[..., :-2]) ** 2)
     return median / max(float(squares), median / n_rows) if squares < median else 1.0
 
 
@@ -190,7 +210,7 @@ def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
     longest = min(max(n_times // _MIN_FRAMES, MIN_FRAME), _MAX_FRAME)
     powers = np.arange(MIN_FRAME.bit_length() - 1, longest.bit_length())
     changes = np.zeros((len(powers), 2, len(_OCTAVES)))
-    levels = np.zeros(len(_QUARTERS) - 1)
+    levels = np.zeros((2, len(_QUARTERS) - 1))
     for group in groups:
         sums: list[Array | float] = [0.0] * len(powers)
         count = 0
@@ -203,8 +223,8 @@ def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
                 images = _images(white, 2**power)
                 changes[index] += _changes(images, 1, is_complex)
                 sums[index] += images.sum(axis=0, keepdims=True)
-        for index, total in enumerate(sums if count > 1 else ()):
-            mean = np.divide(total, count)
+        for index, total in enumerate(sums if count >= _FEWEST_TRIALS else ()):
+            mean = np.multiply(total, np.float32(1 / count))
             worth = _count_of_mean(mean, count)
             changes[index] += _changes(mean, worth, is_complex)
 
@@ -212,12 +232,12 @@ def choose_frame(groups: Iterable[Iterable[Array]], n_times: int) -> int:
     shares = (prominence / (prominence.max(axis=0) + SILENCE)) ** _SHARPNESS
     votes = powers @ shares / (shares.sum(axis=0) + SILENCE)
     evidence = evidence.max(axis=0)
-    fullness = _fullness(levels.reshape(-1, 4).mean(axis=1))
+    fullness = _fullness(levels[0].reshape(-1, 4).mean(axis=1))
     certainty = fullness / (1 + (_EVEN_ODDS / (evidence + 1)) ** 4)
     weights = fullness * evidence / (evidence + _HALF_VOTE)
     weights *= np.minimum(_OCTAVES / _LOWEST_FULL_VOTE, 1)
     steady = math.log2(min(_STEADY_FRAME * n_times**0.5, n_times / _STEADY_FRAME))
     changing = weights @ votes / (weights.sum() + SILENCE)
     choice = changing + np.prod(1 - certainty) * (steady - changing)
-    choice = np.clip(_resolving(levels, n_times), choice, choice + _MOST_YIELD)
+    choice = np.clip(_resolving(levels[1], n_times), choice, choice + _MOST_YIELD)
     return 2 ** int(np.clip(round(choice), powers[0], powers[-1]))

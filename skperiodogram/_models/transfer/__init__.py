@@ -17,7 +17,7 @@ from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .delays import find_delays
 from .echoes import echoed, find_echoes
-from .excitation import explained_share, least_variance
+from .excitation import confounded_variance, explained_share, least_variance
 from .fit import Fit, fitted
 from .records import Records, aligned, impute_gaps, without_pauses
 from .rests import is_running, remove_hum, remove_trends
@@ -43,6 +43,8 @@ def _summary(fit: Fit, y: Records) -> Responses:
     moments = fit.moments
     x = fit.spectra.leak_free
     variance = np.maximum(moments.variance, least_variance(x, moments.noise, moments.share))
+    if fit.spectra.is_cut:
+        variance += confounded_variance(fit.spectra, moments.transient)
     # Filled samples hold neither noise nor information.
     seen = y.observed.mean(axis=(1, 2))[:, None]
     variance *= (fit.inflation[:, None] / seen**2)[..., None]

@@ -1,18 +1,23 @@
 """How well the inputs have probed each frequency, and how much of the outputs they explain."""
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..._numerics.fourier import FAINTEST, SILENCE, squared_modulus
 from ..._numerics.nodes import in_blocks
+from ..._numerics.runs import ramped
 from ..._numerics.tents import pyramid, spread, stop_probabilities
 from ..._numerics.typing import Array
+from .spectra import Spectra
 from .sums import FINEST
 
 # What one more level of power costs the smoothing, in nats.
 _LEVEL_COST = 2.0
 # A share of the power.
 _AS_WELL = 0.3
+# An end of the record is this share of it, and power there is measured in so many bins.
+_END = 1 / 8
+_NEAR = 5
 
 
 def _probing_power(x: Array) -> Array:
@@ -49,6 +54,22 @@ def least_variance(x: Array, noise: Array, share: Array) -> Array:
         for each in (blocks, counts)
     )
     return np.maximum(share[:, None], noise[:, None] / count) / power
+
+
+def confounded_variance(spectra: Spectra, transient: Array) -> Array:
+    """Return the variance, (n_outputs, n_inputs, n_bins), of mistaking a response for a transient.
+
+    The two cannot be told apart at frequencies that an input has only at the ends of the record.
+    """
+    fade = ramped(np.ones(spectra.n_times, bool), _END * spectra.n_times)
+    inside = Spectra.of(faded := spectra.in_time(spectra.x) * fade, faded, is_cut=False).x
+    power, inner = (
+        ndimage.convolve1d(squared_modulus(each).sum(axis=1), np.ones(_NEAR) / _NEAR) + FAINTEST
+        for each in (spectra.x, inside)
+    )
+    share = (1 - inner / power / _AS_WELL).clip(0)
+    # The fitted transient is shrunk, and may be half of the true one.
+    return squared_modulus(2 * transient).sum(axis=1)[:, None] * share**2 / power
 
 
 def _smoothed(power: Array, n_repeats: int) -> Array:

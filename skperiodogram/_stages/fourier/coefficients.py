@@ -60,6 +60,11 @@ def _cut_shares(x: Array, present: Array) -> Array:
 
 def _leaks(power: Array, cut: Array, taper: Array, size: int, is_complex: bool) -> Array:
     """Tell, by record and bin, where this taper would add much to any channel's `power`."""
+    n_bins = power.shape[-1]
+    if not is_complex:
+        # A few more bins make the transforms quick.
+        size = fft.next_fast_len(size, real=True)
+        power = np.pad(power, ((0, 0), (0, 0), (0, size // 2 + 1 - n_bins)), "symmetric")
     kernel = squared_modulus(fft.fft(taper, 2 * size)).mean(axis=-2)
     # The points between the bins go to both neighbours.
     between = kernel[..., 1::2]
@@ -79,7 +84,7 @@ def _leaks(power: Array, cut: Array, taper: Array, size: int, is_complex: bool) 
         axis=1
     )
     # All the bins of a tone's main lobe need the same taper, or they would not add up to its power.
-    return ndimage.maximum_filter1d(harmful, 3 * _LEVEL_BINS, mode=mode)
+    return ndimage.maximum_filter1d(harmful, 3 * _LEVEL_BINS, mode=mode)[:, :n_bins]
 
 
 def _trends(x: Array, present: Array) -> tuple[Array, Array]:

@@ -90,13 +90,13 @@ class Periodograms:
         return grid.resampled(self.bins.in_order(values), self.grid)
 
 
-def periodograms_of(records: Records, *, prewhiten: bool) -> Periodograms:
-    """Transform each repeat of each signal."""
+def periodograms_of(records: Records, *, prewhiten: bool, lightest: int = 0) -> Periodograms:
+    """Transform each repeat of each signal; with a `lightest` of 1, under Hann's taper or more."""
     n_repeats, n_times = records.x.shape[1:]
     x = records.x.reshape(-1, n_times)
     observed = None if records.observed is None else records.observed.reshape(x.shape)
     bins = Bins(n_times, np.iscomplexobj(x))
-    power, dof, sums = leak_free(x, observed, bins, prewhiten=prewhiten)
+    power, dof, sums = leak_free(x, observed, bins, prewhiten=prewhiten, lightest=lightest)
     lobe = np.ones((len(x), 1)) if observed is None else n_times / typical_run(observed)
     unit, seen = (each.repeat(n_repeats, axis=0) for each in (records.unit, records.seen))
     return Periodograms(records.rows.ravel(), bins, unit, power, dof, seen, lobe, sums)

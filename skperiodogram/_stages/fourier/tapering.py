@@ -29,6 +29,12 @@ _TAPERS = (0.04, 1), (0.5, 1), (0.5, 3)
 _MAIN_LOBE = 3
 # A taper starts to give way where its leak is this share of the level, and has gone at twice that.
 _HARMFUL = 0.1
+# The ends of a steady signal are often louder than the rest by this share.
+_BY_CHANCE = 0.5
+# Far under the mean level, the rare row that leaks outweighs all others in an average of rows. So
+# below this share of it the light taper's leak counts for more, up to so many times.
+_VALLEY = 0.05
+_CAUTION = 3.0
 # Power is kept to 260 dB under its top, which leaves it finite in logs and in single precision.
 _DEPTH = 1e-26
 # All tapers but the last work in single precision. Its rounding counts as this share leaked.
@@ -152,15 +158,31 @@ def _power(sums: Array, bins: Bins) -> Array:
     return power
 
 
-def _leaking(power: Array, taper: _Taper, bins: Bins) -> tuple[Array, Array]:
-    """Return the rows whose `taper` leaks, and how far, from 0 to 1, it gives way in each bin."""
+def _at_the_ends(white: Array, taper: _Taper) -> Array:
+    """Return how many times louder than elsewhere the rows are where the `taper` fades, or 1."""
+    slopes = np.diff(taper.weights, prepend=0) ** 2
+    slopes /= slopes.sum(axis=1, keepdims=True) + SILENCE
+    loudness = squared_modulus(white)
+    ends, whole = (np.vecdot(single(each), loudness) for each in (slopes, taper.weights**2))
+    return np.maximum(ends / (whole + FAINTEST_SINGLE) - _BY_CHANCE, 1)[:, None]
+
+
+def _leaking(power: Array, taper: _Taper, ends: Array | None, bins: Bins) -> tuple[Array, Array]:
+    """Return the rows whose `taper` leaks, and how far, from 0 to 1, it gives way in each bin.
+
+    The light taper comes with the loudness of the rows' `ends`: a knock on its short ramp leaks far
+    more than a steady signal does.
+    """
     cells = bins.coarser
     power = bins.halve(power)
     exact = power.astype(float)
     leak = cells.windowed(exact, taper.sidelobes) if taper.matrix is None else exact @ taper.matrix
     leak = np.abs(single(leak))
     # A geometric mean, so that a peak does not raise the level beside it.
-    leak /= cells.geometric_blur(power, 1, 1, 2, 4)
+    level = cells.geometric_blur(power, 1, 1, 2, 4)
+    leak /= level
+    if ends is not None:
+        leak *= ends * (_VALLEY * power.mean(axis=1, keepdims=True) / level).clip(1, _CAUTION)
     leak -= _HARMFUL
     leak.clip(0, _HARMFUL, out=leak)
     if not (rows := np.flatnonzero(np.einsum("rc->r", leak))).size:
@@ -182,12 +204,12 @@ def _filtered(x: Array, pole: Array) -> Array:
 
 
 def leak_free(
-    x: Array, observed: Array | None, bins: Bins, *, prewhiten: bool
+    x: Array, observed: Array | None, bins: Bins, *, prewhiten: bool, lightest: int = 0
 ) -> tuple[Array, Array, Sums]:
     """Transform `x`, (n_rows, n_times), which has no mean and is zero where not `observed`.
 
     Returns the two-sided density on the `bins`; the independent values that each bin adds to a wide
-    average of a steady signal; and the Fourier sums.
+    average of a steady signal; and the Fourier sums. If the `lightest` taper is 1, that is Hann's.
     """
     n_times = x.shape[1]
     # 1. The first lag's correlation is filtered out, which uses up the first sample of each run.
@@ -202,13 +224,14 @@ def leak_free(
 
     # 2. Each taper keeps the bins into which it does not leak, and leaves the rest to the next.
     rows = np.arange(len(x))
-    taper = _taper_for(valid, first, rows, bins, 0)
+    taper = _taper_for(valid, first, rows, bins, lightest)
     coefficients = _fourier_sums(filtered, taper.weights, bins)
     power = seen = _power(coefficients, bins)
     dof = np.full(power.shape, taper.length / bins.n_fft, np.float32)
     left = np.ones((len(x), 1), np.float32)
-    for number in range(1, len(_TAPERS)):
-        leaky, passed = _leaking(seen, taper, bins)
+    for number in range(lightest + 1, len(_TAPERS)):
+        ends = _at_the_ends(filtered, taper) if number == 1 else None
+        leaky, passed = _leaking(seen, taper, ends, bins)
         if not leaky.size:
             break
         rows, left = rows[leaky], passed * left[leaky]

@@ -18,7 +18,7 @@ from .diffusion import (
     take_tones,
 )
 from .ladder import n_parameters, rung_windows, whole_level
-from .sharing import Common, choose_for_all
+from .sharing import Common, Means, choose_for_all, local_ratios
 from .smooth import Smooth, smooth
 from .windowing import (
     DEFAULT_WINDOWS,
@@ -37,6 +37,7 @@ __all__ = [
     "Cepstra",
     "Common",
     "Exchange",
+    "Means",
     "Smooth",
     "adaptive_scores",
     "average_about",
@@ -46,6 +47,7 @@ __all__ = [
     "exchanges",
     "level_around",
     "likeliest",
+    "local_ratios",
     "log_noise",
     "n_parameters",
     "ratio_to",

@@ -63,20 +63,20 @@ def exchanges(
             yield shares[:, :-span], shares[:, span:]
         else:
             # Scaled so, what one bin gains in power the other loses.
-            shares *= np.minimum(*_pairs(shape, span, bins))
+            shares = shares * np.minimum(*_pairs(shape, span, bins))
             yield shares[:, :-span] / shape, shares[:, span:] / shape
 
 
 def ratio_to(power: Array, shape: Array) -> tuple[Array, Array]:
     """Return `power` over `shape` in single precision, and the column that it was divided by."""
-    ratio = power / shape
+    ratio = np.divide(power, shape, dtype=float)
     scale = np.einsum("rf->r", ratio)[:, None] / _RANGE
     ratio *= 1 / scale
     ratio = single(ratio)
     return ratio.clip(1 / _RANGE, out=ratio), scale
 
 
-def level_around(ratio: Array, bins: Bins, count: int = 1, weights: Array | None = None) -> Array:
+def level_around(ratio: Array, bins: Bins, count: float = 1, weights: Array | None = None) -> Array:
     """Return the local level of `ratio`, a mean of `count` values, in which no bin has much say."""
     level = bins.geometric_blur(ratio, *_AROUND, weights=weights)
     # A geometric mean lies low by this.
@@ -84,11 +84,13 @@ def level_around(ratio: Array, bins: Bins, count: int = 1, weights: Array | None
     return level
 
 
-def take_tones(ratio: Array, level: Array, bins: Bins, count: int = 1) -> Array:
+def take_tones(
+    ratio: Array, level: Array, bins: Bins, count: float = 1, chance: float = _TONE_CHANCE
+) -> Array:
     """Take, in place, what stands on the `level` as a tone; that is overwritten too."""
     # The bins beside a tone hold its lobe.
     held = bins.swept(np.maximum, ratio / level, 1, 1)
-    held = held * float(count / special.gammainccinv(count, _TONE_CHANCE))
+    held = held * float(count / special.gammainccinv(count, chance))
     held -= 1
     held.clip(0, 1, out=held)
     np.minimum(level, ratio, out=level)
@@ -137,21 +139,22 @@ def _diffused(
     return mean, narrower, leverage
 
 
-def _surplus(ratio: Array, span: int, bins: Bins) -> Array:
+def _surplus(ratio: Array, span: int, count: float, bins: Bins) -> Array:
     """Return by how many nats a mean with this `ratio` to the average is beyond chance."""
-    return _VALUES * span * (ratio - 1 - np.log(ratio)) - math.log(bins.size / span) - _MARGIN
+    evidence = _VALUES * span * count * (ratio - 1 - np.log(ratio))
+    return evidence - math.log(bins.size / span) - _MARGIN
 
 
 @lru_cache(maxsize=256)
-def _within_chance(span: int, bins: Bins) -> tuple[float, float]:
+def _within_chance(span: int, count: float, bins: Bins) -> tuple[float, float]:
     """Return the two ratios whose `_surplus` is 0."""
-    exponent = _surplus(np.ones(1), span, bins) / (_VALUES * span) - 1
+    exponent = _surplus(np.ones(1), span, count, bins) / (_VALUES * span * count) - 1
     low, high = -special.lambertw(-np.exp(exponent), [0, -1]).real
     return float(low), float(high)
 
 
 def _without_bands(
-    plan: Iterable[Exchange], ratios: dict[int, Array], bins: Bins
+    plan: Iterable[Exchange], ratios: dict[int, Array], count: float, bins: Bins
 ) -> Iterator[Exchange]:
     """Yield the exchanges, less those of the bands whose `ratios` are beyond chance."""
     free = np.ones((1, bins.size), np.float32)
@@ -160,7 +163,7 @@ def _without_bands(
         both = np.minimum(*_pairs(free, span, bins))
         yield down * both[:, :-span], up * both[:, span:]
         if span in ratios:
-            held = (_surplus(ratios[span], span, bins) / _RAMP).clip(0, 1)
+            held = (_surplus(ratios[span], span, count, bins) / _RAMP).clip(0, 1)
             held = bins.swept(np.maximum, held, 1, 1)
             free = np.minimum(
                 free, 1 - held.take(np.arange(bins.size) // span, axis=1, mode="clip")
@@ -168,25 +171,30 @@ def _without_bands(
 
 
 def average_about(
-    part: Periodograms, shape: Array, plan: Plan, *, detailed: bool
+    power: Array, bins: Bins, shape: Array, plan: Plan, *, count: float = 1.0, detailed: bool
 ) -> tuple[Array, Array | None]:
-    """Return the periodograms' average about a `shape`, and if `detailed`, its leverage."""
-    bins = part.bins
-    ratio, scale = ratio_to(part.power, shape)
-    # Blurred as by Hann's taper, each bin is a mean of two values, and has no deep nulls.
+    """Return the average of `power` about a `shape`, and if `detailed`, its leverage.
+
+    Each bin of `power` is a mean of `count` values.
+    """
+    ratio, scale = ratio_to(power, shape)
+    # Blurred as by Hann's taper, each bin is a mean of twice as many, and has no deep nulls.
     steps = iter(plan(slice(None)))
     ratio = _exchanged(ratio, next(steps), 1, bins)
-    tones = take_tones(ratio, level_around(ratio, bins, 2), bins, 2)
+    tones = take_tones(ratio, level_around(ratio, bins, 2 * count), bins, 2 * count)
     mean, ratios, leverage = _diffused(ratio, steps, bins, detailed=detailed)
 
     # Few rows have such a band, and only those are averaged again.
     differs = np.zeros(len(mean), bool)
     for span, each in ratios.items():
-        low, high = _within_chance(span, bins)
+        low, high = _within_chance(span, count, bins)
         differs[np.flatnonzero((each < low) | (each > high)) // each.shape[1]] = True
     if (rows := np.flatnonzero(differs)).size:
         again = _without_bands(
-            islice(plan(rows), 1, None), {span: each[rows] for span, each in ratios.items()}, bins
+            islice(plan(rows), 1, None),
+            {span: each[rows] for span, each in ratios.items()},
+            count,
+            bins,
         )
         mean[rows], _, own = _diffused(ratio[rows], again, bins, detailed=detailed)
         if detailed:

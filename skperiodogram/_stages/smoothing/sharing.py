@@ -10,7 +10,9 @@ from ..._numerics.bins import Bins
 from ..._numerics.fourier import DEPTH, FAINTEST_SINGLE, single
 from ..._numerics.typing import Array
 from ...windows import WindowPrior
+from ..fourier import Periodograms
 from .choice import choose
+from .diffusion import level_around
 from .ladder import ladder_of, leverage_of, on_rungs, rung_windows
 from .windowing import LOG_VARIANCE
 
@@ -20,14 +22,14 @@ _ROUGHNESS = 6 * special.chdtri(1, 0.5)
 
 # The bandwidth resolves what the mean of so many rows shows. The shape holds any fainter detail.
 _MOST_ROWS = 30
-# A tone of this height, in nepers, counts as half of one. A weak tone in the mean may be a stronger
-# one in a few rows.
-_HALF_TONE = 0.2
-# Its lobe has at most nine bins, and two bins from its top, less than this share of its power.
+# A tone's lobe has at most nine bins, and two bins from its top, less than this share of its power.
 _LOBE = (1, 2, 4, 1)
 _NARROW = 0.12
 # The lowest of so many bins lies low by this many deviations.
 _FLOOR_BIAS = 1.2
+# No one row makes a tone: its ratio counts up to here. That has about this share of a log's noise.
+_HIGHEST_RATIO = 15.0
+_RATIO_NOISE = 0.7
 
 
 class Common(NamedTuple):
@@ -39,13 +41,25 @@ class Common(NamedTuple):
     """One over the bandwidth, in bins, that resolves it."""
     heights: Array
     """What tones add to `log_shape`."""
+    tones: Array
+    """How far each bin is in a tone, from 0 to 1."""
     variance: Array
     """Of `log_shape`."""
 
-    @property
-    def tones(self) -> Array:
-        """How far each bin is in a tone, from 0 to 1."""
-        return self.heights**2 / (self.heights**2 + _HALF_TONE**2)
+
+class Means(NamedTuple):
+    """Over so many rows of each channel."""
+
+    counts: Array
+    logs: Array
+    ratios: Array
+    dof: Array
+
+
+def local_ratios(part: Periodograms) -> Array:
+    """Return each bin over those around it. Their mean shows a tone that only some rows have."""
+    power = single(part.power).clip(FAINTEST_SINGLE)
+    return np.minimum(power / level_around(power, part.bins), _HIGHEST_RATIO)
 
 
 def _tone_heights(logs: Array, deviation: Array, bins: Bins) -> Array:
@@ -61,16 +75,19 @@ def _tone_heights(logs: Array, deviation: Array, bins: Bins) -> Array:
     return heights * bins.swept(np.maximum, is_top * narrowness * clear / heights, *_LOBE)
 
 
-def choose_for_all(
-    logs: Array, dof: Array, counts: Array, prior: WindowPrior, bins: Bins, n_fft: int
-) -> Common:
-    """Climb the ladder on the mean `logs` of so many rows, whose mean `dof` is given too."""
+def choose_for_all(means: Means, prior: WindowPrior, bins: Bins, n_fft: int) -> Common:
+    """Climb the ladder on the mean log periodogram of each channel."""
+    counts, logs, ratios, dof = means
     # Rows may be alike, as channels are, so the noise of their mean is read from its roughness.
     below, here, above = bins.neighbours(logs, 1)
-    roughness = np.median((below - 2 * here + above) ** 2 / dof, axis=1) / _ROUGHNESS
-    noise = roughness.clip(LOG_VARIANCE / counts, LOG_VARIANCE)[:, None]
+    roughness = np.median((below - 2 * here + above) ** 2 / dof, axis=1, keepdims=True) / _ROUGHNESS
+    noise = roughness.clip(LOG_VARIANCE / counts, LOG_VARIANCE)
     logs = single(logs - logs.max(axis=1, keepdims=True)).clip(-DEPTH / 2)
     heights = single(_tone_heights(logs, np.sqrt(noise), bins))
+    # A faint tone in the mean may be a strong one in a few rows, so only its significance counts.
+    deviation = np.sqrt(_RATIO_NOISE * noise)
+    clarity = np.maximum(heights, _tone_heights(np.log(ratios), deviation, bins)) / deviation
+    tones = single(clarity**2 / (1 + clarity**2))
 
     # One climb serves both: the upper rows give the shape, and the lower ones the bandwidth.
     power = np.tile(np.exp(logs - heights + DEPTH / 2), (2, 1))
@@ -81,4 +98,4 @@ def choose_for_all(
     finest, leverage = np.split(leverage_of(rungs, shape.weights).clip(1 / bins.size, 1), 2)
     log_shape = shape.log_psd[: len(logs)] + heights
     log_shape -= log_shape.mean(axis=1, keepdims=True)
-    return Common(log_shape, leverage, heights, finest / dof[: len(logs)])
+    return Common(log_shape, leverage, heights, tones, finest / dof[: len(logs)])

@@ -364,3 +364,28 @@ def test_a_channel_that_is_only_a_ramp_disturbs_nothing(rng):
     x, error = rng.standard_normal((2, 2000))
     cross = skp.cross_spectrum([np.arange(2000), x, x + error])
     assert cross.coherence[1, 2, 10:].mean() == pytest.approx(0.5, abs=0.07)
+
+
+@pytest.mark.parametrize("noise", [1e-6, 1e-3])
+@pytest.mark.parametrize("kind", ["tone", "vibrato"])
+def test_a_clean_signal_keeps_its_power_its_gain_and_its_coherence(kind, noise, rng):
+    time = np.arange(13308)
+    clean = np.sin(0.8311 * time + 20 * (kind == "vibrato") * np.sin(time / 1400))
+    cross = skp.cross_spectrum(np.outer([1, 2], clean) + noise * rng.standard_normal((2, 13308)))
+    own = cross.csd[0, 0].real
+    assert own.sum() * cross.freqs[1] == pytest.approx(0.5, rel=0.15)
+    assert cross.coherence[0, 1, own.argmax()] > 0.999
+    assert cross.csd[0, 1, own.argmax()] / own.max() == pytest.approx(2, rel=0.01)
+
+
+def test_hum_in_one_channel_keeps_its_power_and_invents_no_coherence(rng):
+    X = rng.standard_normal((20, 2, 4000))
+    X[:, 0] += 30 * np.sin(1.2345 * np.arange(4000))
+    cross = skp.cross_spectrum(X)
+    assert_allclose(cross.csd[:, 0, 0].real.sum(axis=1) / 4000, 451, rtol=0.02)
+    assert np.sum(cross.coherence[:, 0, 1].max(axis=1) > 0.3) <= 2
+
+
+def test_a_signal_is_coherent_with_itself():
+    x = np.cos(0.1338 * np.arange(10000))
+    assert skp.coherence(x, x)[1].min() > 0.999

@@ -244,3 +244,12 @@ def test_fitting_and_estimating_at_once_transforms_the_rows_once(tune, rng, monk
     assert_allclose([model.fit_transform(X), skp.periodogram(X, tune=tune).psd], [expected] * 2)
     assert sum(rows) == 24
     assert_allclose(model.transform(2 * X), 4 * expected, rtol=1e-4)
+
+
+def test_a_tone_in_a_fifth_of_the_rows_keeps_its_height(rng):
+    heights = []
+    for at in range(60, 120, 10):
+        X = rng.standard_normal((200, N))
+        X[:40] += tone(at / N, N, rng, (4 * 3.2 / N) ** 0.5, 40)
+        heights.append(skp.periodogram(X).psd[:40, at].mean() / 2)
+    assert np.mean(heights) == pytest.approx(1 + 2 / 3 * 3.2, rel=0.22)

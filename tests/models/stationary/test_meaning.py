@@ -175,7 +175,10 @@ def test_a_trend_stays_in_the_lowest_bins_and_leaves_the_season_its_own(rng):
     )
     result = skp.periodogram(season + 3 * months, 12)
     assert decibels(np.median(result.band_power(0.7, 1.3) / (season.var(axis=1) - 25))) < 0.7
-    assert (result.band_power(0, 0.3) > np.var(3 * months) / 3).all()
+    # Hann's taper keeps a quarter of a trend's power.
+    kept = result.band_power(0, 0.3) / np.var(3 * months)
+    assert kept.min() > 1 / 6
+    assert np.median(kept) > 1 / 3
 
 
 def test_a_growing_season_keeps_its_power_beside_a_curved_trend(rng):

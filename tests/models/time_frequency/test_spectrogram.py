@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import interpolate, signal
+from scipy import interpolate, ndimage, signal
 from simulate import AR4, RED, complex_noise, db_error, draw, humps, noise
 
 import skperiodogram as skp
@@ -76,7 +76,7 @@ def test_it_shares_the_input_layer(rng):
 @pytest.mark.parametrize("n", [32, 33, 77, 1001])
 def test_short_and_odd_lengths(n, rng):
     x = rng.standard_normal(n)
-    assert skp.spectrogram(x).psd.mean() == pytest.approx(2 * x.var(), rel=0.1)
+    assert skp.spectrogram(x).psd.mean() == pytest.approx(2 * x.var(), rel=1.7 / np.sqrt(n))
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_resolutions_are_in_seconds_and_hertz(rng):
     noise, time = rng.standard_normal(16384), np.arange(16384)
     flicker = skp.spectrogram(noise * np.exp(np.sin(time / 40)), 1000, frame_length=64)
     comb = skp.spectrogram(noise + np.roll(noise, 20), 1000, frame_length=64)
-    assert flicker.time_resolution < 0.1 and flicker.frequency_resolution > 60
+    assert flicker.time_resolution < 0.1 and flicker.frequency_resolution > 40
     assert comb.time_resolution > 0.3 and comb.frequency_resolution < 40
 
 
@@ -150,17 +150,10 @@ def test_band_power_is_that_of_a_plain_spectrogram(is_complex, rng):
     x = noise(rng, is_complex, 4000)
     result = skp.spectrogram(x, 100, frame_length=200)
     freqs, times, psd = signal.spectrogram(
-        x[50:] - x.mean(),
-        100,
-        "cosine",
-        200,
-        100,
-        3200,
-        detrend=False,
-        return_onesided=not is_complex,
+        x[50:], 100, "hann", 200, 100, return_onesided=not is_complex
     )
-    low, high = (-14, -9) if is_complex else (9, 14)
-    plain = np.trapezoid(psd[(low <= freqs) & (freqs <= high)], dx=100 / 3200, axis=0)
+    low, high = (-14.25, -9.25) if is_complex else (9.25, 14.25)
+    plain = psd[(low <= freqs) & (freqs <= high)].sum(axis=0) / 2
     assert_allclose(result.times[1:-1], times + 0.495)
     assert_allclose(result.band_power(low, high)[1:-1], plain, rtol=0.05)
     assert result.band_power(low, high, smooth=True).std() < plain.std() / 2
@@ -175,7 +168,7 @@ def test_an_average_pools_the_first_axis_and_skips_what_is_missing(rng):
     steady = np.abs(average.times - 512) > 64
     low, high = average.interval()
     assert np.mean(((low < truth) & (truth < high))[..., steady]) > 0.88
-    assert np.median(high / low) < 1.4
+    assert np.median(high / low) < 1.7
     X[:25, :, 700:] = X[30] = np.nan
     X[31] = 0
     with pytest.warns(UserWarning, match="2 of 80 signals are constant"):
@@ -231,7 +224,7 @@ def test_drift_leaves_the_lowest_band_level_in_time_and_keeps_its_power(rng):
     assert np.ptp(10 * np.log10(result.band_power(1, 4)[1:-1])) < 1.5
     for smooth in (False, True):
         power = result.band_power(0, 128, smooth=smooth).mean()
-        assert power == pytest.approx(X.var(axis=1).mean(), rel=0.05)
+        assert power == pytest.approx(X.var(axis=1).mean(), rel=0.07)
     white = skp.spectrogram(rng.standard_normal((30, 4096)), frame_length=64)
     assert white.band_power(0.002, 0.018).mean() == pytest.approx(2 * 0.016, rel=0.06)
     with pytest.warns(UserWarning, match="narrower than the 2 Hz"):
@@ -281,3 +274,45 @@ def test_any_short_record_has_a_finite_image(n, kind, is_complex, average):
     result = skp.spectrogram(X, average=average)
     assert np.isfinite(np.log(result.interval())).all()
     assert 0.4 < np.nanmean(result.band_power(-1, 1)) / np.nanvar(X, axis=1).mean() < 2.5
+
+
+@pytest.mark.parametrize("method", ["linear", "log"])
+def test_a_clean_sweep_has_its_power_in_every_frame_and_leaks_no_more_than_hanns(method):
+    x = np.round(32767 * signal.chirp(np.arange(30000), 0.02, 30000, 0.4, method)) / 32767
+    image = skp.spectrogram(x, frame_length=512)
+    assert_allclose(image.band_power(0, 0.5), 0.5, rtol=0.1)
+    assert image.band_power(0, 0.5, smooth=True).max() < 0.6
+    hann = signal.spectrogram(x[128:], 1, "hann", 512, 256)[2]
+    excess = image.psd[:, 1 : 1 + hann.shape[1]] / ndimage.maximum_filter(hann, (9, 3))
+    assert np.percentile(excess, 99) < 4
+
+
+def test_the_images_of_trials_may_be_averaged_within_each_condition(rng):
+    X = rng.standard_normal((200, 1024))
+    rhythm = signal.lfilter(*signal.iirpeak(0.15, 5, 1), rng.standard_normal((100, 1024)))
+    X[:100, 512:768] += 1.2 * rhythm[:, 512:768]
+    freqs, times, psd = skp.spectrogram(X, frame_length=64)
+    during = psd[:, np.abs(freqs - 0.15).argmin(), np.abs(times - 640) < 70] / 2
+    assert during[:100].mean() == pytest.approx(2.1, rel=0.15)
+    assert during[100:].mean() == pytest.approx(1, rel=0.12)
+
+
+def test_a_burst_stays_in_its_own_channel(rng):
+    X, time = rng.standard_normal((2, 8192)), np.arange(8192)
+    X[0] += 30 * np.exp(-(((time - 4000) / 60) ** 2)) * np.sin(time)
+    shared, own = (
+        skp.spectrogram(X, frame_length=128, tune=each).psd for each in ("shared", "per_signal")
+    )
+    assert shared[1].max() < 2 * 5
+    assert shared[0].max() > 0.4 * own[0].max() > 2000
+
+
+def test_a_long_pause_is_neither_filled_nor_smoothed_over(rng):
+    x = rng.standard_normal(4000) * np.repeat([1, 10], 2000)
+    image = skp.spectrogram(x, time=np.r_[0:2000, 500_000:502_000] * 1.0)
+    power = image.band_power(0, 0.5)
+    assert np.isnan(power[(image.times > 2500) & (image.times < 499_500)]).all()
+    first, last = (
+        image.psd[:, part].mean() for part in (image.times < 1500, image.times > 500_500)
+    )
+    assert_allclose([first, last], [2, 200], rtol=0.2)

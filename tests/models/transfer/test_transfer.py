@@ -310,3 +310,15 @@ def test_a_delay_of_most_of_the_record(rng):
     )
     assert result.delay == 2900
     assert_allclose(np.abs(result.response), 1, atol=0.03)
+
+
+def test_std_allows_for_what_a_sweep_has_only_at_its_start(rng):
+    x = signal.chirp(np.arange(8000) / 1000, 0.05, 8, 25)
+    plant = signal.bilinear([1, 6], [1, 5, 0], 1000)
+    y = signal.lfilter(*plant, x) + 1e-4 * rng.standard_normal(8000)
+    system = skp.transfer_function(x, y, 1000)
+    truth = signal.freqz(*plant, system.freqs[1:150], fs=1000)[1]
+    assert np.all(
+        np.abs(system.response[1:150] - truth) < 4 * system.std[1:150] + 0.02 * abs(truth)
+    )
+    assert np.all(system.std[60:150] < 0.02 * np.abs(truth[59:]))
