@@ -74,8 +74,6 @@ def spectrogram(
     ----------
     Whittle, *Estimation and information in stationary time series*.
 
-    Davies and Kovac, *Local extremes, runs, strings and multiresolution*.
-
     Examples
     --------
     >>> import numpy as np

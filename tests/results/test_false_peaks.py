@@ -8,8 +8,9 @@ from simulate import complex_noise, draw
 
 import skperiodogram as skp
 
+TAPS = signal.firwin(501, (1, 40), pass_zero=False, fs=200)
 FILTERS = {
-    "FIR": lambda X: signal.lfilter(signal.firwin(501, (1, 40), pass_zero=False, fs=200), 1, X),
+    "FIR": lambda X: signal.lfilter(TAPS, 1, X),
     "elliptic": lambda X: signal.sosfilt(signal.ellip(6, 0.5, 60, 35, fs=200, output="sos"), X),
     "band-pass": lambda X: signal.sosfiltfilt(
         signal.butter(4, (1.5, 30), "band", fs=200, output="sos"), X
@@ -35,7 +36,12 @@ def test_a_filter_adds_next_to_no_peaks_and_none_that_outranks_a_rhythm(name, rn
     peaks = skp.periodogram(FILTERS[name](draw(eeg, 22000, 20, rng))[:, 1000:-1000], 200).peaks
     first = peaks[np.unique(peaks.signal, return_index=True)[1]]
     assert_allclose(first.frequency, np.full(20, 10), atol=0.6)
-    assert len(peaks) <= (34 if name in ("band-stop", "FIR") else 23)
+    if name == "FIR":
+        # The crests of its stop band are true peaks.
+        near = peaks.frequency + np.linspace(-0.2, 0.2, 21)[:, None]
+        gain = np.array([abs(signal.freqz(TAPS, worN=each, fs=200)[1]) for each in near])
+        peaks = peaks[(peaks.frequency < 42) | (gain[10] < 0.8 * gain.max(axis=0))]
+    assert len(peaks) <= (34 if name == "band-stop" else 23)
 
 
 @pytest.mark.parametrize("cycles", [3, 4, 5, 5.5])
