@@ -149,8 +149,9 @@ def _estimate(
     places = np.interp(grid.cycles * n_fft, bins, cells).round(6)
     matrices = _interpolated(matrices, places)
     noise = _interpolated(noise, places)
-    tones.add_to(matrices, noise, bins[tones.at] / n_fft, n_fft, grid)
     matrices *= outer(np.exp(-2j * np.pi * np.outer(grid.cycles, delays)))
+    tones = tones.delayed(delays, bins[tones.at], n_fft)
+    tones.add_to(matrices, noise, bins[tones.at] / n_fft, n_fft, grid)
     return matrices, noise
 
 

@@ -19,6 +19,8 @@ _SHARED_HEIGHT = 6.0
 _PASSES = 2
 # Tones are spread over so many bins to either side, so that a repeated hit's join up.
 _REACH = 5
+# A tone's centre is that of the power within so many bins.
+_LOBE = 5
 
 
 class Tones(NamedTuple):
@@ -26,6 +28,13 @@ class Tones(NamedTuple):
     """The bins that hold any."""
     z: Array
     """Their part of the coefficients, (n_bins, n_channels, n_repeats)."""
+    offsets: Array
+    """From each bin to the centre of its tone, in bins."""
+
+    def delayed(self, delays: Array, bins: Array, n_fft: int) -> "Tones":
+        """Turn each by its own frequency, so that a delay of whole periods changes nothing."""
+        phases = np.exp(-2j * np.pi / n_fft * np.outer(bins + self.offsets, delays))
+        return self._replace(z=self.z * phases[..., None])
 
     def add_to(self, matrices: Array, noise: Array, cycles: Array, n_fft: int, grid: Grid) -> None:
         """Add their cross-periodograms, at these `cycles`, to the `matrices` on a `grid`."""
@@ -56,4 +65,7 @@ def split_tones(z: Array, is_complex: bool) -> Tones:
     part = (height / _SHARED_HEIGHT - 1).clip(0, 1)
     tones = z[..., at] * np.sqrt(part * (1 - kept[at]))[:, None]
     z[..., at] *= np.sqrt(1 - part + part * kept[at])[:, None]
-    return Tones(at, np.moveaxis(tones, -1, 0))
+    around = np.arange(-_LOBE, _LOBE + 1)
+    lobes = (power - rest).sum(axis=0).take(at[:, None] + around, mode="clip")
+    offsets = lobes @ around / (lobes.sum(axis=1) + FAINTEST_SINGLE)
+    return Tones(at, np.moveaxis(tones, -1, 0), offsets)

@@ -17,10 +17,10 @@ from ..._numerics.fourier import squared_modulus
 from ..._numerics.typing import Array
 from .delays import find_delays
 from .echoes import echoed, find_echoes
-from .excitation import confounded_variance, explained_share, least_variance
+from .excitation import confounded_variance, explained_share, least_variance, unsettled_variance
 from .fit import Fit, fitted
 from .records import Records, aligned, impute_gaps, without_pauses
-from .rests import is_running, remove_hum, remove_trends
+from .rests import Motion, is_running, last_motion, remove_hum, remove_trends
 
 __all__ = ["MAX_INPUTS", "Records", "Responses", "fit_responses"]
 
@@ -38,7 +38,7 @@ class Responses(NamedTuple):
     coherence: Array
 
 
-def _summary(fit: Fit, y: Records) -> Responses:
+def _summary(fit: Fit, y: Records, motion: Motion | None) -> Responses:
     """No response is known better than the input's power there allows."""
     moments = fit.moments
     x = fit.spectra.leak_free
@@ -49,10 +49,12 @@ def _summary(fit: Fit, y: Records) -> Responses:
     seen = y.observed.mean(axis=(1, 2))[:, None]
     variance *= (fit.inflation[:, None] / seen**2)[..., None]
     coherence = explained_share(x, moments.response, moments.noise / seen)
+    if motion:
+        variance += unsettled_variance(fit.spectra, motion, moments.noise)
     return Responses(moments.response, variance, coherence)
 
 
-def _with_echoes(y: Records, fit: Fit) -> Iterator[tuple[int, Responses]]:
+def _with_echoes(y: Records, fit: Fit, motion: Motion | None) -> Iterator[tuple[int, Responses]]:
     """Fit each output that has echoes again, to inputs that have been given the same."""
     for output in range(len(y.values)):
         alone = y.take(slice(output, output + 1))
@@ -68,7 +70,7 @@ def _with_echoes(y: Records, fit: Fit) -> Iterator[tuple[int, Responses]]:
             own = fitted(echoed(fit.spectra, gain), alone, is_cut=fit.spectra.is_cut)
             at = 0
         if own is not fit:
-            direct = _summary(own, alone)
+            direct = _summary(own, alone, motion and Motion(motion.values[[output]], motion.share))
             variance = variance * squared_modulus(direct.response)
             variance += direct.variance * squared_modulus(gain)
             yield output, Responses(direct.response * gain, variance, direct.coherence)
@@ -91,12 +93,15 @@ def _on_grid(found: Responses, own: Array, cycles: Array) -> Responses:
     return Responses(response, variance + squared_modulus(2 * (response - rougher)), coherence)
 
 
-def _fit_together(x: Records, y: Records, delay: Array, cycles: Array, is_cut: bool) -> Responses:
+def _fit_together(
+    x: Records, y: Records, jumps: Array, delay: Array, cycles: Array, is_cut: bool
+) -> Responses:
     """Fit outputs that have the same `delay` from each input."""
     inputs, own = aligned(x, y, delay, is_cut=is_cut)
     fit = fitted(inputs.values, own, is_cut=is_cut)
-    found = _summary(fit, own)
-    for output, better in _with_echoes(own, fit):
+    motion = None if is_cut else last_motion(x.values, y.values, jumps)
+    found = _summary(fit, own, motion)
+    for output, better in _with_echoes(own, fit, motion):
         for whole, part in zip(found, better, strict=True):
             whole[output] = part[0]
     # Back to the record's frequencies and delays.
@@ -113,7 +118,7 @@ def fit_responses(x: Records, y: Records, cycles: Array, runner: Runner) -> tupl
     """
     # 1. Drift and hum go, and gaps get a first filling.
     x, y = without_pauses(x, y)
-    static_gains = remove_trends(x, y)
+    jumps, static_gains = remove_trends(x, y)
     impute_gaps(x)
     impute_gaps(y)
     is_cut = static_gains is None and is_running(x.values)
@@ -126,7 +131,7 @@ def fit_responses(x: Records, y: Records, cycles: Array, runner: Runner) -> tupl
     result = Responses(np.empty(shape, complex), np.empty(shape), np.empty(shape[::2]))
     distinct = np.unique(delays, axis=0)
     groups = [np.flatnonzero((delays == delay).all(axis=1)) for delay in distinct]
-    tasks = ((x, y.take(outputs), delays[outputs[0]], cycles, is_cut) for outputs in groups)
+    tasks = ((x, y.take(at), jumps[at], delays[at[0]], cycles, is_cut) for at in groups)
     for found, outputs in zip(runner.each(_fit_together, tasks, len(groups)), groups, strict=True):
         for whole, part in zip(result, found, strict=True):
             whole[outputs] = part

@@ -8,6 +8,7 @@ from ..._numerics.nodes import in_blocks
 from ..._numerics.runs import ramped
 from ..._numerics.tents import pyramid, spread, stop_probabilities
 from ..._numerics.typing import Array
+from .rests import Motion
 from .spectra import Spectra
 from .sums import FINEST
 
@@ -18,6 +19,10 @@ _AS_WELL = 0.3
 # An end of the record is this share of it, and power there is measured in so many bins.
 _END = 1 / 8
 _NEAR = 5
+# Noise seldom has so many times its mean power in a bin.
+_BEYOND_CHANCE = 7.0
+# What a slow plant has still to do is about so many times what it did last.
+_TO_COME = 2.0
 
 
 def _probing_power(x: Array) -> Array:
@@ -70,6 +75,16 @@ def confounded_variance(spectra: Spectra, transient: Array) -> Array:
     share = (1 - inner / power / _AS_WELL).clip(0)
     # The fitted transient is shrunk, and may be half of the true one.
     return squared_modulus(2 * transient).sum(axis=1)[:, None] * share**2 / power
+
+
+def unsettled_variance(spectra: Spectra, motion: Motion, noise: Array) -> Array:
+    """Return the variance, (n_outputs, n_inputs, n_bins), from a response that outlasts the record.
+
+    What is still to come is judged by the outputs' last `motion`, as far as that is above `noise`.
+    """
+    power = squared_modulus(Spectra.of(motion.values, motion.values, is_cut=False).x).mean(axis=1)
+    excess = (power - _BEYOND_CHANCE * motion.share * noise).clip(0)
+    return _TO_COME**2 * excess[:, None] / (squared_modulus(spectra.x).mean(axis=1) + FAINTEST)
 
 
 def _smoothed(power: Array, n_repeats: int) -> Array:

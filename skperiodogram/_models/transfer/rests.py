@@ -1,10 +1,13 @@
 """Tests that start and end at rest, such as hits and steps: the rests show what is not the test."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._numerics.fourier import SILENCE, squared_modulus
+from ..._numerics.fourier import FAINTEST, SILENCE, squared_modulus
 from ..._numerics.nodes import in_blocks
 from ..._numerics.regression import at_frequencies
+from ..._numerics.runs import rise
 from ..._numerics.typing import Array
 from ..._stages.fourier import detrended, remove_drift, strong_tones
 from .records import Records
@@ -19,6 +22,15 @@ _QUIET = 0.3
 _RESTING = 0.1
 # and has jumped if its two levels differ by so many times their scatter.
 _JUMPED = 20.0
+# This share of the last rest shows whether the outputs have settled.
+_LAST = 1 / 3
+
+
+class Motion(NamedTuple):
+    values: Array
+    """The outputs about their final level, faded in over the end of the record."""
+    share: float
+    """Of their noise, that the fade lets through."""
 
 
 def _centred(x: Array) -> Array:
@@ -46,11 +58,19 @@ def _moving_times(motion: Array) -> Array:
     return np.flatnonzero((sizes >= _RESTING * sizes.max(axis=-1, keepdims=True)).any(axis=(0, 1)))
 
 
-def _level_at_start(x: Array) -> tuple[Array, Array]:
+def _line_at_start(x: Array) -> tuple[Array, Array]:
     """Return where a straight line through `x` starts, and the scatter about it."""
     basis = np.vander(np.arange(x.shape[-1]) + 0.5, 2)
     lines = x @ np.linalg.pinv(basis).T
     return lines[..., -1], np.sqrt(squared_modulus(x - lines @ basis.T).mean(axis=-1))
+
+
+def _level_at_start(x: Array) -> tuple[Array, Array]:
+    """Return where `x` starts, and its scatter. If it bends, a shorter line counts for more."""
+    sizes = np.unique((x.shape[-1] // 4 ** np.arange(3)).clip(min(_SHORTEST_END, x.shape[-1])))
+    levels, scatters = zip(*(_line_at_start(x[..., :size]) for size in sizes), strict=True)
+    weights = sizes / (np.stack(scatters, axis=-1) ** 2 + FAINTEST)
+    return np.average(np.stack(levels, axis=-1), axis=-1, weights=weights), scatters[-1]
 
 
 def _jump(x: Array, before: int, after: int) -> tuple[Array, Array]:
@@ -72,13 +92,15 @@ def _rests(x: Records, y: Records) -> tuple[int, int] | None:
     # A pulse that starts with the record looks like a step down, but the outputs move during it.
     motion = detrended(y.values, None, linear=True)
     ranges = np.abs(motion - motion[..., :1]).max(axis=-1)
-    is_still = np.median(motion[..., :before].std(axis=-1) - _RESTING * ranges) < 0
+    # The line may be drift, or the response of a plant that integrates.
+    moved = np.minimum(*(each[..., :before].std(axis=-1) for each in (motion, y.values)))
+    is_still = np.median(moved - _RESTING * ranges) < 0
     is_seen = all(each.observed[..., np.r_[:before, -after:0]].all() for each in (x, y))
     return (before, after) if is_still and is_seen else None
 
 
-def remove_trends(x: Records, y: Records) -> Array | None:
-    """Take drift out of both, in place. After a step of one input, return the gains at 0 Hz.
+def remove_trends(x: Records, y: Records) -> tuple[Array, Array | None]:
+    """Take drift out of both, in place. Return the outputs' jumps, and a step's gains at 0 Hz.
 
     A signal that goes from one level at rest to another loses the line between the two. It then
     joins up around the circle, and the ratio of the transforms is exact.
@@ -102,9 +124,19 @@ def remove_trends(x: Records, y: Records) -> Array | None:
         values -= others
         remove_drift(others, None if observed.all() else observed)
         values += others
-    if not has_stepped or len(x.values) > 1:
-        return None
-    return np.asarray(jumps[1] @ jumps[0][0].conj() / (squared_modulus(jumps[0]).sum() + SILENCE))
+    gains = jumps[1] @ jumps[0][0].conj() / (squared_modulus(jumps[0]).sum() + SILENCE)
+    return jumps[1] * is_clear, gains if has_stepped and len(x.values) == 1 else None
+
+
+def last_motion(x: Array, y: Array, jumps: Array) -> Motion:
+    """Return how the outputs still move, well after the inputs have come to rest."""
+    n_times = x.shape[-1]
+    after = max(int(_END * n_times), _SHORTEST_REST)
+    count = max(_LAST * (n_times - _moving_times(np.diff(x))[-1]), after)
+    fade = rise((np.arange(n_times) + count - n_times).clip(0), count)
+    y = y + jumps[..., None] * np.arange(n_times) / n_times
+    level = np.where(jumps, _level_at_start(y[..., : -after - 1 : -1])[0], y @ fade / fade.sum())
+    return Motion((y - level[..., None]) * fade, (fade**2).mean())
 
 
 def remove_hum(x: Array, y: Array) -> None:

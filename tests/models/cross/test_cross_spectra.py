@@ -389,3 +389,14 @@ def test_hum_in_one_channel_keeps_its_power_and_invents_no_coherence(rng):
 def test_a_signal_is_coherent_with_itself():
     x = np.cos(0.1338 * np.arange(10000))
     assert skp.coherence(x, x)[1].min() > 0.999
+
+
+@pytest.mark.parametrize("delay", [0, 37])
+def test_a_multisine_has_each_tones_own_phase(delay, rng):
+    freqs = np.arange(1, 40) / 100
+    gains = np.exp(-2j * np.pi * freqs * delay) / (1 + 6j * freqs)
+    for _ in range(4):
+        waves = np.exp(2j * np.pi * (np.outer(np.arange(4096), freqs) + rng.random(39)))
+        X = np.array([waves.sum(axis=1), waves @ gains]).real + rng.normal(0, 5e-3, (2, 4096))
+        found = skp.cross_spectrum(X).csd[0, 1, np.rint(4096 * freqs).astype(int)]
+        assert np.degrees(np.abs(np.angle(found / gains))).max() < 0.5

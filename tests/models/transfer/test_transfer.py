@@ -322,3 +322,22 @@ def test_std_allows_for_what_a_sweep_has_only_at_its_start(rng):
         np.abs(system.response[1:150] - truth) < 4 * system.std[1:150] + 0.02 * abs(truth)
     )
     assert np.all(system.std[60:150] < 0.02 * np.abs(truth[59:]))
+
+
+@pytest.mark.parametrize("onset", [100, 1000])
+@pytest.mark.parametrize(
+    "plant",
+    [
+        ([1e-3], [1, -1]),
+        ([3e-4], [1, -0.9997]),
+        ([1e-3], [1, -2 * 0.9997 * np.cos(0.03), 0.9997**2]),
+    ],
+    ids=["integrator", "lag", "ringing"],
+)
+def test_std_allows_for_a_step_that_has_not_settled(plant, onset, rng):
+    x = 1.0 * (np.arange(N) >= onset)
+    result = skp.transfer_function(x, signal.lfilter(*plant, x) + 1e-3 * rng.standard_normal(N))
+    error = np.abs(result.response[1:] - response(plant, result.freqs[1:]))
+    assert np.all(error[:8] < 3 * result.std[1:9])
+    assert np.mean(error < 3 * result.std[1:]) > 0.95
+    assert np.median(result.std[400:]) < 0.01
