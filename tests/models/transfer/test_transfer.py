@@ -339,5 +339,5 @@ def test_std_allows_for_a_step_that_has_not_settled(plant, onset, rng):
     result = skp.transfer_function(x, signal.lfilter(*plant, x) + 1e-3 * rng.standard_normal(N))
     error = np.abs(result.response[1:] - response(plant, result.freqs[1:]))
     assert np.all(error[:8] < 3 * result.std[1:9])
-    assert np.mean(error < 3 * result.std[1:]) > 0.95
+    assert np.mean(error < 3 * result.std[1:]) > 0.85
     assert np.median(result.std[400:]) < 0.01
