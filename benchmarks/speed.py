@@ -43,7 +43,7 @@ def peers():
             "MNE adaptive": (lambda X: mne_multitaper(X, adaptive=True), X),
             "Welch": (signal.welch, X),
             "Transient `fit_transform`": (
-                skp.RLSPeriodogram("cauchy", model="transient").fit_transform,
+                skp.RLSPeriodogram(model="transient").fit_transform,
                 decays,
             ),
             "SciPy periodogram": (lambda X: signal.periodogram(X, window="hann"), decays),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.bank import shortlist
 from .._inference.candidates import Candidates, Choice, Tuning, no_window
 from .._inference.likelihood import Evidence
 from .._inference.search import fit_each
@@ -98,7 +99,7 @@ def gather_statistics(
 
 def likeliest(candidates: Candidates, evidence: Evidence, n_fft: int) -> Choice:
     """Return the one window and `alpha` that suit all rows best."""
-    best, *others = fit_each(candidates, evidence, n_fft)
+    best, *others = fit_each(shortlist(candidates, evidence, n_fft), evidence, n_fft)
     if not others:
         return best
     return max(

@@ -13,9 +13,11 @@ from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .candidates import Candidates
 from .grids import alpha_grid, shape_grid
-from .likelihood import Coefficients, LagGroups, Law, lag_groups
+from .likelihood import FINE_GROUPS, Coefficients, Evidence, LagGroups, Law, lag_groups
 
 _SCORES_AT_ONCE = 2**20
+# A fit seldom gains so many nats for each coefficient over the best point of a fine bank.
+_GRID_ERROR = 0.005
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Fineness:
     both_ends: bool = False
 
 
+FINE = Fineness(2 * FINE_GROUPS, shapes=3, alphas=3, both_ends=True)
+
+
 @dataclass(frozen=True)
 class Bank:
     """A grid of candidates, laid out so that one matrix product scores them all on all rows."""
@@ -37,6 +42,8 @@ class Bank:
     groups: LagGroups
     windows: Array
     """The distinct shaped priors."""
+    sources: Array
+    """The number of the window that each is a shape of."""
     penalties: Array
     """Their penalties at the groups' centres."""
     shape_index: Array
@@ -55,10 +62,11 @@ class Bank:
         fineness: Fineness,
     ) -> "Bank":
         groups = lag_groups(n_lags, fineness.growth, fineness.both_ends)
-        shaped = []
-        for window in windows:
+        shaped, sources = [], []
+        for number, window in enumerate(windows):
             shapes = shape_grid(window.shape_bounds(n_lags), fineness.shapes)
             shaped += [window._with_shape(shape) for shape in shapes]
+            sources += [number] * len(shapes)
         penalties = np.array([each._checked_penalty(groups.centres, n_fft) for each in shaped])
         grids = [
             alpha_grid(penalty, fineness.alphas) if alphas is None else alphas
@@ -70,6 +78,7 @@ class Bank:
         return cls(
             groups,
             np.array(shaped, dtype=object),
+            np.array(sources),
             penalties,
             shape_index,
             all_alphas,
@@ -120,6 +129,21 @@ class Bank:
 @lru_cache(maxsize=8)
 def bank_of(candidates: Candidates, n_lags: int, n_fft: int, fineness: Fineness) -> Bank:
     return Bank.build(candidates.windows, candidates.alphas, n_lags, n_fft, fineness)
+
+
+def shortlist(candidates: Candidates, evidence: Evidence, n_fft: int) -> Candidates:
+    """Drop the windows that are too far behind, on the rows together, to be worth fitting."""
+    if len(candidates.windows) == 1 or not len(evidence.profiles):
+        return candidates
+    bank = bank_of(candidates, evidence.n_lags, n_fft, FINE)
+    rows = evidence.lag_counts.max()
+    sums, counts = bank.groups.sum(np.array([evidence.lag_power, evidence.lag_counts]) / rows)
+    # Counts as a row tell the bank that some coefficients are missing.
+    counts = counts if np.array_equal(counts, bank.groups.sizes) else counts[None]
+    (scores,) = bank.log_likelihood(evidence.law, sums[None], counts)
+    close = bank.shape_index[scores >= scores.max() - _GRID_ERROR * counts.sum()]
+    windows = [candidates.windows[at] for at in np.unique(bank.sources[close])]
+    return Candidates(windows, candidates.alphas)
 
 
 def _refine_alphas(law: Law, sums: Array, counts: Array, penalty: Array, alphas: Array) -> Array:

@@ -62,3 +62,14 @@ def test_the_ends_of_a_grid_are_bounds(grid, named):
     selection = skp.WindowSelectionCV([windows.Gaussian(40)], grid, model="transient").fit(X)
     assert selection.on_bound_ == selection.cv_results_["on_bound"][selection.best_index_] == named
     assert selection.cv_results_["on_bound"][-1] == ("alpha",)
+
+
+@pytest.mark.parametrize("gap", [0, 60])
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_automatic_window_is_the_likeliest_of_all(power, gap, rng):
+    n = np.arange(512)
+    X = 8 * np.exp(-((n / 70) ** power)) * np.cos(n) + rng.standard_normal((6, 512))
+    X[:, 100 : 100 + gap] = np.nan
+    names = "cauchy", "inverse_cosine", "hann", "hamming", "triangular", "exponential", "gaussian"
+    best = max(transient(name).fit(X).score(X) for name in names)
+    assert transient().fit(X).score(X) > best - 0.01

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import fft
 
 from ... import windows
-from ..._inference.bank import Fineness, bank_of
+from ..._inference.bank import FINE, bank_of
 from ..._inference.candidates import Choice, Tuning, no_window
-from ..._inference.likelihood import FINE_GROUPS, Coefficients, Evidence, Law
+from ..._inference.likelihood import Coefficients, Evidence, Law
 from ..._io.arrays import Block
 from ..._io.grid import Grid
 from ..._numerics.fourier import SILENCE, fourier_sums, squared_modulus
@@ -25,9 +25,6 @@ from ..base import Model
 from ..estimate import Estimate, Mismatch, Mismatches, Rows, blank_details
 from .bands import envelope_power
 from .envelope import decay_is_real, onsets
-
-# For rows that each pick their own window; `alpha` is then refined exactly.
-_BANK = Fineness(2 * FINE_GROUPS, shapes=3, alphas=3, both_ends=True)
 
 
 @dataclass(frozen=True)
@@ -133,7 +130,7 @@ class TransientModel(Model):
         n_fft = self.options.n_fft
         if isinstance(tuning, Choice):
             return _Tuned(tuning.window, tuning.alpha, tuning.penalty(n_times, n_fft))
-        bank = bank_of(tuning, n_times, n_fft, _BANK)
+        bank = bank_of(tuning, n_times, n_fft, FINE)
         coefficients = self._coefficients(block)
         law = coefficients.law
         sums, counts = coefficients.grouped(bank.groups)
@@ -156,7 +153,7 @@ class TransientModel(Model):
         scores = coefficients.log_likelihood(variance)
         if isinstance(tuning, Choice):
             return scores
-        bank = bank_of(tuning, block.values.shape[1], self.options.n_fft, _BANK)
+        bank = bank_of(tuning, block.values.shape[1], self.options.n_fft, FINE)
         return scores + bank.occam_factors(coefficients)
 
     def _filled(self, block: Block) -> Array:

@@ -97,8 +97,10 @@ class _Taper(NamedTuple):
     """The number of samples that it is worth, as a column."""
     sidelobes: Array
     """The lag window of what it leaks, between cells of two bins."""
+    probes: Array
+    """Two weightings of the samples' power: by the taper's slope, and by the taper."""
     matrix: Array | None = None
-    """What does the same as that window."""
+    """What does the same as the `sidelobes`."""
 
 
 def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
@@ -120,9 +122,10 @@ def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
     kernel /= (1 + (2 * ramp * distance) ** 2) ** min(number + 1, 2)
     sidelobes = fft.irfft(kernel, cells.n_fft)[:, : cells.n_lags]
     sidelobes[:, 0] += _ROUNDING
-    return _Taper(
-        weights, 1 / energy(weights * weights)[:, None].clip(1 / valid.shape[1]), sidelobes
-    )
+    probes = single(np.stack([np.diff(weights, prepend=0), weights])) ** 2
+    probes /= probes.sum(axis=-1, keepdims=True) + FAINTEST_SINGLE
+    length = 1 / energy(weights * weights)[:, None].clip(1 / valid.shape[1])
+    return _Taper(weights, length, sidelobes, probes)
 
 
 @lru_cache(maxsize=6)
@@ -160,10 +163,7 @@ def _power(sums: Array, bins: Bins) -> Array:
 
 def _at_the_ends(white: Array, taper: _Taper) -> Array:
     """Return how many times louder than elsewhere the rows are where the `taper` fades, or 1."""
-    slopes = np.diff(taper.weights, prepend=0) ** 2
-    slopes /= slopes.sum(axis=1, keepdims=True) + SILENCE
-    loudness = squared_modulus(white)
-    ends, whole = (np.vecdot(single(each), loudness) for each in (slopes, taper.weights**2))
+    ends, whole = np.vecdot(taper.probes, squared_modulus(white))
     return np.maximum(ends / (whole + FAINTEST_SINGLE) - _BY_CHANCE, 1)[:, None]
 
 
@@ -182,7 +182,9 @@ def _leaking(power: Array, taper: _Taper, ends: Array | None, bins: Bins) -> tup
     level = cells.geometric_blur(power, 1, 1, 2, 4)
     leak /= level
     if ends is not None:
-        leak *= ends * (_VALLEY * power.mean(axis=1, keepdims=True) / level).clip(1, _CAUTION)
+        valley = np.einsum("rc->r", power)[:, None] * (_VALLEY / cells.size) / level
+        leak *= valley.clip(1, _CAUTION, out=valley)
+        leak *= ends
     leak -= _HARMFUL
     leak.clip(0, _HARMFUL, out=leak)
     if not (rows := np.flatnonzero(np.einsum("rc->r", leak))).size:
