@@ -97,8 +97,8 @@ class _Taper(NamedTuple):
     """The number of samples that it is worth, as a column."""
     sidelobes: Array
     """The lag window of what it leaks, between cells of two bins."""
-    probes: Array
-    """Two weightings of the samples' power: by the taper's slope, and by the taper."""
+    probes: Array | None
+    """Of the light taper, two weightings of the samples' power: by its slope, and by itself."""
     matrix: Array | None = None
     """What does the same as the `sidelobes`."""
 
@@ -122,8 +122,10 @@ def _taper(valid: Array, cells: Bins, number: int) -> _Taper:
     kernel /= (1 + (2 * ramp * distance) ** 2) ** min(number + 1, 2)
     sidelobes = fft.irfft(kernel, cells.n_fft)[:, : cells.n_lags]
     sidelobes[:, 0] += _ROUNDING
-    probes = single(np.stack([np.diff(weights, prepend=0), weights])) ** 2
-    probes /= probes.sum(axis=-1, keepdims=True) + FAINTEST_SINGLE
+    probes = None
+    if not number:
+        probes = single(np.stack([np.diff(weights, prepend=0), weights])) ** 2
+        probes /= probes.sum(axis=-1, keepdims=True) + FAINTEST_SINGLE
     length = 1 / energy(weights * weights)[:, None].clip(1 / valid.shape[1])
     return _Taper(weights, length, sidelobes, probes)
 
@@ -161,9 +163,9 @@ def _power(sums: Array, bins: Bins) -> Array:
     return power
 
 
-def _at_the_ends(white: Array, taper: _Taper) -> Array:
-    """Return how many times louder than elsewhere the rows are where the `taper` fades, or 1."""
-    ends, whole = np.vecdot(taper.probes, squared_modulus(white))
+def _at_the_ends(white: Array, probes: Array) -> Array:
+    """Return how many times louder than elsewhere the rows are where a taper fades, or 1."""
+    ends, whole = np.vecdot(probes, squared_modulus(white))
     return np.maximum(ends / (whole + FAINTEST_SINGLE) - _BY_CHANCE, 1)[:, None]
 
 
@@ -232,7 +234,7 @@ def leak_free(
     dof = np.full(power.shape, taper.length / bins.n_fft, np.float32)
     left = np.ones((len(x), 1), np.float32)
     for number in range(lightest + 1, len(_TAPERS)):
-        ends = _at_the_ends(filtered, taper) if number == 1 else None
+        ends = None if taper.probes is None else _at_the_ends(filtered, taper.probes)
         leaky, passed = _leaking(seen, taper, ends, bins)
         if not leaky.size:
             break
