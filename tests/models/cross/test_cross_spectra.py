@@ -398,5 +398,6 @@ def test_a_multisine_has_each_tones_own_phase(delay, rng):
     for _ in range(4):
         waves = np.exp(2j * np.pi * (np.outer(np.arange(4096), freqs) + rng.random(39)))
         X = np.array([waves.sum(axis=1), waves @ gains]).real + rng.normal(0, 5e-3, (2, 4096))
-        found = skp.cross_spectrum(X).csd[0, 1, np.rint(4096 * freqs).astype(int)]
-        assert np.degrees(np.abs(np.angle(found / gains))).max() < 0.5
+        cross, at = skp.cross_spectrum(X), np.rint(4096 * freqs).astype(int)
+        assert np.degrees(np.abs(np.angle(cross.csd[0, 1, at] / gains))).max() < 0.5
+        assert cross.coherence[0, 1, at].min() > 0.999
