@@ -1,7 +1,7 @@
 """Candidates laid out so that each row can pick its own."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,11 +13,19 @@ from .._numerics.typing import Array
 from ..windows import WindowPrior
 from .candidates import Candidates
 from .grids import alpha_grid, shape_grid
-from .likelihood import FINE_GROUPS, Coefficients, Evidence, LagGroups, Law, lag_groups
+from .likelihood import (
+    COARSE_GROUPS,
+    FINE_GROUPS,
+    Coefficients,
+    Evidence,
+    LagGroups,
+    Law,
+    lag_groups,
+)
 
 _SCORES_AT_ONCE = 2**20
 # A fit seldom gains so many nats for each coefficient over the best point of a fine bank.
-_GRID_ERROR = 0.005
+_GRID_ERROR = 0.004
 
 
 @dataclass(frozen=True)
@@ -135,7 +143,7 @@ def shortlist(candidates: Candidates, evidence: Evidence, n_fft: int) -> Candida
     """Drop the windows that are too far behind, on the rows together, to be worth fitting."""
     if len(candidates.windows) == 1 or not len(evidence.profiles):
         return candidates
-    bank = bank_of(candidates, evidence.n_lags, n_fft, FINE)
+    bank = bank_of(candidates, evidence.n_lags, n_fft, replace(FINE, growth=COARSE_GROUPS))
     rows = evidence.lag_counts.max()
     sums, counts = bank.groups.sum(np.array([evidence.lag_power, evidence.lag_counts]) / rows)
     # Counts as a row tell the bank that some coefficients are missing.
