@@ -9,7 +9,7 @@ from ..._numerics.runs import ramped
 from ..._numerics.tents import pyramid, spread, stop_probabilities
 from ..._numerics.typing import Array
 from .rests import Motion
-from .spectra import Spectra
+from .spectra import Spectra, rising_coefficients
 from .sums import FINEST
 
 # What one more level of power costs the smoothing, in nats.
@@ -67,7 +67,7 @@ def confounded_variance(spectra: Spectra, transient: Array) -> Array:
     The two cannot be told apart at frequencies that an input has only at the ends of the record.
     """
     fade = ramped(np.ones(spectra.n_times, bool), _END * spectra.n_times)
-    inside = Spectra.of(faded := spectra.in_time(spectra.x) * fade, faded, is_cut=False).x
+    inside = rising_coefficients(spectra.in_time(spectra.x) * fade)
     power, inner = (
         ndimage.convolve1d(squared_modulus(each).sum(axis=1), np.ones(_NEAR) / _NEAR) + FAINTEST
         for each in (spectra.x, inside)
@@ -82,7 +82,7 @@ def unsettled_variance(spectra: Spectra, motion: Motion, noise: Array) -> Array:
 
     What is still to come is judged by the outputs' last `motion`, as far as that is above `noise`.
     """
-    power = squared_modulus(Spectra.of(motion.values, motion.values, is_cut=False).x).mean(axis=1)
+    power = squared_modulus(rising_coefficients(motion.values)).mean(axis=1)
     excess = (power - _BEYOND_CHANCE * motion.share * noise).clip(0)
     return _TO_COME**2 * excess[:, None] / (squared_modulus(spectra.x).mean(axis=1) + FAINTEST)
 

@@ -51,7 +51,8 @@ def _continued(x: Array) -> Array:
     return rows.reshape(x.shape)
 
 
-def _coefficients(x: Array) -> Array:
+def rising_coefficients(x: Array) -> Array:
+    """Return the untapered transform, in the order of rising frequency."""
     z = transform(x, x.shape[-1]) / np.sqrt(x.shape[-1])
     # Offsets say nothing about the system.
     z[..., 0] = 0
@@ -77,9 +78,9 @@ class Spectra:
 
     @classmethod
     def of(cls, x: Array, y: Array, *, is_cut: bool) -> "Spectra":
-        z = _coefficients(x)
-        leak_free = _coefficients(_continued(x)) if is_cut else z
-        return cls(z, _coefficients(y), leak_free, x.shape[-1], np.iscomplexobj(x), is_cut)
+        z = rising_coefficients(x)
+        leak_free = rising_coefficients(_continued(x)) if is_cut else z
+        return cls(z, rising_coefficients(y), leak_free, x.shape[-1], np.iscomplexobj(x), is_cut)
 
     @property
     def bins(self) -> Array:
