@@ -49,7 +49,7 @@ def plot_likelihood(
             f"model={name!r} has no window and no alpha, so there is no curve to draw."
         )
     evidence = estimator._evidence
-    n_fft = estimator._setup.grid.n_fft
+    n_fft = estimator._setup.model.options.n_fft
     ax = axes_or_new(ax)
     curves = []
     for window in estimator._setup.candidates.windows:

@@ -24,7 +24,7 @@ from .._models.memory import remembering
 from .._numerics.typing import Array
 from .._results.curves import Curves
 from .._results.spectrum import Spectrum
-from .engine import apply_all, estimate_all, warn_mismatches
+from .engine import apply_all, estimate_all, estimate_on, warn_mismatches
 from .features import Features
 from .fitting import Fitting
 
@@ -46,9 +46,8 @@ def _psd(model: Model, tuning: Tuning, grid: Grid, features: Features | None, bl
         own = model.unsmoothed(block, grid)
         if not features.needs_curves:
             return Rows(features(model, block, own.values, grid, None), own.mismatches)
-    estimate = model.estimate(
-        block, tuning, grid, detailed=bool(features and features.needs_details)
-    )
+    detailed = bool(features and features.needs_details)
+    estimate = estimate_on(grid, model, partial(model.estimate, block, tuning, detailed=detailed))
     values = estimate.psd
     if features:
         curves = Curves(grid, values, estimate.details)
@@ -114,12 +113,12 @@ class BasePeriodogram(TransformerMixin, Fitting):
         Returns
         -------
         ndarray of shape (len(X), n_features_out)
-            PSDs or band powers, then any peaks and the slope, channel after channel.
+            PSDs or band powers, then any peaks, the slope and the summary, channel after channel.
             Lazy if `X` is a Dask array.
         """
         signals = self._read(X).signals
         setup = self._setup
-        grid = setup.grid.at(None, signals)
+        grid = setup.features_grid.at(None, signals)
         method = partial(_psd, setup.model, self._tuning, grid, setup.features)
         return self._apply(method, signals, setup.features.size).reshape(signals.leading[0], -1)
 
@@ -241,6 +240,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         -------
         complex ndarray of shape (..., n_freqs)
             ``sum(w[n] * x[n] * exp(-2j * pi * f * n / fs))``, with ``n`` counted from the origin.
+            A fitted window starts at 1, so a phased line's integral is proportional to its size.
         """
         signals = self._read(X).signals
         model = self._setup.model

@@ -73,7 +73,9 @@ band_peaks : bool, default=False
     it comes from the row's own periodogram, under every ``tune``, and among clear tones it is the
     strongest.
 slope : bool or (float, float), default=False
-    Add :meth:`Spectrum.slope`, over this range or between ``fmin`` and ``fmax``.""",
+    Add :meth:`Spectrum.slope`, over this range or between ``fmin`` and ``fmax``.
+summary : bool, default=False
+    Add the five numbers of :meth:`Spectrum.summary`, between ``fmin`` and ``fmax``.""",
     "attributes": """\
 window_ : WindowPrior
     The prior, with all its shape parameters set.

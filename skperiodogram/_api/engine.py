@@ -20,6 +20,8 @@ from .._models.base import Model, Statistics
 from .._models.estimate import Estimate, Mismatches, Rows, dead_rows
 from .._numerics.checks import check_positive, warn
 from .._numerics.typing import Array
+from .._results.bands import coarsened
+from .._results.curves import Curves
 from .._stages.lines import Lines
 from ..windows import _as_prior
 
@@ -123,8 +125,20 @@ def shared_choice(
     return model.fitted(statistics, choice), choice
 
 
+def estimate_on(grid: Grid, model: Model, method: Callable[[Grid], Estimate]) -> Estimate:
+    """Estimate on `grid`; if that is coarser than the model's own, by averaging."""
+    if grid.chosen is not None or grid.n_fft >= model.options.n_fft:
+        return method(grid)
+    fine = replace(grid, n_fft=model.options.n_fft)
+    estimate = method(fine)
+    if not estimate.details:
+        return replace(estimate, psd=grid.resampled(estimate.psd, fine))
+    means = coarsened(Curves(fine, estimate.psd, estimate.details), grid, rice=model.rice_errors)
+    return replace(estimate, psd=means.psd, details=means.details)
+
+
 def _estimate(model: Model, tuning: Tuning, grid: Grid, block: Block, rows: slice) -> Estimate:
-    estimate = model.estimate(block, tuning, grid.whole, detailed=True)
+    estimate = estimate_on(grid.whole, model, partial(model.estimate, block, tuning, detailed=True))
     estimate.mismatches += dead_rows(block)
     return estimate.without(block.failed).within(grid)
 
@@ -206,7 +220,7 @@ def average_all(
                 failed.extend(block.failed)
                 yield block
 
-        estimate = model.average(blocks(), tuning, grid.whole)
+        estimate = estimate_on(grid.whole, model, partial(model.average, blocks(), tuning))
         estimate.mismatches += dead
         estimate = estimate.without(np.flatnonzero(len(failed) == signals.leading[0])).within(grid)
         # Stretches belong to rows of the input, and `_collect` adds the place among the others.

@@ -17,6 +17,7 @@ from .._numerics.typing import Array
 from .._results.band_peaks import POINTS_PER_BIN, band_peaks, own_band_peaks
 from .._results.curves import Curves
 from .._results.slopes import fit_slopes
+from .._results.summary import Summary, summarise
 from .._stages.fourier import filter_gain
 
 
@@ -37,10 +38,15 @@ class Features:
     slope_range: Array | None = None
     unsmoothed: bool = False
     """Whether bands hold the records' own power and peaks."""
+    summary_range: Array | None = None
+
+    @property
+    def has_bands(self) -> bool:
+        return self.band_names is not None or self.rebin_edges is not None
 
     @property
     def needs_curves(self) -> bool:
-        return not self.unsmoothed or self.slope_range is not None
+        return not self.unsmoothed or self.needs_details or self.summary_range is not None
 
     @property
     def needs_details(self) -> bool:
@@ -87,12 +93,20 @@ class Features:
         columns = [self.powers(density, grid), *self._peaks(model, block, grid, curves)]
         if curves is not None and self.slope_range is not None:
             columns.append(fit_slopes(curves, *self.slope_range)[0])
+        if curves is not None and self.summary_range is not None:
+            columns += summarise(curves.psd, grid, *self.summary_range)
         return np.column_stack(columns) if len(columns) > 1 else columns[0]
 
     @property
     def size(self) -> int:
         count = len(self.freqs[self.columns] if self.band_names is None else self.band_names)
-        return count * (1 + (self.peak_bands is not None)) + (self.slope_range is not None)
+        return count * (1 + (self.peak_bands is not None)) + len(self._overall)
+
+    @property
+    def _overall(self) -> list[str]:
+        """The names of the columns that describe a whole range."""
+        names = ["slope"] * (self.slope_range is not None)
+        return names + list(Summary._fields) * (self.summary_range is not None)
 
     def names(self) -> list[str]:
         names = self.band_names
@@ -101,7 +115,7 @@ class Features:
             digits = max(6, 2 + len(str(len(self.freqs))))
             names = [f"psd_{freq:.{digits}g}" for freq in self.freqs[self.columns]]
         peaks = [] if self.peak_bands is None else [f"{name}_peak" for name in names]
-        return names + peaks + ["slope"] * (self.slope_range is not None)
+        return names + peaks + self._overall
 
 
 def check_bands(bands: Any) -> None:
@@ -128,7 +142,7 @@ def make_features(grid: Grid, model: str, params: Mapping[str, Any]) -> Features
     freqs = grid.freqs
     columns = slice(*kept.columns or (0, grid.size))
     unsmoothed = model == "stationary" and (bands is not None or rebin is not None)
-    names = weights = edges = peak_bands = total = None
+    names = weights = edges = peak_bands = None
     if bands is not None:
         check_bands(bands)
         names = [str(name) for name in bands]
@@ -145,12 +159,17 @@ def make_features(grid: Grid, model: str, params: Mapping[str, Any]) -> Features
         if bands is None:
             raise ValueError("band_peaks=True needs bands, such as {'alpha': (7, 14)}.")
         peak_bands = np.array(list(bands.values()), float)
-    if check_switch("relative", params["relative"]):
-        total = grid.band_weights(
-            -np.inf if fmin is None else fmin, np.inf if fmax is None else fmax
-        )
-    db = check_switch("db", params["db"])
-    slope_range = _slope_range(params["slope"], kept)
+    whole = np.array([-np.inf if fmin is None else fmin, np.inf if fmax is None else fmax])
     return Features(
-        freqs, columns, names, weights, total, db, edges, peak_bands, slope_range, unsmoothed
+        freqs,
+        columns,
+        names,
+        weights,
+        grid.band_weights(*whole) if check_switch("relative", params["relative"]) else None,
+        check_switch("db", params["db"]),
+        edges,
+        peak_bands,
+        _slope_range(params["slope"], kept),
+        unsmoothed,
+        whole if check_switch("summary", params["summary"]) else None,
     )

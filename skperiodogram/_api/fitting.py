@@ -154,9 +154,9 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
     def _finish(self, evidence: Evidence, choice: Choice) -> Self:
         model = self._setup.model
         n_lags = evidence.n_lags
-        self.weights_ = model.weights(choice, n_lags)
         self.window_ = deepcopy(choice.window)
         self.alpha_ = choice.alpha
+        self.weights_ = model.weights(self._choice, n_lags)
         self.on_bound_ = choice.on_bound
         (score,) = model.mean_scores([self._choice], self._statistics, self._statistics)
         self.log_marginal_likelihood_ = float(score)

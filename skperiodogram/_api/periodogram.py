@@ -136,9 +136,11 @@ def periodogram(
     runner = Runner(chosen.block_samples, n_jobs, progress)
     candidates = make_candidates(chosen, window, alpha)
     warn_unused(model, locals())
-    grid = Grid(chosen.options.n_fft, data.fs, signals.is_complex)
-    shown = (prepared.grid if prepared else grid).at(None, signals)
-    shown = shown.between(fmin, fmax, data.labels.unit)
+    asked = Grid(options.n_fft or chosen.options.n_fft, data.fs, signals.is_complex)
+    asked = prepared.grid if prepared else asked
+    # Uneven times may be analysed up to a higher frequency, in the same steps.
+    grid = replace(asked, n_fft=round(asked.n_fft * data.fs / asked.fs), fs=data.fs)
+    shown = asked.at(None, signals).between(fmin, fmax, data.labels.unit)
     if shown.columns or shown.size < grid.size:
         grid = replace(grid, columns=shown.columns or (0, shown.size))
     tuning: Tuning = candidates

@@ -92,6 +92,7 @@ class RLSPeriodogram(BasePeriodogram):
         rebin: Any = None,
         band_peaks: bool = False,
         slope: bool | tuple[float, float] = False,
+        summary: bool = False,
         errors: Errors = "raise",
     ) -> None:
         self.window = window
@@ -117,6 +118,7 @@ class RLSPeriodogram(BasePeriodogram):
         self.rebin = rebin
         self.band_peaks = band_peaks
         self.slope = slope
+        self.summary = summary
         self.errors = errors
 
     def set_params(self, **params: Any) -> Self:
@@ -140,5 +142,5 @@ class RLSPeriodogram(BasePeriodogram):
         return make_candidates(model, self.window, self.alpha)
 
     def _select(self, evidence: Evidence) -> Choice:
-        best = likeliest(self._setup.candidates, evidence, self._setup.grid.n_fft)
+        best = likeliest(self._setup.candidates, evidence, self._setup.model.options.n_fft)
         return self._fallback(evidence, best) or best

@@ -60,7 +60,8 @@ class WindowSelectionCV(BasePeriodogram):
     best_estimator_ : RLSPeriodogram
         Fitted, with `best_params_`.
     best_params_ : dict
-        The selected ``window`` and ``alpha``, which is ``"ml"`` if that is chosen band by band.
+        The selected ``window`` and ``alpha``, which is ``"ml"`` unless a number would give the same
+        result. `alpha_` has the number.
     best_score_ : float
         The highest ``mean_test_score``.
     best_index_ : int
@@ -120,6 +121,7 @@ class WindowSelectionCV(BasePeriodogram):
         rebin: Any = None,
         band_peaks: bool = False,
         slope: bool | tuple[float, float] = False,
+        summary: bool = False,
         errors: Errors = "raise",
     ) -> None:
         self.windows = windows
@@ -146,6 +148,7 @@ class WindowSelectionCV(BasePeriodogram):
         self.rebin = rebin
         self.band_peaks = band_peaks
         self.slope = slope
+        self.summary = summary
         self.errors = errors
 
     def _make_candidates(self, model: Model) -> Candidates:
@@ -239,6 +242,7 @@ class WindowSelectionCV(BasePeriodogram):
     ) -> Choice:
         setup = self._setup
         model = setup.model
+        n_fft = model.options.n_fft
 
         def report(choices: list[Choice], trained: list[list[Choice]]) -> Choice:
             splits = [
@@ -249,7 +253,7 @@ class WindowSelectionCV(BasePeriodogram):
             return choices[self.best_index_]
 
         seen = evidence, *(model.left_over(train, train) for train, _ in folds)
-        choices, *trained = (fit_each(setup.candidates, each, setup.grid.n_fft) for each in seen)
+        choices, *trained = (fit_each(setup.candidates, each, n_fft) for each in seen)
         best = report(choices, trained)
         if plain := self._fallback(evidence, best):
             best = report([plain] * len(choices), [[plain] * len(choices)] * len(trained))
@@ -261,9 +265,9 @@ class WindowSelectionCV(BasePeriodogram):
         mean = np.mean(splits or [likelihoods], axis=0)
         probabilities = special.softmax(np.nan_to_num(likelihoods) * n_rows)
         ranks = stats.rankdata(-np.nan_to_num(mean), "min").astype(int)
-        adapts = self._setup.model.adapts
+        reports = self._setup.model.reports_alpha
         params = [
-            {"window": deepcopy(each.window), "alpha": "ml" if adapts(each) else each.alpha}
+            {"window": deepcopy(each.window), "alpha": each.alpha if reports(each) else "ml"}
             for each in choices
         ]
         self.cv_results_: dict[str, Any] = {

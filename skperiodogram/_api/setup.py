@@ -75,18 +75,27 @@ class Layout:
             )
 
 
+def _for_features(grid: Grid, options: Options, has_bands: bool) -> Grid:
+    """Bands are summed on the model's own grid, so that a coarse one does not blur their edges."""
+    return replace(grid, n_fft=options.n_fft) if has_bands else grid
+
+
 def _frequencies(
     layout: Layout, options: Options, params: Mapping[str, Any]
 ) -> tuple[Grid, Features]:
     """Use the input's own rate if `fs` is at its default, and the user's bands allow that."""
     fs = check_positive("fs", params["fs"])
     rate = layout.rate
+
+    def at(fs: float) -> tuple[Grid, Features]:
+        grid = Grid(params["n_fft"] or options.n_fft, fs, layout.is_complex)
+        has_bands = params["bands"] is not None or params["rebin"] is not None
+        return grid, make_features(_for_features(grid, options, has_bands), options.model, params)
+
     if fs == 1 and rate:
         with suppress(ValueError):
-            grid = Grid(options.n_fft, rate, layout.is_complex)
-            return grid, make_features(grid, options.model, params)
-    grid = Grid(options.n_fft, fs, layout.is_complex)
-    features = make_features(grid, options.model, params)
+            return at(rate)
+    grid, features = at(fs)
     if rate and abs(rate / fs - 1) > (SAME_RATE if layout.is_exact else DRIFT):
         warn(f"fs={fs:g} is used, but X's own rate is {rate:g} ({layout.unit}). Check fs.")
     return grid, features
@@ -118,6 +127,10 @@ class Setup:
     @property
     def per_signal(self) -> bool:
         return self.tune == "per_signal"
+
+    @property
+    def features_grid(self) -> Grid:
+        return _for_features(self.grid, self.model.options, self.features.has_bands)
 
     @property
     def unit(self) -> str:

@@ -93,9 +93,10 @@ def prepare(data: Labelled, options: Options, sigma: Any, fmax: Any) -> Uneven:
             "find_period for a fast period."
         )
     checked = make_model(options, n_times, is_complex=False).options
-    grid = Grid(checked.n_fft, fs, is_complex=False)
-    n_fft = math.ceil(grid.n_fft * usual / fs) if usual > (1 + DRIFT) * fs else grid.n_fft
-    rate = fs * n_fft / grid.n_fft if n_fft != grid.n_fft else fs
+    grid = Grid(options.n_fft or n_times, fs, is_complex=False)
+    steps = math.ceil(grid.n_fft * usual / fs) if usual > (1 + DRIFT) * fs else grid.n_fft
+    rate = fs * steps / grid.n_fft if steps != grid.n_fft else fs
+    n_fft = -(-checked.n_fft * steps // grid.n_fft)
     source = values[:, known].reshape(*signals.leading, -1)
     data = replace(data, signals=replace(signals, source=source, n_times=len(times)), rate=rate)
     places = np.asarray(data.order)[known]

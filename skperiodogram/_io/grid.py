@@ -35,15 +35,9 @@ def check_output_size(name: str, n_freqs: int, n_times: int, n_rows: int) -> Non
 
 
 def check_n_fft(n_fft: int | None, n_times: int) -> int:
-    if n_fft is None:
-        return n_times
-    if n_fft < n_times:
-        raise ValueError(
-            f"n_fft={n_fft} is below the signals' length, {n_times}. Use n_fft >= "
-            f"{n_times}, or None; to shorten the signals, slice them."
-        )
-    check_output_size("n_fft", n_fft, n_times, 1)
-    return n_fft
+    """Return the length of the transform, which no coarser result shortens."""
+    check_output_size("n_fft", n_fft or 0, n_times, 1)
+    return max(n_fft or 0, n_times)
 
 
 def check_band(low: Any, high: Any, name: str = "A band's edges") -> None:
@@ -67,6 +61,11 @@ class Grid:
     @property
     def whole(self) -> "Grid":
         return replace(self, columns=None) if self.columns else self
+
+    @property
+    def wraps(self) -> bool:
+        """Whether the bin at -fs/2 is also the one at +fs/2."""
+        return self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None
 
     @property
     def kept(self) -> slice:
@@ -186,9 +185,17 @@ class Grid:
             return density
         if self.chosen is not None or self.n_fft > source.n_fft:
             return (source._neighbours(self.cycles) @ density.T).T
-        # A coarser grid could miss a peak, so each of its bins averages those around it.
-        shares = self._neighbours(source.cycles).T * source.integral_weights
-        return (shares @ density.T).T / shares.sum(axis=1)
+        # A coarser grid could miss a peak, so each of its bins averages those in it.
+        return (self.means_of(source) @ density.T).T
+
+    def means_of(self, source: "Grid") -> sparse.csr_array:
+        """Return the matrix that averages a density on `source` over each of these bins."""
+        edges = np.append(self.edges, [self.fs / 2] * self.wraps)
+        fold = sparse.eye_array(self.size, len(edges) - 1) + sparse.eye_array(
+            self.size, len(edges) - 1, k=self.size
+        )
+        weights = fold @ replace(source, fs=self.fs).overlaps(edges)
+        return sparse.csr_array(weights / weights.sum(axis=1)[:, None])
 
     def shares(self, cycles: Array) -> sparse.csr_array:
         """Return the density that a unit of power at each frequency (columns) gives these bins."""
@@ -204,8 +211,7 @@ class Grid:
             own = np.insert(own, np.arange(1, len(own)), self.freqs.clip(own[0], own[-1]))
         size = len(own) - 1
         bins = np.arange(size)
-        if self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None:
-            # The bin at -fs/2 is also the one at +fs/2.
+        if self.wraps:
             own = np.append(own, self.fs / 2)
             bins = np.append(bins, 0)
         for low, high in (edges[:2], edges[-2:]):

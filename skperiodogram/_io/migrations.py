@@ -130,6 +130,10 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
     if kind == "spectrum":
         details = state["_details"].items()
         state["_details"] = {"own" if name == "halves" else name: each for name, each in details}
+        if state["model"] == "transient":
+            details = state["_details"]
+            medians = np.median(state["_rows"], axis=1) / np.log(2)
+            details["noise_floor"] = np.minimum(details["variance"][:, 0], medians)
     if kind == "spectrogram" and state["_periodograms"] is not None:
         state["_periodograms"] = _half_bins(
             state["_periodograms"], state["_grid"], len(state["freqs"])
@@ -141,6 +145,7 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
         if is_stationary and setup["tune"] != "learned":
             # What it chose suited what an autoregression left, and would now smooth too much.
             setup["tune"] = "per_signal"
-            if best := state.get("best_estimator_"):
-                best._setup = type(best._setup).from_plain(setup)
+        if setup["tune"] != "learned" and (best := state.get("best_estimator_")):
+            # Its `alpha` is a number, which now means something else than the search's choice.
+            best._setup = type(best._setup).from_plain(setup)
     return state

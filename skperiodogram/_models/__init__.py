@@ -2,8 +2,6 @@
 
 from typing import get_args
 
-import numpy as np
-
 from .._numerics.checks import check_option
 from .._numerics.typing import Tune
 from .base import Model
@@ -23,7 +21,7 @@ MODELS: dict[str, type[Model]] = {
 def longest_signal(options: Options) -> float:
     """Return the most samples that these options allow."""
     check_option("model", options.model, MODELS)
-    return min(options.n_fft or np.inf, MODELS[options.model].max_times)
+    return MODELS[options.model].max_times
 
 
 def make_model(options: Options, n_times: int, is_complex: bool) -> Model:

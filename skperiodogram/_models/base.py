@@ -132,6 +132,10 @@ class Model(ABC):
         """Tell whether `alpha` is chosen again in each band of frequencies."""
         return False
 
+    def reports_alpha(self, choice: Choice) -> bool:
+        """Tell whether the number that was chosen, given as `alpha`, has the same result."""
+        return not self.adapts(choice)
+
     def weights(self, choice: Choice, n_lags: int) -> Array:
         return choice.weights(n_lags, self.options.n_fft)
 

@@ -48,7 +48,9 @@ class Options:
         None,
         _check_n_fft,
         "int or None",
-        "The FFT's length, with zero padding; at least the signals' length, the default.",
+        """The frequencies are those of an FFT of this length; by default the signals' own. More
+        pads with zeros. Less gives mean densities on that coarser grid, as small as Welch's
+        result, from the same analysis of all the samples.""",
     )
     detrend: str | None = _option(
         "auto",

@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from .._io.grid import Grid
 from .._numerics.typing import Array
 from .curves import Curves
-from .peaks import positions
+from .summits import positions
 
 # A strong peak's skirts fill a narrow band, so the background is read this many bins beyond it.
 _CLEARANCE = 3
@@ -70,7 +70,7 @@ def band_peaks(curves: Curves, low: float, high: float, points_per_bin: int = 1)
     start = max(inside[0] - clearance, min(inside[0], points_per_bin * (not grid.is_complex)))
     around = slice(start, inside[-1] + 1 + clearance)
     first, last = inside[[0, -1]] - start
-    place = positions(curves.grid, curves.grid.freqs)[around]
+    place = positions(grid, grid.freqs[around], even=grid.is_complex)
     logs = np.log(curves.psd[:, around])
     logs -= logs.max(axis=1, keepdims=True)
     psd = np.exp(logs)

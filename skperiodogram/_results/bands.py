@@ -18,10 +18,11 @@ def _sums(values: Array, weights: sparse.csr_array) -> Array:
     return (weights @ values.T).T
 
 
-def _surroundings(grid: Grid, weights: sparse.csr_array) -> tuple[Array, Array]:
+def _surroundings(grid: Grid, target: Grid) -> tuple[Array, Array]:
     """Return the bands that are narrower than rhythms, and the bins of such a width around them."""
-    widths = weights.sum(axis=1)
-    centres = weights @ grid.freqs / widths
+    edges = target.edges.clip(*grid.edges[[0, -1]])
+    widths = np.diff(edges)
+    centres = edges[:-1] + widths / 2
     reach = _RHYTHM_WIDTH / 2 * np.abs(centres)
     narrow = np.flatnonzero(widths < 2 * reach)
     ends = np.searchsorted(grid.edges, [centres - reach, centres + reach])[:, narrow]
@@ -48,15 +49,13 @@ def _log_normal(noise: Array) -> tuple[Array, Array]:
     return count / np.exp(special.digamma(count)), special.polygamma(1, count)
 
 
-def _judged(
-    curves: Curves, weights: sparse.csr_array, ratio: Array, noise: Array
-) -> tuple[Array, Array]:
+def _judged(curves: Curves, target: Grid, ratio: Array, noise: Array) -> tuple[Array, Array]:
     """Return by what factor the periodogram says that the bands are off, and its log's variance.
 
     Smoothing may have levelled a rhythm that the record is too short to resolve, and only the bins
     of the band itself can tell. A band narrower than rhythms are is judged with its surroundings.
     """
-    narrow, (first, last) = _surroundings(curves.grid, weights)
+    narrow, (first, last) = _surroundings(curves.grid, target)
     ratio = ratio.copy()
     noise = noise.copy()
     for values, name, power in ((ratio, "ratio", 1), (noise, "bin_variance", 2)):
@@ -75,11 +74,10 @@ def _variance_of_sums(curves: Curves, weights: sparse.csr_array, deviations: Arr
     return np.minimum(apart, _sums(deviations, weights) ** 2)
 
 
-def _of_curve(curves: Curves, target: Grid, *, rice: bool) -> Curves:
-    """Return the smooth PSD's mean in each band of `target`."""
-    weights = curves.grid.overlaps(target.edges)
+def _of_curve(curves: Curves, target: Grid, weights: sparse.csr_array, *, rice: bool) -> Curves:
+    """Return the smooth PSD's mean in each band of `target`, under these `weights` of the bins."""
     widths = np.diff(target.edges)
-    means = _sums(curves.psd, weights) / widths
+    means = _sums(curves.psd, weights)
     # Squares of densities could leave the range of floats.
     top = curves.psd.max(axis=1, keepdims=True)
     psd = curves.psd / top
@@ -102,7 +100,7 @@ def _of_curve(curves: Curves, target: Grid, *, rice: bool) -> Curves:
     }
     if "ratio" in curves.details:
         ratio, noise = _measured(curves, weights, background)
-        factor, doubt = _judged(curves, weights, ratio, noise)
+        factor, doubt = _judged(curves, target, ratio, noise)
         shared = _sums(psd * np.sqrt(curves.detail("shared_variance")), weights) / power
         details |= {
             "variance": np.maximum(details["variance"], share**2 * doubt),
@@ -140,5 +138,16 @@ def _of_periodogram(curves: Curves, smooth: Curves) -> Curves:
 
 def banded(curves: Curves, target: Grid, *, rice: bool, smooth: bool) -> Curves:
     """Return the mean density in each band of `target`; its errors are log-normal."""
-    means = _of_curve(curves, target, rice=rice)
+    weights = curves.grid.overlaps(target.edges) / np.diff(target.edges)[:, None]
+    means = _of_curve(curves, target, sparse.csr_array(weights), rice=rice)
     return means if smooth or not curves.has_own else _of_periodogram(curves, means)
+
+
+def coarsened(curves: Curves, target: Grid, *, rice: bool) -> Curves:
+    """Return the curves' means on a coarser FFT grid, and the records' own power there."""
+    weights = target.means_of(curves.grid)
+    means = _of_curve(curves, target, weights, rice=rice)
+    if curves.has_own:
+        own = _sums(curves.psd * curves.details["own"][..., 0], weights)
+        means.details["own"] = (own / means.psd)[..., None]
+    return means

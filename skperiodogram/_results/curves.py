@@ -20,6 +20,10 @@ class Curves:
         details = {name: values[rows] for name, values in self.details.items()}
         return Curves(self.grid, self.psd[rows], details)
 
+    def copy(self) -> "Curves":
+        details = {name: values.copy() for name, values in self.details.items()}
+        return Curves(self.grid, self.psd.copy(), details)
+
     def detail(self, name: str, default: float = 0.0) -> Array:
         return np.broadcast_to(self.details.get(name, np.array(default)), self.psd.shape)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._inference.candidates import no_window
 from .._io.grid import Grid, check_band
-from .._io.labels import Labels
+from .._io.labels import Labels, read_labelled
 from .._io.stored import current, stamped
 from .._models.base import Model
 from .._models.estimate import Estimate
@@ -19,9 +19,11 @@ from .bands import banded
 from .curves import Curves
 from .drawing import Display, draw_spectrum
 from .intervals import bounds, deviations
-from .notebook import spectrum_html
+from .notebook import PeakTable, spectrum_html
 from .slopes import fit_slopes
+from .summary import Summary, summarise
 from .tables import LINE_FIELDS, STRETCH_FIELDS, all_peaks, bare_lines, line_table
+from .whitening import whitened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,8 +83,7 @@ class Spectrum:
     ) -> None:
         self._shape = shape
         self._axis = labels.axis
-        self._rice = model.rice_errors
-        self._show(Curves(grid, estimate.psd, estimate.details))
+        self._rice = model.rice_errors and "centre" not in estimate.details
         self.model = model.options.model
         self.fs = grid.fs
         self.unit = labels.unit
@@ -92,13 +93,10 @@ class Spectrum:
         self._false_alarm_rate = model.options.false_alarm_rate
         self._has_window = bool(model.default_windows)
         if not self._has_window:
-            self._details["window"][:] = no_window().window
+            estimate.details["window"][:] = no_window().window
         # The priors belong to an estimator or to a cache, so users get copies.
-        self._details["window"] = deepcopy(self._details["window"])
-        self.window, self.alpha, self.ar_order, self.noise_variance = (
-            self._per_signal(estimate.details[name])
-            for name in ("window", "alpha", "ar_order", "noise_variance")
-        )
+        estimate.details["window"] = deepcopy(estimate.details["window"])
+        self._show(Curves(grid, estimate.psd, estimate.details))
         self.set_aside = np.rec.fromarrays(estimate.set_aside.T, dtype=STRETCH_FIELDS)
         self.set_aside.sort()
         self._kept_peaks: Array | None = None
@@ -113,6 +111,10 @@ class Spectrum:
         self._details = curves.details
         self.freqs = curves.grid.freqs.copy()
         self.psd = self._over_freqs(curves.psd)
+        self.window, self.alpha, self.ar_order, self.noise_variance = (
+            self._per_signal(curves.details[name])
+            for name in ("window", "alpha", "ar_order", "noise_variance")
+        )
 
     @property
     def _curves(self) -> Curves:
@@ -162,7 +164,7 @@ class Spectrum:
         if self._kept_peaks is not None:
             return self._kept_peaks[self._kept_peaks["signal"] < n_rows].view(np.recarray)
         lines = self._line_peaks[self._line_peaks["signal"] < n_rows]
-        return all_peaks(self._curves[:n_rows], lines, self.model, self._false_alarm_rate)
+        return all_peaks(self._curves[:n_rows], lines, self._false_alarm_rate)
 
     @property
     def peaks(self) -> np.recarray:
@@ -172,10 +174,11 @@ class Spectrum:
         ``width`` (full, at half height) and ``p_value``. A line also has an ``amplitude`` and, if
         it is steady, the ``phase`` of a cosine at the first sample, in radians; others have NaN. A
         signal without any peak is given one with about the probability ``false_alarm_rate``.
+        In a notebook they show as a table, with the signals' names.
         """
         peaks = self._peaks_of(len(self._rows))
         self._kept_peaks = np.array(peaks).view(np.dtype(peaks.dtype.descr))
-        return peaks
+        return PeakTable.of(peaks, self._labels(), self.unit)
 
     def _interval(self, level: float) -> tuple[Array, Array]:
         return bounds(self._curves, level, rice=self._rice)
@@ -285,6 +288,93 @@ class Spectrum:
         slopes, errors = fit_slopes(self._curves, low, high)
         margin = deviations(level) * errors
         return self._per_signal(slopes - margin), self._per_signal(slopes + margin)
+
+    def summary(self, low: float = -np.inf, high: float = np.inf) -> Summary:
+        """Return five numbers that say where the power of `psd` lies.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The range of frequencies; by default all.
+
+        Returns
+        -------
+        named tuple
+            ``centroid``, the mean frequency weighted by power; ``spread``, the standard deviation
+            about it; ``median`` and ``edge``, below which 50 and 95 % of the power lie; and
+            ``entropy``, Shannon's over the log of the number of bins, which is 1 for a flat curve.
+            Each has one value for each signal.
+        """
+        return Summary(*map(self._per_signal, summarise(self._rows, self._grid, low, high)))
+
+    def whiten(self, x: Any) -> Array:
+        """Filter samples that have this spectrum, so that they are white with unit variance.
+
+        The filter has zero phase, so events keep their times. It is only as sharp as the length of
+        `x` allows, and the ends need no taper. It removes the mean, and all beyond `freqs`.
+
+        Parameters
+        ----------
+        x : array-like or labelled container
+            Samples at the rate `fs`, of any length, laid out like those that were analysed. Any
+            further axes, such as epochs, come first.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `x`, and NaN where that is.
+        """
+        if self.model == "transient":
+            raise ValueError("A decay has no steady spectrum to whiten by. Use model='stationary'.")
+        is_alike = isinstance(x, np.ndarray) and x.ndim == self.psd.ndim > 1 + self._axis
+        data = read_labelled(x, None, self._axis if is_alike else None, unit=self.unit)
+        if data.rate_differs(self.fs):
+            raise ValueError(f"x has the rate {data.rate:g}, not {self.fs:g}. Resample it.")
+        leading = data.signals.leading
+        if leading[len(leading) - len(self._shape) :] != self._shape:
+            raise ValueError(
+                f"x holds {leading} signals, but the spectrum {self._shape}. Pass samples of each, "
+                "or use pick for one."
+            )
+        which = np.arange(data.signals.n_rows) % len(self._rows)
+        white = whitened(data.signals.block(slice(None)), self._rows, which, self._grid)
+        return np.moveaxis(white.reshape(*leading, -1), -1, data.labels.axis)
+
+    def pick(self, signal: Any) -> "Spectrum":
+        """Return the spectrum of one channel.
+
+        Parameters
+        ----------
+        signal : name or int
+            One of `names`, or else a position, along the last of the axes other than frequency.
+
+        Returns
+        -------
+        Spectrum
+            Without that axis. Any others, such as epochs, are kept.
+        """
+        size = self._shape[-1] if self._shape else 1
+        names = self.names or []
+        if signal not in names and not (
+            isinstance(signal, int | np.integer) and -size <= signal < size
+        ):
+            choices = f"one of {names}, or " * bool(names)
+            raise ValueError(f"Expected {choices}a number from 0 to {size - 1}; got {signal!r}.")
+        at = names.index(signal) if signal in names else signal % size
+        result = copy(self)
+        result._shape = self._shape[:-1]
+        result._axis = -1 if self._axis in (-1, len(self._shape)) else self._axis
+        result.names = None if result._shape else names[at : at + 1] or None
+        gone = self._dims[-1] if self._dims else None
+        result._dims = self._dims and self._dims[:-1]
+        result._coords = {name: each for name, each in self._coords.items() if gone not in each[0]}
+        result._show(self._curves[at::size].copy())
+        for name in ("lines", "_line_peaks", "_kept_peaks", "set_aside"):
+            if (table := getattr(self, name)) is not None:
+                table = table[table["signal"] % size == at]
+                table["signal"] //= size
+                setattr(result, name, table)
+        return result
 
     def rebin(self, edges: Any, *, smooth: bool = False) -> "Spectrum":
         """Return a spectrum with one mean density for each band.

@@ -7,8 +7,7 @@ from .._io.grid import Grid
 from .._numerics.typing import Array
 from .._stages.lines import Lines
 from .curves import Curves
-from .decay_peaks import transient_peaks
-from .peaks import stationary_peaks
+from .peaks import find_peaks
 
 LINE_FIELDS = [("signal", int), ("frequency", float), ("power", float), ("p_value", float)]
 STRETCH_FIELDS = [("signal", int), ("start", int), ("stop", int)]
@@ -48,14 +47,13 @@ def line_table(lines: Lines, grid: Grid) -> Array:
     return table[np.lexsort((freqs, lines.rows))]
 
 
-def all_peaks(curves: Curves, lines: Array, model: str, rate: float) -> np.recarray:
+def all_peaks(curves: Curves, lines: Array, rate: float) -> np.recarray:
     """Join the `lines` of these rows with the peaks of their background."""
-    find = transient_peaks if model == "transient" else stationary_peaks
     # The lines have had half of the false alarms.
     found = [
-        (rows.start + row, *rest)
+        (rows.start + row, *shape, p_value)
         for rows in gen_batches(len(curves.psd), max(_BINS_AT_ONCE // curves.grid.size, 1))
-        for row, *rest in find(curves[rows], rate / 2)
+        for row, shape, p_value in find_peaks(curves[rows], rate / 2)
     ]
     broad = peak_table(len(found))
     lines = lines[lines["frequency"] != 0 if not curves.grid.is_complex else slice(None)].copy()

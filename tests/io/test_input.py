@@ -258,7 +258,6 @@ def test_unequal_rows_share_one_grid(rng):
         ([1e-200, 0], {}, "Rescale"),
         ([1, 2, 3], {"fs": 0}, "fs must be.*got 0"),
         ([1, 2, 3], {"axis": 1}, "axis must be.*got 1"),
-        ([1, 2, 3], {"n_fft": 2}, "n_fft=2 is below"),
         ([1, 2, 3], {"n_fft": 10**12}, "limit .* is 16777216"),
         (np.ones((1000, 8)), {"n_fft": 2**23}, "limit for 1000 signal"),
         ([1, 2, 3], {"alpha": -1}, "alpha must be.*'ml'.*got -1"),

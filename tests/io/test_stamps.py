@@ -122,7 +122,6 @@ def test_dates_that_run_backwards_are_sorted():
     [
         ("uneven", {"tune": "learned"}),
         ("half lost", {}),
-        ("some lost", {"n_fft": 1400}),
         ("with NaN", {}),
     ],
 )

@@ -51,7 +51,9 @@ def test_old_estimators(name, old):
             assert rms(now - then if estimator.db else 10 * np.log10(now / then)) < 1.5
             assert np.isfinite(estimator.score(first))
         else:
-            assert_allclose(now, then, rtol=1e-3)
+            # A fitted window now keeps a decay's size, which is one factor for each signal.
+            gains = now[:, :1] / then[:, :1] if estimator.model == "transient" else 1
+            assert_allclose(now, gains * then, rtol=1e-3)
             # It now counts the first sample too, and what a signal's own choice costs.
             assert estimator.score(first) == pytest.approx(saved["score"], rel=0.05)
         if best := getattr(estimator, "best_estimator_", None):
@@ -59,7 +61,9 @@ def test_old_estimators(name, old):
         if "later_weights" in saved:
             later = copy.deepcopy(estimator).partial_fit(second)
             if not is_stationary:
-                assert_allclose(later.weights_, saved["later_weights"], atol=2e-4)
+                assert_allclose(
+                    later.weights_, saved["later_weights"] / saved["later_weights"].max(), atol=2e-4
+                )
             assert later._evidence.n_rows == 2 * estimator._evidence.n_rows
 
 

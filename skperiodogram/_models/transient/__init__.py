@@ -42,11 +42,34 @@ class _Tuned:
     windows: Array | windows.WindowPrior
     alphas: Array | float
     penalty: Array
+    is_fitted: bool
     n_flat: int = 0
+
+    @classmethod
+    def of(cls, choice: Choice, n_times: int, n_fft: int) -> "_Tuned":
+        return cls(choice.window, choice.alpha, choice.penalty(n_times, n_fft), choice.is_fitted)
+
+    @property
+    def shrinkage(self) -> Array:
+        """The window that gives the posterior mean."""
+        return window_weights(self.penalty, np.asarray(self.alphas)[..., None])
 
     @property
     def weights(self) -> Array:
-        return window_weights(self.penalty, np.asarray(self.alphas)[..., None])
+        """A fitted window's height depends on the noise, so it is scaled to start at 1."""
+        weights = self.shrinkage
+        return (
+            weights / (weights.max(axis=-1, keepdims=True) + SILENCE) if self.is_fitted else weights
+        )
+
+    @property
+    def energy_gain(self) -> Array | float:
+        """What gives back the energy that a fitted window takes from the decay it was fitted to."""
+        if not self.is_fitted:
+            return 1.0
+        envelope = (self.variance - 1)[..., 1:] + SILENCE
+        kept = np.vecdot(envelope, self.weights[..., 1:] ** 2)
+        return (envelope.sum(axis=-1) / kept)[..., None]
 
     @property
     def variance(self) -> Array:
@@ -129,7 +152,7 @@ class TransientModel(Model):
         n_times = block.values.shape[1]
         n_fft = self.options.n_fft
         if isinstance(tuning, Choice):
-            return _Tuned(tuning.window, tuning.alpha, tuning.penalty(n_times, n_fft))
+            return _Tuned.of(tuning, n_times, n_fft)
         bank = bank_of(tuning, n_times, n_fft, FINE)
         coefficients = self._coefficients(block)
         law = coefficients.law
@@ -145,7 +168,14 @@ class TransientModel(Model):
         chosen[flat] = windows.Rectangular()
         alphas[flat] = 0.0
         penalty[flat] = 1.0
-        return _Tuned(chosen, alphas, penalty, int((flat & sums.any(axis=1)).sum()))
+        n_flat = int((flat & sums.any(axis=1)).sum())
+        return _Tuned(chosen, alphas, penalty, tuning.alphas is None, n_flat)
+
+    def reports_alpha(self, choice: Choice) -> bool:
+        return not choice.is_fitted
+
+    def weights(self, choice: Choice, n_lags: int) -> Array:
+        return _Tuned.of(choice, n_lags, self.options.n_fft).weights
 
     def scores(self, block: Block, tuning: Tuning) -> Array:
         coefficients, _ = self.coefficients(block)
@@ -173,7 +203,7 @@ class TransientModel(Model):
         aligned = self._align(block)
         tuned = self._tune(aligned.block, tuning)
         origins = aligned.origins
-        signal = self._filled(aligned.block) * tuned.weights
+        signal = self._filled(aligned.block) * tuned.shrinkage
         return Rows(
             _shifted(signal, -origins) if origins.any() else signal,
             self.mismatch.times(tuned.n_flat),
@@ -203,7 +233,8 @@ class TransientModel(Model):
         weights = tuned.weights
         filled = self._filled(block)
         psd = squared_modulus(self._transform(filled * weights, grid))
-        psd *= grid.density_scale / lengths
+        scale = tuned.energy_gain * grid.density_scale / lengths
+        psd *= scale
         estimate = Estimate(np.maximum(psd, SILENCE, out=psd), self.mismatch.times(tuned.n_flat))
         if not detailed:
             return estimate
@@ -211,18 +242,27 @@ class TransientModel(Model):
         coefficients = self._coefficients(block)
         variance = tuned.variance
         noise = coefficients.misfit(variance) / np.maximum(coefficients.count, 1)
-        weights = weights * (np.arange(filled.shape[1]) < lengths)
+        inside = np.arange(filled.shape[1]) < lengths
+        weights = weights * inside
+        shrinkage = tuned.shrinkage
         # A missing sample keeps its prior variance, which the first sample borrows from the next.
         prior = variance[..., np.maximum(np.arange(filled.shape[1]), 1)] - 1
-        unknown = weights if block.observed is None else np.where(block.observed, weights, prior)
-        spread = noise * np.sum(unknown, axis=1, where=np.arange(filled.shape[1]) < lengths)
-        # With no window fitted, nothing says that the whole signal is not noise.
-        spread = np.where(np.equal(tuned.alphas, 0), coefficients.power.sum(axis=1), spread)
+        unknown = (
+            shrinkage if block.observed is None else np.where(block.observed, shrinkage, prior)
+        )
+        spread = noise * np.sum(unknown * inside, axis=1)
+        spread *= (weights.max(axis=1) / (shrinkage.max(axis=-1) + SILENCE)) ** 2
+        floor = noise * np.vecdot(weights, weights) * scale[:, 0]
+        if (is_plain := np.equal(tuned.alphas, 0)).any():
+            # Nothing says that the whole signal is not noise, but most bins hold little else.
+            spread = np.where(is_plain, coefficients.power.sum(axis=1), spread)
+            floor = np.where(is_plain, np.median(psd, axis=1) / np.log(2), floor)
         details = estimate.details = blank_details(len(psd), 1, float)
         details["window"][:] = tuned.windows
         details["alpha"][:] = tuned.alphas
         details["noise_variance"] = noise * np.not_equal(tuned.alphas, 0)
-        details["variance"] = spread[:, None] * grid.density_scale / lengths
+        details["variance"] = spread[:, None] * scale
+        details["noise_floor"] = floor
         weights /= weights.max(axis=1, keepdims=True) + SILENCE
         details["resolution"][:, 0] = (weights**2).sum(axis=1) / weights.sum(axis=1).clip(1) ** 2
         return estimate

@@ -28,8 +28,24 @@ def test_amplitude_is_exact_at_any_frequency(rng):
     model = transient(fs=10).fit(X)
     expected = X * model.weights_ @ np.exp(-2j * np.pi * np.outer(np.arange(301), freqs) / 10)
     assert_allclose(model.amplitude(X, freqs), expected)
-    assert_allclose(model.predict(X, freqs), np.abs(expected) ** 2 / 3010)
     assert_allclose(model.predict(X, model.freqs_), model.predict(X))
+    model = transient(model.window_, model.alpha_, fs=10).fit(X)
+    assert_allclose(model.predict(X, freqs), np.abs(model.amplitude(X, freqs)) ** 2 / 3010)
+
+
+@pytest.mark.parametrize("tune", ["shared", "per_signal"])
+@pytest.mark.parametrize("size", [30, 4, 1.5])
+def test_a_decay_keeps_its_size_whatever_the_noise(size, tune, rng):
+    n = 8192
+    clean = size * np.exp((0.6j - 2e-3) * np.arange(n))
+    X = clean + complex_noise(rng, 6, n)
+    model = transient(tune=tune).fit(X)
+    # The real part of a transform has the first sample as its integral, half of it in the line.
+    near = np.abs(model.freqs_ - 0.3 / np.pi) < 0.02
+    area = model.amplitude(X).real[:, near].sum(axis=1) / n
+    assert area.mean() == pytest.approx(size / 2, rel=0.1)
+    power = model.spectrum(X).peaks.power
+    assert power.mean() == pytest.approx(np.mean(np.abs(clean) ** 2), rel=0.2)
 
 
 def test_apodization_beats_the_best_line_broadening(rng):
