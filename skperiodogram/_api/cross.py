@@ -10,8 +10,9 @@ import numpy as np
 from .._io.arrays import Block, as_signals
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._io.labels import Labelled, read_labelled
+from .._io.labels import Labelled
 from .._io.pairs import read_pair
+from .._io.reading import read_labelled
 from .._models.cross import Channels, NoOverlap, SpectralMatrix, spectral_matrix, stride_and_grid
 from .._models.estimate import Mismatches, dead_rows
 from .._numerics.checks import check_switch

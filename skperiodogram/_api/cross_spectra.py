@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._io.arrays import Block
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._io.labels import Labelled, read_rows
+from .._io.labels import Labelled
+from .._io.reading import read_rows
 from .._io.stored import current, stamped
 from .._models.cross import band_covariances
 from .._models.estimate import Mismatches, dead_rows
@@ -106,8 +107,8 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
         newer = {"progress": False, "robust": False, "errors": "raise"}
         super().__setstate__(newer | current(state, "transformer"))
 
-    def _read(self, X: Any) -> tuple[Labelled, int]:
-        data = read_rows(X, self.errors, np.inf, 2)
+    def _read(self, X: Any, names: list[Any] | None = None) -> tuple[Labelled, int]:
+        data = read_rows(X, self.errors, 2).matched(None, [names])
         if len(leading := data.signals.leading) != 2 or leading[1] < 2:
             raise ValueError(
                 "Expected the shape (n_epochs, n_channels, n_times), with two or more channels; "
@@ -167,7 +168,7 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
             (n_epochs, n_bands * n_channels, n_bands * n_channels), complex only if `X` is.
         """
         check_is_fitted(self)
-        data, n_channels = self._read(X)
+        data, n_channels = self._read(X, self._names)
         if n_channels != self.n_features_in_:
             raise ValueError(
                 f"X has {n_channels} features, but CrossSpectra is expecting {self.n_features_in_} "
@@ -175,8 +176,6 @@ class CrossSpectra(TransformerMixin, BaseEstimator):
             )
         if data.rate_differs(self.fs_):
             warn(f"X's rate is {data.rate:g}, but it is taken as {self.fs_:g}. Check fs.")
-        if data.labels.names and self._names and data.labels.names != self._names:
-            warn(f"X's channels are {data.labels.names}, but were {self._names} in fit.")
         signals = data.signals.loaded()
         if check_switch("robust", self.robust):
             signals = without_artefacts(signals, repeats=False)

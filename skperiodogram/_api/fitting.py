@@ -16,9 +16,10 @@ from .._inference.candidates import Candidates, Choice
 from .._inference.likelihood import Evidence
 from .._io.arrays import Signals
 from .._io.blocks import Runner
-from .._io.labels import Labelled, read_rows
+from .._io.labels import Labelled
+from .._io.reading import read_rows
 from .._io.stored import current, stamped
-from .._models import longest_signal, make_model
+from .._models import make_model
 from .._models.base import Model, Statistics
 from .._models.options import Options
 from .._models.population import LearnedModel
@@ -80,8 +81,9 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
         return Runner(self._setup.model.block_samples, self.n_jobs, self.progress)
 
     def _labelled(self, X: Any, *, reset: bool) -> Labelled:
-        longest = longest_signal(Options.of(vars(self))) if reset else self._setup.model.max_times
-        data = read_rows(X, self.errors, longest, 1 + reset)
+        data = read_rows(X, self.errors, 1 + reset)
+        if not reset:
+            data = data.matched(*self._setup.layout.names)
         signals = data.signals
         if not signals.leading:
             raise ValueError(

@@ -6,8 +6,8 @@ from typing import Any
 from .._inference.candidates import Choice, Tuning
 from .._io.blocks import Runner
 from .._io.grid import Grid
-from .._io.labels import read_labelled
-from .._models import longest_signal, make_model, tuned_model
+from .._io.reading import Uneven, read_labelled
+from .._models import make_model, tuned_model
 from .._models.memory import remembering
 from .._models.options import Options
 from .._numerics.checks import check_switch
@@ -115,11 +115,8 @@ def periodogram(
     is_plain = model == "stationary" and tune != "learned"
     if sigma is not None and not is_plain:
         raise ValueError("sigma needs model='stationary', and no tune='learned'. Drop either.")
-    uneven = "never" if not is_plain else "if needed" if sigma is None else "always"
-    longest = longest_signal(options)
-    data = read_labelled(
-        x, fs, axis, time=time, unit=unit, errors=errors, longest=longest, uneven=uneven
-    )
+    uneven: Uneven = "never" if not is_plain else "if needed" if sigma is None else "always"
+    data = read_labelled(x, fs, axis, time=time, unit=unit, errors=errors, uneven=uneven)
     prepared = None if data.times is None else prepare(data, options, sigma, fmax)
     if prepared is None:
         chosen = make_model(options, data.signals.n_times, data.signals.is_complex)

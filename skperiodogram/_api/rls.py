@@ -26,8 +26,8 @@ class RLSPeriodogram(BasePeriodogram):
         The regularisation: 0 is the periodogram, and larger is smoother. A number is obeyed at
         every frequency. ``"ml"`` fits it, in the stationary model band by band.
     %(model)s
-    fs : float, default=1.0
-        The sampling rate. If it is left at 1, that of a labelled input is used.
+    fs : float, optional
+        The sampling rate. By default it comes from the input, or else is 1.
     %(options)s
     %(features)s
     %(errors)s
@@ -72,7 +72,7 @@ class RLSPeriodogram(BasePeriodogram):
         alpha: Alpha = "ml",
         *,
         model: str = "stationary",
-        fs: float = 1.0,
+        fs: float | None = None,
         n_fft: int | None = None,
         detrend: Detrend = "auto",
         origin: Origin = 0,

@@ -49,8 +49,8 @@ class WindowSelectionCV(BasePeriodogram):
         Cross-validate over the first axis. By default the marginal likelihood of all the signals
         decides, which needs no split and so works on a single signal.
     %(model)s
-    fs : float, default=1.0
-        The sampling rate. If it is left at 1, that of a labelled input is used.
+    fs : float, optional
+        The sampling rate. By default it comes from the input, or else is 1.
     %(options)s
     %(features)s
     %(errors)s
@@ -101,7 +101,7 @@ class WindowSelectionCV(BasePeriodogram):
         cv: Any = None,
         *,
         model: str = "stationary",
-        fs: float = 1.0,
+        fs: float | None = None,
         n_fft: int | None = None,
         detrend: Detrend = "auto",
         origin: Origin = 0,

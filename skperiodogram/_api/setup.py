@@ -1,7 +1,6 @@
 """What `fit` settles before it reads any sample, and how that is stored."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -34,26 +33,39 @@ class Layout:
     channel_names: list[Any] | None = None
     is_exact: bool = False
     """Whether that rate was stated, not measured from stamps that jitter."""
+    dims: list[Any] | None = None
+    axis_names: list[list[Any] | None] | None = None
+    """These two are of an entry's axes other than time."""
 
     @classmethod
     def of(cls, data: Labelled) -> "Layout":
         signals = data.signals
         labels = data.labels
         shape = (*signals.leading[1:], signals.n_times)
-        names = labels.names
         form = shape, signals.is_complex, signals.ragged, signals.separate
-        return cls(*form, data.rate, labels.unit, names if len(shape) == 2 else None, data.is_exact)
+        n_axes = len(shape) - 1
+        return cls(
+            *form,
+            data.rate,
+            labels.unit,
+            labels.names if n_axes == 1 else None,
+            data.is_exact,
+            labels.dims and labels.dims[1:],
+            labels.along(n_axes),
+        )
+
+    @property
+    def names(self) -> tuple[list[Any] | None, list[list[Any] | None]]:
+        """What new signals are matched by."""
+        return self.dims, self.axis_names or [self.channel_names] * (len(self.shape) == 2)
 
     def check(self, data: Labelled, fs: float, estimator_name: str) -> None:
-        """Refuse signals that are unlike the training ones, or warn if only their labels are."""
+        """Refuse signals that are unlike the training ones, or warn if only their rate is."""
         signals = data.signals
         new = Layout.of(data)
         shape = new.shape
-        names = new.channel_names
         if all(map(data.rate_differs, (fs, self.rate or fs))):
             warn(f"X's rate is {new.rate:g}, but it is taken as {fs:g}, as in fit. Resample it.")
-        if names and self.channel_names and names != self.channel_names:
-            warn(f"X's channels are {names}, but were {self.channel_names} in fit. Reorder them.")
         # A fold of unequal signals may hold equal ones by chance, so any list may bring any length.
         any_length = self.ragged or signals.ragged or (self.separate and signals.separate)
         if shape[:-1] != self.shape[:-1] or (shape != self.shape and not any_length):
@@ -83,19 +95,11 @@ def _for_features(grid: Grid, options: Options, has_bands: bool) -> Grid:
 def _frequencies(
     layout: Layout, options: Options, params: Mapping[str, Any]
 ) -> tuple[Grid, Features]:
-    """Use the input's own rate if `fs` is at its default, and the user's bands allow that."""
-    fs = check_positive("fs", params["fs"])
     rate = layout.rate
-
-    def at(fs: float) -> tuple[Grid, Features]:
-        grid = Grid(params["n_fft"] or options.n_fft, fs, layout.is_complex)
-        has_bands = params["bands"] is not None or params["rebin"] is not None
-        return grid, make_features(_for_features(grid, options, has_bands), options.model, params)
-
-    if fs == 1 and rate:
-        with suppress(ValueError):
-            return at(rate)
-    grid, features = at(fs)
+    fs = rate or 1.0 if params["fs"] is None else check_positive("fs", params["fs"])
+    grid = Grid(params["n_fft"] or options.n_fft, fs, layout.is_complex)
+    has_bands = params["bands"] is not None or params["rebin"] is not None
+    features = make_features(_for_features(grid, options, has_bands), options.model, params)
     if rate and abs(rate / fs - 1) > (SAME_RATE if layout.is_exact else DRIFT):
         warn(f"fs={fs:g} is used, but X's own rate is {rate:g} ({layout.unit}). Check fs.")
     return grid, features

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._io.blocks import Runner
-from .._io.labels import read_labelled
+from .._io.reading import read_labelled
 from .._models.time_frequency import MIN_FRAME, estimate_images
 from .._numerics.checks import check_count, check_option, check_switch, warn
 from .._numerics.typing import Errors

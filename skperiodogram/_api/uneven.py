@@ -58,7 +58,7 @@ def _errors(sigma: Any, data: Labelled) -> Array:
             "sigma must be a number, one for each time, or one for each sample, and never "
             f"negative; got shape {sigma.shape} for {n_given} times."
         )
-    return (sigma * np.ones(n_given)).reshape(-1, n_given)[:, data.order] * factors[:, None]
+    return (sigma * np.ones(n_given)).reshape(-1, n_given) * factors[:, None]
 
 
 def prepare(data: Labelled, options: Options, sigma: Any, fmax: Any) -> Uneven:
@@ -68,10 +68,11 @@ def prepare(data: Labelled, options: Options, sigma: Any, fmax: Any) -> Uneven:
     """
     signals = data.signals.loaded()
     times = data.times
-    assert times is not None and data.order is not None
+    assert times is not None
+    order = np.arange(len(times)) if data.order is None else data.order
     if signals.is_complex:
         raise ValueError("sigma needs real signals. Leave it out.")
-    errors = _errors(sigma, data)
+    errors = _errors(sigma, data)[:, order]
     values = with_nan(signals.source).reshape(-1, len(times))
     values = np.where(np.isfinite(errors), values, np.nan)
     known = ~np.isnan(values).all(axis=0)
@@ -99,7 +100,7 @@ def prepare(data: Labelled, options: Options, sigma: Any, fmax: Any) -> Uneven:
     n_fft = -(-checked.n_fft * steps // grid.n_fft)
     source = values[:, known].reshape(*signals.leading, -1)
     data = replace(data, signals=replace(signals, source=source, n_times=len(times)), rate=rate)
-    places = np.asarray(data.order)[known]
+    places = order[known]
     return Uneven(
         data,
         UnevenModel(replace(checked, n_fft=n_fft), times * rate, errors[:, known], places),

@@ -115,6 +115,12 @@ class Signals:
     def padded(self, n_times: int) -> "Signals":
         return replace(self, n_times=n_times)
 
+    def columns(self, index: Array) -> "Signals":
+        """Return these samples of every row."""
+        if len(index) == self.n_times and np.array_equal(index, np.arange(self.n_times)):
+            return self
+        return replace(self, source=self.source[..., index], n_times=len(index))
+
     def repeats(self, at: tuple[int, ...]) -> "Signals":
         """Return the rows along the first axis, `at` one place on the other leading axes."""
         index: Any = (slice(None), *at)
@@ -244,7 +250,10 @@ def _from_objects(array: Array) -> Array:
     ]
     for item in items:
         if isinstance(item, str | bytes):
-            raise ValueError(f"Signals must be numbers; got the text {item!r}. Convert or drop it.")
+            raise ValueError(
+                f"Signals must be numbers; got the text {item!r}. Convert or drop it; a file may "
+                "need another sep, decimal or header."
+            )
     is_complex = any(isinstance(item, complex | np.complexfloating) for item in items)
     try:
         numbers = np.array([*map(complex if is_complex else float, items)])

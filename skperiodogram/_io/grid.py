@@ -232,7 +232,7 @@ class Grid:
         check_band(low, high)
         return self.overlaps(np.array([low, high], float)).toarray()[0]
 
-    def banded(self, bands: Any) -> "Grid":
+    def banded(self, bands: Any, unit: str | None = None) -> "Grid":
         """Return the grid of these edges, of a number of log-spaced bands, or of named ones."""
         positive = self.freqs[self.freqs > 0]
         is_count = isinstance(bands, Integral) and not isinstance(bands, bool) and int(bands) > 0
@@ -250,7 +250,7 @@ class Grid:
             first, last = count * np.log2(np.array([low, high]) / _REFERENCE) + 0.5
             steps = np.arange(np.floor(first + 1e-9), np.ceil(last - 1e-9) + 1) - 0.5
             bands = (_REFERENCE * 2 ** (steps / count)).clip(low, high)
-        edges = np.array(bands)
+        edges = np.array([in_unit(each, unit) for each in bands] if np.iterable(bands) else bands)
         if (
             edges.dtype.kind not in "iuf"
             or edges.ndim != 1

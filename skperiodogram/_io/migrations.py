@@ -138,6 +138,11 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
         state["_periodograms"] = _half_bins(
             state["_periodograms"], state["_grid"], len(state["freqs"])
         )
+    if kind == "estimator" and state["fs"] == 1:
+        # That was the default, which gave way to the input's own rate unless the bands forbade it.
+        setup = state.get("_setup")
+        is_kept = setup and setup["layout"].get("rate") and setup["grid"]["fs"] == 1
+        state["fs"] = state["fs"] if is_kept else None
     if kind == "estimator" and "_setup" in state:
         setup = state["_setup"] = dict(state["_setup"])
         is_stationary = setup["options"]["model"] == "stationary"

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics.checks import warn
 from .._numerics.typing import Array
 from .arrays import as_signals
 from .containers import contents_of
 from .time.chronology import Chronology, read_times
+from .time.cleaning import unpacked, without_strays
 
 
 def _numbers(values: Any, name: str) -> Array:
@@ -60,6 +62,12 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any, unit: str | None)
     order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
     if not order.size:
         raise ValueError("No row has both a time and a value. Check for NaN.")
+    order = without_strays(stamps, order)
+    if not stamps.seconds and unpacked(times[order]) is not None:
+        warn(
+            f"Times such as {times[order[0]]} look like dates in one number, but were taken as "
+            "numbers. Parse them, as with pandas.to_datetime(..., format=...)."
+        )
     labels = None
     numbers = 0 * order
     if groups is not None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import as_signals
-from .containers import members_of
-from .containers.contents import Contents
-from .labels import Labelled, Labels, read_labelled, read_member
+from .containers import Members, members_of
+from .labels import Labelled, Labels
+from .reading import read_labelled, read_member
 from .time.alignment import aligned
 from .time.slots import DRIFT
 from .time.units import check_rate
@@ -35,10 +35,10 @@ def _aligned(first: Labelled, second: Labelled) -> Pair:
 
 
 def _one_by_one(
-    lists: list[list[Contents]], fs: float | None, unit: str | None, *, tolerant: bool
+    lists: list[Members], fs: float | None, unit: str | None, *, tolerant: bool
 ) -> Pair:
     pairs = [
-        _aligned(*(read_member(each, fs, unit, np.inf) for each in members))
+        _aligned(*(read_member(each, fs, unit) for each in members))
         for members in zip(*lists, strict=True)
     ]
     sides = [each.x for each in pairs], [each.y for each in pairs]
@@ -51,7 +51,9 @@ def read_pair(
     x: Any, y: Any, fs: float | None, *, time: Any, unit: str | None, errors: str, pairwise: bool
 ) -> Pair:
     """Align two inputs. Lists hold channels, or if `pairwise`, records that each have a partner."""
-    lists = [members_of(each) or [] for each in (x, y)] if pairwise and time is None else [[], []]
+    lists = (
+        [members_of(each, None) or [] for each in (x, y)] if pairwise and time is None else [[], []]
+    )
     # Beside a single signal, all of a list must share its times.
     align = not (pairwise and all(lists))
     first, second = (

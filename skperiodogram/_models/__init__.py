@@ -18,12 +18,6 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
-def longest_signal(options: Options) -> float:
-    """Return the most samples that these options allow."""
-    check_option("model", options.model, MODELS)
-    return MODELS[options.model].max_times
-
-
 def make_model(options: Options, n_times: int, is_complex: bool) -> Model:
     """Check the options against the signals, and return the model that they describe."""
     check_option("model", options.model, MODELS)

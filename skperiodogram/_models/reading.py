@@ -8,7 +8,7 @@ import numpy as np
 from .._io.arrays import Block
 from .._numerics.fourier import squared_modulus
 from .._numerics.typing import Array
-from .._stages.artefacts import decaying, find_artefacts, spiky
+from .._stages.artefacts import decaying, find_artefacts, spiky, with_dropouts
 from .._stages.fourier import Records, records_of, with_short_gaps_imputed
 from .estimate import Estimate, Mismatch, Mismatches
 from .options import Options
@@ -22,6 +22,11 @@ DECAY = Mismatch(
 SPIKES = Mismatch(
     "have most of their power in a few samples, which then dominate the spectrum. If those are "
     "artefacts, use robust=True to leave them out."
+)
+DROPOUTS = Mismatch(
+    "are exactly 0 at times, far from all other values. If those are dropouts, their steps "
+    "dominate the spectrum: set them to NaN.",
+    category=UserWarning,
 )
 
 
@@ -97,6 +102,8 @@ def read_records(
     diagnostics.starts = starts
     if options.robust:
         kept, block = _without_artefacts(block, diagnostics, repeats=repeats)
+    else:
+        diagnostics.mismatches += DROPOUTS.times(with_dropouts(block.values, block.counts).sum())
     if options.detrend is None:
         offsets[kept] = _offsets(block)
     diagnostics.offsets = np.append(diagnostics.offsets, offsets)

@@ -33,9 +33,13 @@ def _row(cells: list[str], tag: str) -> str:
     return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
+def _number(peak: Any, name: str) -> str:
+    return f"{peak[name]:.{7 if name == 'frequency' else 4}g}"
+
+
 def _table(peaks: Any, labels: list[Any], unit: str, columns: Sequence[str], count: str) -> str:
     rows = [
-        _row([str(labels[peak["signal"]]), *(f"{peak[name]:.4g}" for name in columns)], "td")
+        _row([str(labels[peak["signal"]]), *(_number(peak, name) for name in columns)], "td")
         for peak in peaks
     ]
     caption = f"<caption>{len(rows)} of {count}; frequencies in {escape(unit)}</caption>"

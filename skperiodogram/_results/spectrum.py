@@ -9,8 +9,10 @@ import numpy as np
 
 from .._inference.candidates import no_window
 from .._io.grid import Grid, check_band
-from .._io.labels import Labels, read_labelled
+from .._io.labels import Labels
+from .._io.reading import read_labelled
 from .._io.stored import current, stamped
+from .._io.time.units import PERIODS, in_unit
 from .._models.base import Model
 from .._models.estimate import Estimate
 from .._numerics.checks import check_switch, import_optional
@@ -199,6 +201,9 @@ class Spectrum:
         low, high = self._interval(level)
         return self._over_freqs(low), self._over_freqs(high)
 
+    def _in_unit(self, *frequencies: Any) -> list[Any]:
+        return [in_unit(each, self.unit) for each in frequencies]
+
     def _banded(self, grid: Grid, smooth: bool) -> Curves:
         return banded(self._curves, grid, rice=self._rice, smooth=check_switch("smooth", smooth))
 
@@ -223,6 +228,7 @@ class Spectrum:
             One value for each signal, in squared signal units.
         """
         curves = self._curves
+        low, high = self._in_unit(low, high)
         if check_switch("smooth", smooth) or not curves.has_own:
             return self._per_signal(curves.psd @ self._grid.band_weights(low, high))
         check_band(low, high)
@@ -247,6 +253,7 @@ class Spectrum:
         lower, upper : float or ndarray
             One value each for each signal.
         """
+        low, high = self._in_unit(low, high)
         check_band(low, high)
         edges = np.nan_to_num(np.array([low, high], float), neginf=-self.fs, posinf=self.fs)
         band = self._banded(replace(self._grid, columns=None, bands=edges), smooth)
@@ -268,7 +275,7 @@ class Spectrum:
         float or ndarray
             One value for each signal.
         """
-        return self._per_signal(fit_slopes(self._curves, low, high)[0])
+        return self._per_signal(fit_slopes(self._curves, *self._in_unit(low, high))[0])
 
     def slope_interval(self, low: float, high: float, level: float = 0.95) -> tuple[Any, Any]:
         """Return the lower and upper bounds of :meth:`slope`.
@@ -285,7 +292,7 @@ class Spectrum:
         lower, upper : float or ndarray
             One value each for each signal.
         """
-        slopes, errors = fit_slopes(self._curves, low, high)
+        slopes, errors = fit_slopes(self._curves, *self._in_unit(low, high))
         margin = deviations(level) * errors
         return self._per_signal(slopes - margin), self._per_signal(slopes + margin)
 
@@ -303,9 +310,10 @@ class Spectrum:
             ``centroid``, the mean frequency weighted by power; ``spread``, the standard deviation
             about it; ``median`` and ``edge``, below which 50 and 95 % of the power lie; and
             ``entropy``, Shannon's over the log of the number of bins, which is 1 for a flat curve.
-            Each has one value for each signal.
+            Entropies compare only on one grid.            Each has one value for each signal.
         """
-        return Summary(*map(self._per_signal, summarise(self._rows, self._grid, low, high)))
+        found = summarise(self._rows, self._grid, *self._in_unit(low, high))
+        return Summary(*map(self._per_signal, found))
 
     def whiten(self, x: Any) -> Array:
         """Filter samples that have this spectrum, so that they are white with unit variance.
@@ -317,28 +325,44 @@ class Spectrum:
         ----------
         x : array-like or labelled container
             Samples at the rate `fs`, of any length, laid out like those that were analysed. Any
-            further axes, such as epochs, come first.
+            further axes, such as epochs, come first. Named channels are matched by name.
 
         Returns
         -------
         ndarray
-            In the shape of `x`, and NaN where that is.
+            In the shape of `x`, and NaN where that is. Absent time stamps get rows of NaN.
         """
         if self.model == "transient":
             raise ValueError("A decay has no steady spectrum to whiten by. Use model='stationary'.")
         is_alike = isinstance(x, np.ndarray) and x.ndim == self.psd.ndim > 1 + self._axis
-        data = read_labelled(x, None, self._axis if is_alike else None, unit=self.unit)
+        unit = self.unit if self.unit in PERIODS else None
+        data = read_labelled(x, None, self._axis if is_alike else None, unit=unit, errors="nan")
+        own_names = data.labels.names
         if data.rate_differs(self.fs):
             raise ValueError(f"x has the rate {data.rate:g}, not {self.fs:g}. Resample it.")
         leading = data.signals.leading
         if leading[len(leading) - len(self._shape) :] != self._shape:
             raise ValueError(
-                f"x holds {leading} signals, but the spectrum {self._shape}. Pass samples of each, "
-                "or use pick for one."
+                f"x holds {data.signals.n_rows} signal(s), but must hold one for each of the "
+                f"spectrum's, in the shape {self._shape}. For one channel, use pick first."
             )
-        which = np.arange(data.signals.n_rows) % len(self._rows)
+        rows = np.arange(len(self._rows)).reshape(self._shape)
+        if self._shape and self.names and own_names and own_names != self.names:
+            rows = rows[..., [self._place(name) for name in own_names]]
+        which = np.resize(rows, data.signals.n_rows)
         white = whitened(data.signals.block(slice(None)), self._rows, which, self._grid)
         return np.moveaxis(white.reshape(*leading, -1), -1, data.labels.axis)
+
+    def _place(self, signal: Any) -> int:
+        """Return where a name, or else a position, is along the last of the other axes."""
+        size = self._shape[-1] if self._shape else 1
+        names = self.names or []
+        if signal in names:
+            return names.index(signal)
+        if not (isinstance(signal, int | np.integer) and -size <= signal < size):
+            choices = f"one of {names}, or " * bool(names)
+            raise ValueError(f"Expected {choices}a number from 0 to {size - 1}; got {signal!r}.")
+        return int(signal % size)
 
     def pick(self, signal: Any) -> "Spectrum":
         """Return the spectrum of one channel.
@@ -355,12 +379,7 @@ class Spectrum:
         """
         size = self._shape[-1] if self._shape else 1
         names = self.names or []
-        if signal not in names and not (
-            isinstance(signal, int | np.integer) and -size <= signal < size
-        ):
-            choices = f"one of {names}, or " * bool(names)
-            raise ValueError(f"Expected {choices}a number from 0 to {size - 1}; got {signal!r}.")
-        at = names.index(signal) if signal in names else signal % size
+        at = self._place(signal)
         result = copy(self)
         result._shape = self._shape[:-1]
         result._axis = -1 if self._axis in (-1, len(self._shape)) else self._axis
@@ -395,7 +414,7 @@ class Spectrum:
             are of one width or reach 0. It keeps the `lines` and `peaks` between its ends.
         """
         result = copy(self)
-        grid = self._grid.banded(edges)
+        grid = self._grid.banded(edges, self.unit)
         result._show(self._banded(grid, smooth))
         result._rice = False
         result.lines, result._line_peaks, result._kept_peaks = (

@@ -67,7 +67,7 @@ def _usual_slopes(logs: Array, place: Array) -> Array:
     """Return the median slope below each frequency, which neither a peak nor a cliff pulls."""
     step = np.log(2) / _PER_OCTAVE
     cuts = np.arange(place[1], place[-1], step)
-    starts = np.unique(np.searchsorted(place, cuts))
+    starts = np.unique(np.searchsorted(place[:-1], cuts))
     sizes = np.diff(starts, append=len(place))
     heights, centres = (np.add.reduceat(each, starts, axis=-1) / sizes for each in (logs, place))
     if len(starts) <= _PER_OCTAVE:

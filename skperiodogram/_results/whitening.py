@@ -1,7 +1,10 @@
 """A zero-phase filter that divides samples by the root of a spectrum."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft, ndimage, signal
+from sklearn.utils import gen_batches
 
 from .._io.arrays import Block
 from .._io.grid import Grid
@@ -10,11 +13,12 @@ from .._numerics.fourier import SILENCE
 from .._numerics.typing import Array
 from .._stages.fourier import Gapped, impute
 
-# The filter rings for at most about so many samples.
-_LONGEST = 2**15
+# The filter rings for at most about so many samples, since no prediction holds for longer.
+_LONGEST = 2**13
 # The ends are continued by an autoregression of at most this order, fitted to so many samples.
-_ORDER = 128
-_FITTED = 2**14
+_ORDER = 512
+_FITTED = 2**15
+_TAPS_AT_ONCE = 2**23
 
 
 def _continuation(x: Array, size: int) -> Array:
@@ -22,7 +26,13 @@ def _continuation(x: Array, size: int) -> Array:
     x = x[:, -_FITTED:]
     scale = np.abs(x).max(axis=1, keepdims=True) + SILENCE
     order = min(x.shape[1] // 8 + 1, _ORDER)
-    filters = burg(x / scale, np.full(len(x), x.shape[1]), np.full(len(x), order))[0][:, -1]
+    lengths, orders = np.full((len(x), 2), [x.shape[1], order]).T
+    filters = np.vstack(
+        [
+            burg(x[rows] / scale[rows], lengths[rows], orders[rows])[0][:, -1].copy()
+            for rows in gen_batches(len(x), _TAPS_AT_ONCE // order**2)
+        ]
+    )
     ahead = np.zeros((len(x), size), x.dtype)
     for row, (past, taps) in enumerate(zip(x, filters, strict=True)):
         state = -np.convolve(past[-order:], taps)[order:]
@@ -65,4 +75,4 @@ def whitened(block: Block, psd: Array, which: Array, grid: Grid) -> Array:
     forward, inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
     white = inverse(forward(x, size) * _gains(psd, grid, freqs, reach)[which], size)
     white = white[:, reach : reach + n_times]
-    return white if block.observed is None else np.where(block.observed, white, np.nan)
+    return replace(block, values=white).with_nan()

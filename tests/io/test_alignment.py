@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skperiodogram as skp
-from skperiodogram._io.labels import read_labelled
 from skperiodogram._io.pairs import read_pair
+from skperiodogram._io.reading import read_labelled
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -189,8 +189,6 @@ def test_mne_epochs_and_evoked(rng):
     cross_val_score(
         make_pipeline(model, LogisticRegression()), epochs, [0, 1] * 6, cv=2, error_score="raise"
     )
-    with pytest.warns(UserWarning, match="Reorder"):
-        model.predict(epochs.copy().reorder_channels(["b", "a"]))
     with pytest.warns(UserWarning, match="rate is 50, but it is taken as 100"):
         model.predict(mne.EpochsArray(X, mne.create_info(["a", "b"], 50.0), verbose=False))
 
@@ -244,8 +242,7 @@ def test_months_as_text(rng):
     result = skp.periodogram(x := rng.standard_normal(60), time=months)
     assert (result.freqs[-1], result.unit) == (6, "1/year")
     for labelled in (pd.Series(x, months), xr.DataArray(x, {"time": months})):
-        with pytest.warns(UserWarning, match="look like dates"):
-            assert skp.periodogram(labelled).freqs[-1] == 0.5
+        assert_array_equal(skp.periodogram(labelled).psd, result.psd)
 
 
 def test_a_rate_in_other_units_gets_no_sparse_dates_refused(rng):
@@ -266,7 +263,7 @@ def bad_channel(X):
     [
         (lambda X: skp.periodogram(X.T), "pass axis=0"),
         (lambda X: skp.periodogram(pd.DataFrame({"x": X[0], "time": X[1]})), "time='time'"),
-        (lambda X: skp.periodogram(pd.Series(X[0, :9], ["1/2/2020"] * 9)), "look like dates"),
+        (lambda X: skp.periodogram(pd.Series(X[0, :2], ["1/2/2020", "1/3/2020"])), "ambiguous"),
         (lambda X: skp.periodogram(pl.DataFrame({"age": range(99), "x": X[0, :99]})), "time='age'"),
         (lambda X: skp.RLSPeriodogram().fit(X.T), "transpose it"),
         (lambda X: skp.periodogram(X * [[1], [0]] + 3), "1 of 2 signals are constant"),
@@ -289,7 +286,7 @@ def bad_channel(X):
             "have gaps",
         ),
         (
-            lambda X: skp.RLSPeriodogram(fmin=0.1).fit(pd.DataFrame(X, columns=1e4 * SECONDS)),
+            lambda X: skp.RLSPeriodogram(fs=1.0).fit(pd.DataFrame(X, columns=1e4 * SECONDS)),
             "fs=1 is used",
         ),
     ],
@@ -342,7 +339,7 @@ def test_multiples_of_hertz(unit, fs, X):
 
 
 def test_a_temperature_and_a_trigger_are_pointed_out(X):
-    with pytest.warns(UserWarning, match="'T' never falls"):
+    with pytest.warns(UserWarning, match="'T' runs one way"):
         skp.periodogram(pd.DataFrame({"T": 20 + SECONDS, "pressure": X[0]}))
     info = mne.create_info(["a", "b"], 100.0, ["eeg", "stim"])
     with pytest.warns(UserWarning, match=r"\['b'\] hold triggers"):

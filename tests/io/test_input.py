@@ -170,7 +170,7 @@ def test_time_runs_down_a_table(x):
 @pytest.mark.parametrize(
     ("seconds", "fs", "message"),
     [
-        (np.arange(400) // 2, None, "duplicated"),
+        (np.arange(400) % 200, None, "duplicated"),
         (np.random.default_rng(0).uniform(0.5, 1.5, 400).cumsum(), None, "uneven"),
         (np.random.default_rng(0).exponential(size=400).cumsum(), None, "uneven"),
         (np.arange(400) // 2 * 9 + np.arange(400) % 2, None, "too many gaps"),

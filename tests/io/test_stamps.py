@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from simulate import RED, db_error, draw, tone
 
 import skperiodogram as skp
-from skperiodogram._io.labels import read_labelled
+from skperiodogram._io.reading import read_labelled
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SLOTS = np.arange(1500)

@@ -43,7 +43,10 @@ def test_old_estimators(name, old):
         assert estimator.get_params().keys() >= type(estimator)().get_params().keys()
         assert estimator._setup.model.options.lines == estimator.lines
         for key, value in saved["plain"].items():
-            assert_array_equal(getattr(estimator, key), value)
+            # The default rate was 1, and is now None.
+            assert_array_equal(
+                getattr(estimator, key), None if key == "fs" and value == 1 else value
+            )
         now, then = estimator.transform(first), saved["transform"]
         is_stationary = estimator.model == "stationary"
         if is_stationary:

@@ -52,6 +52,13 @@ def test_an_estimator_gives_means_on_a_coarse_grid(kind, options, rng):
     assert coarse.score(X) == pytest.approx(fine.score(X), nan_ok=True)
 
 
+def test_a_coarse_amplitude_keeps_a_lines_integral(rng):
+    X = np.exp((0.63j - 1e-3) * np.arange(4096)) + 0.01 * noise(rng, True, 1, 4096)
+    model = skp.RLSPeriodogram(model="transient", n_fft=200).fit(X)
+    near = np.abs(model.freqs_ - 0.1) < 0.03
+    assert model.amplitude(X).real[:, near].sum() / 200 == pytest.approx(0.53, rel=0.05)
+
+
 def test_a_coarse_grid_does_not_blur_an_estimators_bands(rng):
     X = draw(AR4, 256, 5, rng)
     fine, coarse = (skp.RLSPeriodogram(n_fft=n, bands={"a": (0.15, 0.2)}) for n in (None, 8))
@@ -110,6 +117,13 @@ def test_whitening_gives_unit_white_noise_to_the_very_ends(n, options, rng):
     assert_allclose(psd.mean(axis=0)[freqs > 0.1][:-1], 2, rtol=0.35)
 
 
+def test_a_crowd_of_loud_tones_does_not_ring_at_the_ends(rng):
+    n = 60_000
+    x = rng.standard_normal(n) + sum(tone(f, n, rng, 5) for f in rng.uniform(0.2, 0.26, 40))
+    white = skp.periodogram(x).whiten(x)
+    assert max(white[:500].std(), white[-500:].std()) < 1.25
+
+
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_whitening_keeps_an_event_in_its_place_and_a_gap_missing(is_complex, rng):
     pole = 0.9j if is_complex else 0.9
@@ -129,9 +143,11 @@ def test_whitening_gives_each_column_its_own_filter_or_says_why_not(rng):
     spectrum = skp.periodogram(table)
     for given_ in (table[:1000], values[:1000]):
         assert_allclose(spectrum.whiten(given_).var(axis=0), 1, rtol=0.15)
+    assert_allclose(spectrum.whiten(table[["b", "a"]]), spectrum.whiten(table)[:, ::-1])
+    assert np.isnan(spectrum.whiten(table.assign(b=np.nan))).all(axis=0).tolist() == [False, True]
     with pytest.raises(ValueError, match="rate 50, not 100"):
         spectrum.whiten(table[::2])
-    with pytest.raises(ValueError, match="use pick"):
+    with pytest.raises(ValueError, match="use pick first"):
         spectrum.whiten(table.a)
     with pytest.raises(ValueError, match="no steady spectrum"):
         skp.periodogram(decays(rng)[0], model="transient").whiten(values)
@@ -170,6 +186,6 @@ def test_peaks_show_with_their_channels_names_and_are_stored_plainly(rng):
     x = tone(0.25, 400, rng, 3) + rng.standard_normal(400)
     peaks = skp.periodogram(pd.DataFrame({"Cz": x, "<b>": x[::-1]})).peaks
     html = peaks[peaks.signal == 1]._repr_html_()
-    assert "<td>&lt;b&gt;</td><td>0.25" in html and "Cz" not in html
+    assert "<td>&lt;b&gt;</td><td>0.2" in html and "Cz" not in html
     assert type(pickle.loads(pickle.dumps(peaks))) is np.recarray
     assert pd.DataFrame(peaks).shape == (2, 8)

@@ -208,7 +208,7 @@ def test_the_notebook_shows_peaks_and_keeps_names_as_text(rng):
     x = tone(0.25, 400, rng, 3) + rng.standard_normal(400)
     html = skp.periodogram(pd.DataFrame({"<script>&": x})).rebin(9)._repr_html_()
     assert "<script" not in html
-    assert "<td>&lt;script&gt;&amp;</td><td>0.25" in html
+    assert "<td>&lt;script&gt;&amp;</td><td>0.2" in html
     assert "data:image/png;base64," in html
 
 
@@ -219,6 +219,13 @@ def test_any_short_signal_has_a_table_and_a_display(n_times, is_complex, silent)
     )
     assert np.isfinite(result.peaks.power).all()
     assert np.isfinite(result.rebin([0, 0.2, 0.5]).interval()).all()
+
+
+@pytest.mark.parametrize("fs", [1, 173.61, 200, 250, 1000])
+def test_an_axis_of_whole_octaves_has_peaks(fs, rng):
+    for n in (256, 257, 1024, 2049, 4097):
+        peaks = skp.periodogram(tone(0.2, n, rng, 2) + rng.standard_normal(n), fs).peaks
+        assert peaks.frequency[0] == pytest.approx(0.2 * fs, rel=0.01)
 
 
 @pytest.mark.parametrize("tune", ["shared", "learned"])

@@ -16,25 +16,39 @@ from .obspy import read_stream, read_trace
 from .tables import is_table, read_series, read_table
 from .xarray import read_xarray
 
+_LABELLED = (
+    ("pandas", "Series"),
+    ("obspy", "Trace", "Stream"),
+    ("xarray", "DataArray"),
+    ("astropy", "Masked"),
+    ("mne", "BaseRaw", "BaseEpochs", "Evoked"),
+)
 
-def members_of(data: Any) -> list[Contents] | None:
+Members = list[Any]
+"""The `Contents` of each member of a list, or for a stream in it, their own list."""
+
+
+def members_of(data: Any, axis: int | None) -> Members | None:
     """Take apart the members of a list, or of a stream, if they say more than their samples."""
-    if is_from(data, "obspy", "Stream"):
-        return read_stream(data) or None
-    labelled = (
-        ("pandas", "Series"),
-        ("obspy", "Trace"),
-        ("xarray", "DataArray"),
-        ("astropy", "Masked"),
-        ("mne", "BaseRaw", "BaseEpochs", "Evoked"),
-    )
+    is_stream = is_from(data, "obspy", "Stream")
     data = unboxed(data)
-    if not isinstance(data, list | tuple) or not data:
+    if not (is_stream or isinstance(data, list | tuple)) or not len(data):
         return None
-    if any(is_from(data[0], *kind) for kind in labelled):
-        return [contents_of(each, None, None) for each in data]
-    if is_table(data[0]) and (stamps := contents_of(data[0], 0, None).stamps) and stamps.are_dates:
-        warn("The times of tables in a list are not read. Pass fs, and axis=1 if time runs down.")
+    if is_table(data[0]):
+        # A bare table's time runs along the last axis, as an array's does, unless `axis` is 1.
+        is_down = axis == 1 or (axis is None and contents_of(data[0], 0, None).stamps)
+        return [contents_of(each, 0, None) for each in data] if is_down else None
+    if not any(is_from(data[0], *kind) for kind in _LABELLED):
+        return None
+    members: Members = (
+        read_stream(data)
+        if is_stream
+        else [members_of(each, None) or contents_of(each, None, None) for each in data]
+    )
+    first = members[0]
+    if axis in (None, -1, 2 if isinstance(first, list) else np.ndim(first.values)):
+        return members
+    warn(f"axis={axis} is not the signals' last axis, so their rate and names were ignored.")
     return None
 
 

@@ -1,18 +1,13 @@
 """What an object says about its samples, and the signs by which that is recognised."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from ..._numerics.checks import warn
 from ..._numerics.typing import Array
 from ..time.stamps import Stamps
 from ..time.units import unit_in_name
 
-_TIME_NAMES = "time", "times", "t", "timestamp", "seconds"
-_DATE_LIKE = r"\d+[/.-]\d+[/.-]\d+|\d{4}-[01]\d$"
+_TIME_NAMES = "time", "times", "t", "timestamp", "seconds", "date", "datetime"
 
 
 @dataclass(frozen=True)
@@ -48,18 +43,8 @@ def is_from(data: Any, package: str, *kinds: str) -> bool:
 
 
 def looks_like_time(name: Any) -> bool:
-    return str(name).lower() in _TIME_NAMES or unit_in_name(name) is not None
+    return str(name).strip().lower() in _TIME_NAMES or unit_in_name(name) is not None
 
 
 def missing_name(time: Any, kind: str, names: Any) -> ValueError:
     return ValueError(f"time={time!r} names no {kind}; the choices are {list(names)}.")
-
-
-def is_text(labels: Any) -> bool:
-    return len(labels) > 0 and isinstance(np.asarray(labels[:1])[0], str)
-
-
-def warn_if_dates(text: Any) -> None:
-    """Programs count in samples on such labels, so they give no rate unless `time` names them."""
-    if re.match(_DATE_LIKE, np.asarray(text[:1])[0]):
-        warn("The labels look like dates, but are text and were ignored. Parse them as dates.")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.checks import warn
+from ..._numerics.typing import Array
 from .contents import Contents, is_from
 
 
@@ -20,6 +21,31 @@ def _warn_of_triggers(data: Any) -> None:
             f"Channels {triggers} hold triggers (type 'stim'), but are analysed as signals, and "
             "may give a classifier its labels. Drop them with pick('data') or drop_channels."
         )
+
+
+def _epoch_values(epochs: Any) -> Array:
+    # Reading epochs from their file drops the rejected ones, which must not touch the caller's.
+    loaded = epochs if epochs.preload else epochs.copy()
+    values = loaded.get_data(copy=False, verbose=False)
+    if dropped := len(epochs.events) - len(values):
+        warn(
+            f"{dropped} of {len(epochs.events)} epochs were rejected as they were read, so labels "
+            "may no longer match. Call drop_bad() first."
+        )
+    annotations = loaded.get_annotations_per_epoch() if loaded.annotations else []
+    bad = [
+        (row, onset, duration)
+        for row, notes in enumerate(annotations)
+        for onset, duration, text in notes
+        if text.upper().startswith(("BAD", "EDGE"))
+    ]
+    values = values.copy() if bad else values
+    for row, onset, duration in bad:
+        start, stop = np.rint(
+            (onset - loaded.tmin + np.array([0, duration])) * loaded.info["sfreq"]
+        ).astype(int)
+        values[row, :, max(start, 0) : max(stop, start + 1, 0)] = np.nan
+    return values
 
 
 def read_mne(data: Any) -> Contents:
@@ -42,8 +68,7 @@ def read_mne(data: Any) -> Contents:
                 at = round((note["onset"] - data.first_time) * data.info["sfreq"])
                 values[:, at : at + 1] = np.nan
     elif is_from(data, "mne", "BaseEpochs"):
-        # Reading epochs from their file drops the rejected ones, which must not touch the caller's.
-        values = (data if data.preload else data.copy()).get_data(copy=False, verbose=False)
+        values = _epoch_values(data)
         dims = ["epoch", *dims]
     else:
         values = data.data

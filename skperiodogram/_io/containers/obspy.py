@@ -7,11 +7,15 @@ import numpy as np
 from .contents import Contents
 
 
+def _calibrated(trace: Any) -> Any:
+    return trace.data if trace.stats.calib == 1 else trace.data * float(trace.stats.calib)
+
+
 def read_trace(*pieces: Any) -> Contents:
     """Read a trace, or the pieces of one in the order of their starts."""
     first = pieces[0].stats
     start = np.datetime64(first.starttime.datetime)
-    values = pieces[0].data
+    values = _calibrated(pieces[0])
     slots = None
     if len(pieces) > 1:
         offsets = [
@@ -20,7 +24,7 @@ def read_trace(*pieces: Any) -> Contents:
         places = np.concatenate(
             [at + np.arange(len(each)) for at, each in zip(offsets, pieces, strict=True)]
         )
-        samples = np.concatenate([np.ma.filled(each.data * 1.0, np.nan) for each in pieces])
+        samples = np.concatenate([np.ma.filled(_calibrated(each) * 1.0, np.nan) for each in pieces])
         slots, kept, slot_of = np.unique(places, return_index=True, return_inverse=True)
         values = samples[kept]
         # Where pieces overlap and disagree, neither is believed.

@@ -1,21 +1,33 @@
 """xarray's arrays and datasets: time is one of their dimensions."""
 
-from dataclasses import replace
 from typing import Any
 
 from ..time.stamps import as_stamps
+from ..time.text import first_text
 from ..time.units import stated_unit
-from .contents import Contents, is_from, is_text, looks_like_time, missing_name, warn_if_dates
+from .contents import Contents, is_from, looks_like_time, missing_name
+from .pandas import holds_dates, label_stamps
+
+
+def _stacked(dataset: Any) -> Any:
+    """Join the variables that are signals, which bounds and constants are not."""
+    bounds = {each.attrs.get("bounds") for each in dataset.coords.values()}
+    signals = [
+        name
+        for name, each in dataset.data_vars.items()
+        if each.ndim and each.dtype.kind in "biufc" and name not in bounds
+        if not str(name).endswith(("_bnds", "_bounds"))
+    ]
+    return dataset[signals].to_dataarray("variable")
 
 
 def read_xarray(data: Any, axis: int | None, time: Any) -> Contents:
     if is_from(data, "xarray", "Dataset"):
-        data = data.to_dataarray("variable")
+        data = _stacked(data)
     dims = list(data.dims)
     lines = {k: v for k, v in data.coords.items() if v.ndim == 1}
-    usable = [name for name in lines if not is_text(lines[name].values)]
-    dated = [name for name in usable if as_stamps(lines[name].values[:3]).are_dates]
-    timed = [*dated, *filter(looks_like_time, usable)]
+    dated = [name for name in lines if holds_dates(lines[name].values)]
+    named = [name for name in lines if looks_like_time(name) and not first_text(lines[name].values)]
     if time is not None and time not in dims and time not in lines:
         raise missing_name(time, "dimension or coordinate", dict.fromkeys([*dims, *lines]))
     # The likeliest comes last.
@@ -28,18 +40,13 @@ def read_xarray(data: Any, axis: int | None, time: Any) -> Contents:
     name = options[-1] if time is None else time
     dim = name if name in dims else lines[name].dims[0]
     if name not in lines or (time is None and lines[name].dtype.kind in "iu"):
-        name = next((each for each in timed if lines[each].dims == (dim,)), name)
+        name = next((each for each in dated + named if lines[each].dims == (dim,)), name)
     stamps = None
-    if name in lines and name not in usable and time is None:
-        warn_if_dates(lines[name].values)
-    elif name in lines:
-        line = lines[name]
-        # Only the index keeps a time zone.
-        is_zoned = getattr(data.indexes.get(name), "tz", None) is not None
-        found = as_stamps(data.indexes[name] if is_zoned else line.values, stated_unit(line))
-        if found.are_times:
-            role = "guess" if found.seconds or found.are_dates else "index"
-            stamps = replace(found, role=role if time is None else "times")
+    if name in lines:
+        # Only an index keeps a time zone.
+        labels = data.indexes[name] if name in data.indexes else lines[name].to_index()
+        read = label_stamps if time is None else as_stamps
+        stamps = read(labels, stated_unit(lines[name]))
     others = [each for each in dims if each != dim]
     names = None if others or data.name is None else [data.name]
     if others and others[-1] in lines:

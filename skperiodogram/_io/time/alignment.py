@@ -56,7 +56,7 @@ def _first(stamps: Stamps, unit: str) -> Any:
         return stamps.origin.utc.datetime64 + np.timedelta64(round(first * 1e9), "ns")
     if stamps.values.dtype.kind == "m":
         return first / np.timedelta64(1, "s") / PERIODS[unit]
-    return first if stamps.are_dates else first * (stamps.seconds or PERIODS[unit]) / PERIODS[unit]
+    return first * stamps.seconds / PERIODS[unit] if stamps.seconds else first
 
 
 def _lag(reference: Stamps, other: Stamps, unit: str) -> float | None:
@@ -205,7 +205,7 @@ def aligned(parts: Sequence[Timed], unit: str) -> Aligned:
         if ratio != 1:
             signals = _resampled(signals, columns, 1 / ratio)
         else:
-            signals = replace(signals, source=signals.source[..., nearest], n_times=len(common))
+            signals = signals.columns(nearest)
         # Slots that this signal skipped, in a gap that was shortened, are missing.
         if (skipped := np.abs(place[nearest] - common) > 0.75 * ratio).any():
             signals = replace(signals, source=np.where(skipped, np.nan, with_nan(signals.source)))

@@ -95,7 +95,7 @@ def _uneven(stamps: Array) -> UnusableTimes:
     )
 
 
-def count_gaps(numbers: Array) -> Clock:
+def _count_gaps(numbers: Array) -> Clock:
     """Read ascending row numbers, which say where rows were dropped, and nothing of the rate."""
     numbers = (numbers - numbers[0]).astype(np.int64)
     positions = numbers // np.gcd.reduce(numbers)
@@ -118,6 +118,8 @@ def _clock(times: Array, positions: Array, step: float, seconds: float | None) -
 def read_clock(given: Stamps, fs: float | None, unit: str | None) -> Clock:
     """Place ascending stamps; `fs` is in `unit`."""
     stamps = given.values
+    if given.are_counts:
+        return _count_gaps(stamps)
     seconds = given.seconds
     if fs is None:
         _check_distinct(stamps)

@@ -1,8 +1,6 @@
 """Time stamps of any library, as NumPy's instants, durations or numbers."""
 
 import datetime
-import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -10,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.typing import Array
+from .text import first_text, parsed
 from .units import PERIODS, seconds_in
+
+_MISSING = "nan", "NaT", "<NA>"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Stamps:
     """That zone's name, if it has one."""
     origin: Any = None
     """The astropy `Time` from which the numbers count, if they came from one."""
+    unknown_unit: str | None = None
+    """The unit that the numbers were said to be in, if it was not understood."""
 
     def __getitem__(self, which: Array) -> "Stamps":
         wall = None if self.wall is None else self.wall[which]
@@ -74,25 +77,17 @@ def _zone_name(zone: Any) -> str | None:
     return getattr(zone, "key", None) or getattr(zone, "zone", None)
 
 
-def _iso_date(text: str) -> datetime.datetime:
-    return datetime.datetime.fromisoformat(f"{text}-01" if len(text) == len("2000-01") else text)
-
-
 def _from_zoned(dates: Array, zone: Any) -> Stamps:
-    known = [each if each is not None and each == each else None for each in dates]
-    instants = [each and each.astimezone(datetime.UTC).replace(tzinfo=None) for each in known]
-    wall = [each and each.replace(tzinfo=None) for each in known]
+    instants = [each and each.astimezone(datetime.UTC).replace(tzinfo=None) for each in dates]
+    wall = [each and each.replace(tzinfo=None) for each in dates]
     return Stamps(
         np.array(instants, "M8[us]"), wall=np.array(wall, "M8[us]"), zone=_zone_name(zone)
     )
 
 
 def _from_objects(stamps: Array) -> Stamps:
+    stamps = np.array([None if str(each) in _MISSING else each for each in stamps], object)
     first = next((each for each in stamps if each is not None), None)
-    # Text is parsed if it holds ISO dates, as a CSV file has them; no other form is sure.
-    if isinstance(first, str) and re.match(r"\d{4}-\d\d", first):
-        with suppress(TypeError, ValueError, AttributeError):
-            return _from_objects(np.array([_iso_date(each) for each in stamps]))
     if isinstance(first, datetime.timedelta):
         return Stamps(stamps.astype("m8[us]"))
     if isinstance(first, datetime.datetime) and first.tzinfo:
@@ -100,7 +95,9 @@ def _from_objects(stamps: Array) -> Stamps:
     if isinstance(first, datetime.date):
         return Stamps(stamps.astype("M8[us]"))
     if isinstance(first, datetime.time):
-        return Stamps(np.array([f"1970-01-01T{each:%H:%M:%S.%f}" for each in stamps], "M8[us]"))
+        return Stamps(
+            np.array([each and f"1970-01-01T{each:%H:%M:%S.%f}" for each in stamps], "M8[us]")
+        )
     if hasattr(first, "calendar"):
         # Climate models have calendars of their own, in which only months and days are sure.
         months = np.array([12 * (each.year - 1970) + each.month - 1 for each in stamps])
@@ -108,19 +105,32 @@ def _from_objects(stamps: Array) -> Stamps:
             return Stamps(months.astype("M8[M]"))
         origin = stamps[0].replace(year=2000, month=1, day=1, hour=0, minute=0, second=0)
         return Stamps((stamps - origin).astype("m8[us]"))
-    if all(isinstance(each, Real) for each in stamps):
-        return Stamps(np.array(stamps.tolist()))
+    if all(each is None or isinstance(each, Real) for each in stamps):
+        return Stamps(np.array([np.nan if each is None else each for each in stamps]))
     return Stamps(stamps)
+
+
+def _filled(times: Any) -> Array:
+    """Return an array in which the masked times, NumPy's or astropy's, are NaN or NaT."""
+    array = np.asarray(getattr(times, "unmasked", times))
+    mask = getattr(times, "mask", None)
+    if not isinstance(mask, np.ndarray) or not mask.any():
+        return array
+    return np.where(
+        mask, np.array("NaT", array.dtype) if array.dtype.kind in "mM" else np.nan, array
+    )
 
 
 def as_stamps(times: Any, unit: Any = None) -> Stamps:
     """Read times of any kind. `unit` is what their container says of bare numbers."""
     if hasattr(times, "jd2"):
         if hasattr(times, "sec"):
-            return Stamps(np.asarray(times.sec), 1.0)
+            return Stamps(_filled(times.sec), 1.0)
         # astropy's subtraction allows for time scales and leap seconds.
-        origin = times.ravel()[0]
-        return Stamps(np.asarray((times - origin).sec), 1.0, origin=origin)
+        origin = times[~times.mask].ravel()[0] if times.masked else times.ravel()[0]
+        return Stamps(_filled((times - origin).sec), 1.0, origin=origin)
+    if np.ndim(times) == 1 and first_text(times):
+        times = parsed(times)
     dates = getattr(times, "dt", times)
     dtype = getattr(times, "dtype", "")
     if str(dtype).startswith("period"):
@@ -130,8 +140,10 @@ def as_stamps(times: Any, unit: Any = None) -> Stamps:
         return Stamps(instants, wall=np.asarray(dates.tz_localize(None)), zone=_zone_name(dates.tz))
     elif zone := getattr(dtype, "time_zone", None):
         return Stamps(np.asarray(times), wall=np.asarray(dates.replace_time_zone(None)), zone=zone)
-    array = np.asarray(times)
-    stamps = _from_objects(array) if array.dtype.kind in "OU" and array.ndim == 1 else Stamps(array)
-    if stamps.are_dates:
+    array = _filled(times)
+    stamps = _from_objects(array) if array.dtype.kind == "O" and array.ndim == 1 else Stamps(array)
+    unit = getattr(times, "unit", None) or unit
+    if stamps.are_dates or str(unit) in ("None", "", "1"):
         return stamps
-    return replace(stamps, seconds=seconds_in(getattr(times, "unit", "")) or seconds_in(unit))
+    seconds = seconds_in(unit)
+    return replace(stamps, seconds=seconds, unknown_unit=None if seconds else str(unit))

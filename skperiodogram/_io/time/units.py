@@ -22,11 +22,11 @@ PERIODS = {
 }
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "second"), 1.0),
-    **dict.fromkeys(("ms", "millisecond"), 1e-3),
-    **dict.fromkeys(("us", "\u00b5s", "\u03bcs", "microsecond"), 1e-6),
-    **dict.fromkeys(("ns", "nanosecond"), 1e-9),
+    **dict.fromkeys(("ms", "msec", "millisec", "millisecond"), 1e-3),
+    **dict.fromkeys(("us", "\u00b5s", "\u03bcs", "usec", "microsecond"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanosecond"), 1e-9),
     **{unit[2:]: seconds for unit, seconds in PERIODS.items() if unit.startswith("1/")},
-    **{"min": 60.0, "h": 3600.0, "d": DAY, "yr": PERIODS["1/year"]},
+    **{"min": 60.0, "h": 3600.0, "hr": 3600.0, "d": DAY, "yr": PERIODS["1/year"]},
 }
 
 
@@ -58,13 +58,17 @@ def seconds_in(unit: Any) -> float | None:
 
 def unit_in_name(name: Any) -> str | None:
     """Return the unit of a heading such as ``"Time (ms)"`` or ``"t_s"``."""
-    match = re.fullmatch(r"(?:times?|t|timestamp)[\s_/(\[]+(\w+)[)\]]?", str(name).lower())
+    heading = str(name).strip().lower()
+    if match := re.fullmatch(r"(?:elapsed[\s_])?time(?:s|stamp)?\s*[(\[]([^)\]]+)[)\]]", heading):
+        return match[1]
+    # Without brackets, or after a lone t, only a known unit is one: t_air is a temperature.
+    match = re.fullmatch(r"(?:times?|t|timestamp)[\s_/(\[]+(\w+)[)\]]?", heading)
     return match[1] if match and seconds_in(match[1]) else None
 
 
 def time_name(unit: str) -> str:
     """Return the name of the inverse of a unit of frequency."""
-    return {1e-3: "ms", 1.0: "s", 1e3: "ks", 1e6: "Ms"}.get(PERIODS[unit], unit[2:])
+    return {1e-3: "ms", 1.0: "s", 1e3: "ks", 1e6: "Ms"}.get(PERIODS.get(unit, 0), unit[2:])
 
 
 def stated_unit(times: Any) -> Any:

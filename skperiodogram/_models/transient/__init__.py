@@ -219,10 +219,11 @@ class TransientModel(Model):
     def amplitude(self, block: Block, tuning: Tuning, grid: Grid) -> Rows:
         block = self._align(block).block
         tuned = self._tune(block, tuning)
-        return Rows(
-            self._transform(self._filled(block) * tuned.weights, grid),
-            self.mismatch.times(tuned.n_flat),
-        )
+        fine = replace(grid, n_fft=max(grid.n_fft, self.options.n_fft))
+        values = self._transform(self._filled(block) * tuned.weights, fine)
+        if grid.chosen is None:
+            values = grid.resampled(values, fine)
+        return Rows(values, self.mismatch.times(tuned.n_flat))
 
     def estimate(self, block: Block, tuning: Tuning, grid: Grid, *, detailed: bool) -> Estimate:
         return self._estimate(self._align(block).block, tuning, grid, detailed)

@@ -13,6 +13,10 @@ _CLEAR_DECAY = 8.0
 _FEW = 0.01
 # In fewer samples, noise does either by chance.
 _MIN_LENGTH = 64
+# Zero is a dropout if it lies so many deviations from the other samples,
+_DROPOUT = 5.0
+# unless their variance is this share of their power, and only rounding.
+_CONSTANT = 1e-12
 
 
 def _spread(x: Array) -> Array:
@@ -53,4 +57,17 @@ def spiky(x: Array, share: float = 1.0) -> Array:
     if found.any():
         loudest = np.partition(power[found], -few)[:, -few:]
         found[found] = 2 * loudest.sum(axis=1) > total[found]
+    return found
+
+
+def with_dropouts(x: Array, counts: Array) -> Array:
+    """Tell which rows, of so many samples, have some zeros far outside the range of the rest."""
+    found = np.logical_not(x.all(axis=1))
+    x, counts = x[found], counts[found]
+    others = np.count_nonzero(x, axis=1)
+    level = squared_modulus(x.sum(axis=1) / others.clip(1))
+    variance = energy(x) / others.clip(1) - level
+    # Two levels and nothing else are a switch.
+    is_far = (_CONSTANT * level < variance) & (_DROPOUT**2 * variance < level)
+    found[found] = is_far & (others < counts) & (2 * others > counts)
     return found
