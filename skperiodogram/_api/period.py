@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from .._io.grid import check_band
 from .._io.observations import Observations, read_observations
 from .._io.stored import current, stamped
+from .._io.time.slots import simplest_grid
 from .._io.time.units import check_rate
 from .._models.periodic import DEFAULT_WINDOWS, Found, search
 from .._models.periodic.noise import Samples
@@ -29,6 +30,9 @@ _TRIALS_PER_SAMPLE = 10
 _FASTEST = 1000
 # Times that miss a grid by less than this share of a step cannot tell its aliases apart.
 _EXACT = 0.01
+# Times that fill this share of a grid were meant to be even, and may miss it as months do.
+_FULL = 0.75
+_CALENDAR = 0.1
 _MOST_GROUPS = 64
 _NEARLY_ALL = 0.99
 # Groups whose spreads differ by this factor may be in different units.
@@ -37,9 +41,13 @@ _UNLIKE = 4.0
 
 def _shortest_period(times: Array) -> float:
     """Return two steps if the times lie on a grid, whose aliases cannot be told apart; else 0."""
-    gaps = np.diff(np.unique(times))
-    step = times[-1] / np.rint(gaps / gaps.min()).sum()
-    return 2 * step if np.abs(times / step - np.rint(times / step)).max() < _EXACT else 0.0
+    times = np.unique(times)
+    if (slots := simplest_grid(times, 0.0)) is None:
+        return 0.0
+    step = times[-1] / slots.positions[-1]
+    is_full = len(times) > _FULL * slots.positions[-1]
+    is_even = np.abs(times / step - slots.positions).max() < (_CALENDAR if is_full else _EXACT)
+    return 2 * step if is_even else 0.0
 
 
 def _default_range(times: Array) -> tuple[float, float]:
@@ -120,7 +128,7 @@ def find_period(
         Each value's standard error. Only their ratios matter, and any extra scatter is fitted.
     period_range : (float, float), optional
         The shortest and longest period, as durations or in the unit of the result. By default it
-        runs from far below the mean spacing to the whole span.
+        runs from far below the mean spacing, or from two steps of even times, to the whole span.
     groups : array-like, optional
         Each row's instrument or filter, which gets an offset and an amplitude of its own.
     window : str or WindowPrior, default="auto"
@@ -176,9 +184,10 @@ def find_period(
     sigma = np.ones(len(scale)) if data.sigma is None else data.sigma / scale
     errors = (sigma / np.median(sigma)) ** 2
     # The default range is a matter of cost, so a harmonic beyond it may be the answer.
-    limit = _shortest_period(data.times) if period_range is None else shortest
+    nyquist = 1 / two_steps if (two_steps := _shortest_period(data.times)) else np.inf
+    highest = nyquist if period_range is None else 1 / shortest
     samples = Samples(data.times, data.y / scale, errors, members)
-    found = search(samples, priors, 1 / longest, 1 / shortest, 1 / limit if limit else np.inf)
+    found = search(samples, priors, 1 / longest, 1 / shortest, highest, nyquist)
     if found.band[1] > 1 / shortest:
         shortest = float(1 / found.band[1])
     result = Period(found, data, scales, (shortest, longest))

@@ -19,7 +19,7 @@ def _numbers(values: Any, name: str) -> Array:
         raise ValueError(
             f"{name} must be one series of real numbers; got {source.dtype}, {source.shape}."
         )
-    return np.ma.filled(np.ma.asanyarray(source) * 1.0, np.nan).view(np.ndarray)
+    return np.ma.filled(np.ma.asanyarray(source).astype(float), np.nan).view(np.ndarray)
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,6 @@ def index_stamps(index: Any, time: str | None) -> Stamps | None:
     if len(levels) > 1:
         named = [each for each in levels if looks_like_time(each.name)]
         levels = list(filter(holds_dates, levels)) or named
-    if not levels or is_from(index, "pandas", "RangeIndex"):
+    if not levels or (is_from(index, "pandas", "RangeIndex") and index.name is None):
         return None
     return label_stamps(levels[-1], stated_unit(levels[-1]))

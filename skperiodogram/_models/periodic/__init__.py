@@ -13,6 +13,7 @@ from ... import windows
 from ..._numerics.typing import Array
 from .basis import Basis, window_shapes
 from .cleaning import cleaned, clipped
+from .comb import widened
 from .harmonics import FIRST_STEP, equations, refined, scores
 from .hypotheses import Hypothesis, evidence_of_noise, judged
 from .noise import Noise, Samples, Whitened, fit_noise
@@ -42,8 +43,9 @@ DEFAULT_WINDOWS = (
 # Harmonics for ranking the peaks, and for the finalists.
 _FIRST_HARMONICS = 5
 _HARMONICS = 12
-# Given enough samples, narrow eclipses get this many.
-_MOST_HARMONICS = 32
+# Given enough samples, all get this many; and the best, up to so many if they show.
+_MANY_HARMONICS = 32
+_MOST_HARMONICS = 256
 # Peaks that are ranked and finalists: fewer if samples times peaks would exceed the budget.
 _PEAKS = 600
 _FINALISTS = 8
@@ -110,20 +112,27 @@ def _wanderers(
 
 
 def search(
-    given: Samples, priors: Sequence[windows.WindowPrior], low: float, high: float, highest: float
+    given: Samples,
+    priors: Sequence[windows.WindowPrior],
+    low: float,
+    high: float,
+    highest: float,
+    nyquist: float,
 ) -> Found:
-    """Search the frequencies from `low` to `high`, and follow a harmonic up to the `highest`."""
+    """Search the frequencies from `low` to `high`, and follow a harmonic up to the `highest`.
+
+    `nyquist` is infinite unless the times are even.
+    """
     samples, stand_ins = cleaned(given)
     times = samples.times
     groups = samples.groups
     band = np.array([low, high])
     n_free = len(times) - len(groups)
     ones = np.ones(len(times))
-    count = np.clip(n_free // 3, 1, np.clip(n_free // 6, _HARMONICS, _MOST_HARMONICS))
-    shaped, shapes = window_shapes(
-        priors, int(min(count, max(4 * _BUDGET // len(times), _HARMONICS)))
-    )
-    basis = Basis(times, shapes)
+    count = np.clip(n_free // 3, 1, np.clip(n_free // 6, _HARMONICS, _MANY_HARMONICS))
+    count = int(min(count, max(4 * _BUDGET // len(times), _HARMONICS)))
+    shaped, shapes = window_shapes(priors, count)
+    basis = Basis(times, shapes, nyquist=nyquist, windows=shaped)
 
     # 1. The best peaks of the scan, in white noise and, if the samples have any, in red.
     tame, caution = clipped(samples)
@@ -147,8 +156,14 @@ def search(
                 for freq, deviation in zip(*found, strict=True)
             ]
 
-    # 2. Each with the window, the noise and the outliers that suit it.
+    # 2. Each with the window, noise and outliers that suit it; the best with more harmonics.
+    # Pulses pass for outliers until they have all their harmonics.
+    plain = max((each for each in field if each.weights is ones), key=lambda each: each.evidence)
     field = without_aliased(raced(samples, without_aliased(field, times), band), times)
+    most = max(min(n_free // 6, _MOST_HARMONICS, 16 * _BUDGET // len(times)), count)
+    for parent in [field[0], plain][: len(starts)]:
+        if wider := widened(samples, parent, priors, band, most):
+            field = raced(samples, field + wider, band)
     wanderers = _wanderers(samples, field, tallest, noises.white.noise, band)
 
     # 3. The winner is weighed against its half, its double and its strongest harmonic, and so is
@@ -190,7 +205,7 @@ def search(
         masses - null - np.log1p(ODDS),
         probabilities(samples, field, masses),
         band,
-        shaped[0 if best.basis.width else best.window],
+        best.basis.windows[0 if best.basis.width else best.window],
         best.basis,
         gains[groups.argmax(axis=1)],
         best.coefficients,

@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ... import windows
 from ..._inference.grids import shape_grid
 from ..._numerics.typing import Array
+from ...windows import WindowPrior
+
+# Beyond Nyquist, a harmonic's prior variance falls as this power of its frequency, to this share.
+_ROLL_OFF = 8
+_ALIASED = 0.02
 
 
 def waves(times: Array, freqs: Array, n_harmonics: int, sidebands: Array) -> Array:
@@ -39,10 +43,25 @@ class Basis:
     price: float = 0.0
     """What it cost, in nats, to choose the width."""
     gains_price: float = 0.0
+    nyquist: float = np.inf
+    """Half the rate, if the times are even."""
+    windows: Sequence[WindowPrior] = ()
+    """Those of the `shapes`."""
 
     @property
     def n_waves(self) -> int:
         return self.shapes.shape[1]
+
+    def shapes_at(self, freq: float) -> Array:
+        """Return the `shapes`, less what a recorder's averaging takes from beyond Nyquist.
+
+        Else the aliases of a fifth of a year would trace the same monthly samples as the whole.
+        """
+        numbers = 1 + np.arange(self.n_waves) // len(self.sidebands)
+        # A period's own alias has the same samples, and so the same prior.
+        place = abs((freq / self.nyquist + 1) % 2 - 1)
+        gains = np.maximum(numbers * place, 1) ** -_ROLL_OFF
+        return self.shapes * gains.clip(_ALIASED)
 
     def waves(self, freqs: Array, count: int) -> Array:
         """Return the first `count` waves at each frequency, as the samples see them."""
@@ -57,9 +76,7 @@ class Basis:
         return (coefficients.reshape(-1, 2 * len(self.sidebands)) ** 2).sum(axis=1)
 
 
-def window_shapes(
-    priors: Sequence[windows.WindowPrior], count: int
-) -> tuple[list[windows.WindowPrior], Array]:
+def window_shapes(priors: Sequence[WindowPrior], count: int) -> tuple[list[WindowPrior], Array]:
     """Return the usable shapes of these windows, and their variances for `count` harmonics."""
     shaped = [
         prior._with_shape(shape)

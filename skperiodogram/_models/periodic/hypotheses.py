@@ -86,7 +86,7 @@ def judged(
     """Try every window at this frequency. The `noise` has the `weights` in it."""
     data = Whitened.of(noise, samples.y, samples.groups)
     grams, rights = equations(basis, data, np.array([freq]), basis.n_waves)
-    each = scores(data, grams, rights, basis.shapes)
+    each = scores(data, grams, rights, basis.shapes_at(freq))
     variances = each.variances[window := int(each.evidence.argmax())]
     mean = misfit_and_mean(data, grams[0], rights[0], variances)[1]
     evidence = np.logaddexp.reduce(each.evidence) - np.log(len(basis.shapes)) + _log_prior(weights)

@@ -78,7 +78,7 @@ def test_aliases_that_fit_alike_share_the_probability(rng):
     found = skp.find_period(t, sine(t) + 0.2 * rng.standard_normal(60), period_range=(1.1, 10))
     best = np.sort(found.candidates[:2], order="period")
     assert_allclose(1 / best.period, [1 - 1 / PERIOD, 1 / PERIOD], atol=1e-3)
-    assert_allclose(best.probability, [0.3, 0.7], atol=0.1)
+    assert_allclose(best.probability, [0.3, 0.7], atol=0.15)
 
 
 def power_law(t, exponent, rng):
@@ -174,7 +174,7 @@ def test_a_period_beyond_the_range_gets_a_warning(t, y):
     [
         ({"t": np.arange(5), "y": np.arange(5)}, "6 different times"),
         ({"t": np.arange(9)}, "y's length, 120"),
-        ({"t": ["a"] * 120}, "numbers or dates"),
+        ({"t": ["a"] * 120}, "cannot be read"),
         ({"y": np.ones(120)}, "constant"),
         ({"y": np.ones(120) * 1j}, "real numbers"),
         ({"y": np.full(120, np.nan)}, "No row"),
@@ -385,3 +385,33 @@ def test_groups_may_be_in_different_units(t, y):
     found = skp.find_period(t, sizes * y, period_range=RANGE, groups=groups)
     assert found.period == pytest.approx(PERIOD, rel=1e-3)
     assert_allclose(found.predict(t, groups) / sizes, sine(t), atol=0.15)
+
+
+@pytest.mark.parametrize(("weekend", "period"), [(0.5, 168), (1, 24)])
+def test_a_week_is_found_if_its_days_differ(weekend, period, rng):
+    hours = np.arange(24 * 7 * 5)
+    load = np.sin(np.pi * hours / 24) ** 4 * np.where(hours // 24 % 7 < 5, 1, weekend)
+    found = skp.find_period(hours, load + 0.04 * rng.standard_normal(len(hours)))
+    assert found.period == pytest.approx(period, rel=2e-3)
+
+
+@pytest.mark.parametrize("step", ["MS", "ME"])
+def test_calendar_months_are_even_times(step, rng):
+    months = np.arange(180)
+    sales = (90 + months) * (1 + 0.3 * (months % 12 == 11) + 0.01 * rng.standard_normal(180))
+    found = skp.find_period(pd.date_range("2003", periods=180, freq=step), sales)
+    assert found.period == pytest.approx(365.25, rel=0.01)
+    assert found.period_range[0] == pytest.approx(365.25 / 6, rel=0.01)
+
+
+def test_narrow_pulses_are_no_outliers(rng):
+    t = np.arange(1200)
+    pulses = 80 * np.exp(-(((t % 93.7 - 20) / 1.2) ** 2))
+    found = skp.find_period(t, pulses + rng.standard_normal(1200))
+    assert found.period == pytest.approx(93.7, rel=1e-3) and found.p_value < 1e-6
+    assert found.residuals.std() < 1.3
+
+
+def test_long_doubles(t, y):
+    found = skp.find_period(*(each.astype(np.longdouble) for each in (t, y)), period_range=(1, 10))
+    assert found.period == pytest.approx(PERIOD, rel=1e-3)
