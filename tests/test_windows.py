@@ -73,7 +73,8 @@ def test_hyperparameters_are_recovered_from_draws(truth, free, alpha, real):
     X *= np.geomspace(1e-3, 1e3, 400)[:, None]
     model = skp.RLSPeriodogram(free, model="transient").fit(X)
     assert model.alpha_ == pytest.approx(alpha, rel=0.15)
-    assert_allclose(model.weights_[:80], truth.posterior_weights(alpha, 256)[:80], atol=0.03)
+    weights = truth.posterior_weights(alpha, 256)
+    assert_allclose(model.weights_[:80], weights[:80] / weights[0], atol=0.03)
     for name, value in truth.get_params().items():
         if name != "name":
             assert_allclose(getattr(model.window_, name), value, rtol=0.15)

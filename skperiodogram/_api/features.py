@@ -8,6 +8,7 @@ import numpy as np
 
 from .._io.arrays import Block
 from .._io.grid import Grid, check_band
+from .._io.time.units import in_unit
 from .._models.base import Model
 from .._models.log_spectrum import LogSpectrumModel
 from .._numerics.bins import Bins
@@ -137,7 +138,8 @@ def _slope_range(slope: Any, kept: Grid) -> Array | None:
 
 def make_features(grid: Grid, model: str, params: Mapping[str, Any]) -> Features:
     """Check the estimator's parameters that say what `transform` returns."""
-    fmin, fmax, bands, rebin = (params[name] for name in ("fmin", "fmax", "bands", "rebin"))
+    fmin, fmax = (in_unit(params[name], None) for name in ("fmin", "fmax"))
+    bands, rebin = params["bands"], params["rebin"]
     kept = grid.between(fmin, fmax)
     freqs = grid.freqs
     columns = slice(*kept.columns or (0, grid.size))

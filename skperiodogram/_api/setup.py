@@ -10,11 +10,11 @@ from .._inference.candidates import Candidates
 from .._io.grid import Grid
 from .._io.labels import Labelled
 from .._io.time.slots import DRIFT
-from .._io.time.units import SAME_RATE
+from .._io.time.units import SAME_RATE, check_rate
 from .._models import tuned_model
 from .._models.base import Model
 from .._models.options import Options
-from .._numerics.checks import check_positive, warn
+from .._numerics.checks import warn
 from .features import Features, make_features
 
 
@@ -96,7 +96,7 @@ def _frequencies(
     layout: Layout, options: Options, params: Mapping[str, Any]
 ) -> tuple[Grid, Features]:
     rate = layout.rate
-    fs = rate or 1.0 if params["fs"] is None else check_positive("fs", params["fs"])
+    fs = check_rate(params["fs"], None) or rate or 1.0
     grid = Grid(params["n_fft"] or options.n_fft, fs, layout.is_complex)
     has_bands = params["bands"] is not None or params["rebin"] is not None
     features = make_features(_for_features(grid, options, has_bands), options.model, params)

@@ -10,7 +10,7 @@ from .._numerics.typing import Array
 from .arrays import as_signals
 from .containers import contents_of
 from .time.chronology import Chronology, read_times
-from .time.cleaning import unpacked, without_strays
+from .time.cleaning import evened, unpacked, without_strays
 
 
 def _numbers(values: Any, name: str) -> Array:
@@ -68,6 +68,10 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any, unit: str | None)
             f"Times such as {times[order[0]]} look like dates in one number, but were taken as "
             "numbers. Parse them, as with pandas.to_datetime(..., format=...)."
         )
+    stamps = stamps[order]
+    is_tie = stamps.values[1:] == stamps.values[:-1]
+    if groups is None and np.diff(values[order])[is_tie].any():
+        stamps = evened(stamps) or stamps
     labels = None
     numbers = 0 * order
     if groups is not None:
@@ -75,10 +79,10 @@ def read_observations(t: Any, y: Any, sigma: Any, groups: Any, unit: str | None)
             labels, numbers = np.unique(np.asarray(groups)[order], return_inverse=True)
         except TypeError:
             raise ValueError("groups has missing or mixed labels. Give every row one.") from None
-    chronology = Chronology.of(stamps, order[0], unit)
+    chronology = Chronology.of(stamps, 0, unit)
     return Observations(
         chronology,
-        chronology.since(stamps[order]),
+        chronology.since(stamps),
         values[order],
         None if errors is None else errors[order],
         labels,

@@ -60,6 +60,15 @@ def read_pair(
         read_labelled(each, fs, None, time=time, unit=unit, errors=errors, align=align)
         for each in (x, y)
     )
+    names, others = first.labels.names or [], second.labels.names or []
+    if pairwise and len(names) == len(others) == len(set(names) & set(others)) > 1:
+        n_axes = len(first.signals.leading)
+        second = second.matched(first.labels.dims, first.labels.along(n_axes))
+        lists[1] = (
+            [lists[1][others.index(name)] for name in names]
+            if n_axes == 1 and lists[1]
+            else lists[1]
+        )
     if 1 < len(lists[0]) == len(lists[1]) and first.signals.leading == second.signals.leading == (
         len(lists[0]),
     ):

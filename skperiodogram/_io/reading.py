@@ -28,7 +28,7 @@ from .time.timeline import Timeline
 from .time.units import check_rate
 
 Uneven = Literal["never", "if needed", "always"]
-# With this share of the stamps repeated, the user may have meant more times than there are.
+# Repeated numbers may be meant as repeated measurements, unless they are this share of all.
 _MANY_TIES = 0.25
 
 
@@ -75,8 +75,12 @@ def _at_own_times(read: Labelled, stamps: Stamps, unit: str | None) -> Labelled:
         return _counted(replace(read, rate=fs, labels=labels), clock.positions)
     own_rate, unit = reconciled(clock, None, read.labels.unit)
     times = stamps.elapsed(unit)
-    if np.mean(times[1:] == times[:-1]) >= _MANY_TIES:
-        warn("Many rows share their times, and were averaged. If they are even, pass only fs.")
+    ties = times[1:] == times[:-1]
+    if ties.mean() >= _MANY_TIES or (stamps.are_dates and ties.any()):
+        warn(
+            f"{ties.sum()} rows share their times with others, and were averaged. If a clock "
+            "change did that, use tz_localize; if the rows are even, pass only the values and fs."
+        )
     mean_rate = (len(times) - 1) / times[-1]
     if fs and stamps.role != "times" and not suits_mean_rate(mean_rate, fs):
         # An index may well be in another unit.

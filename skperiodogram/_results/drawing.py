@@ -70,7 +70,8 @@ def _stretch_starts(freqs: Array) -> Array:
     if len(freqs) <= 4 * _STRETCHES:
         return np.arange(len(freqs))
     linear = np.linspace(0, len(freqs), _STRETCHES, endpoint=False)
-    logarithmic = np.searchsorted(freqs, 0) - 1 + np.geomspace(1, len(freqs), _STRETCHES)
+    # A two-sided axis is linear, and must look alike on both sides.
+    logarithmic = np.geomspace(1, len(freqs), _STRETCHES * int(freqs[0] >= 0)) - 1
     return np.unique(np.r_[linear, logarithmic].astype(int).clip(0, len(freqs) - 1))
 
 

@@ -34,6 +34,9 @@ RECORDINGS = {
     "mne": lambda X, order: mne.io.RawArray(X, INFO, verbose=False).pick(order),
     "obspy": stream,
     "pandas": lambda X, order: pd.DataFrame(X.T, np.arange(500) / 100, NAMES).iloc[:, order],
+    "dataset": lambda X, order: xr.Dataset(
+        {NAMES[at]: ("t", X[at]) for at in order}, {"t": np.arange(500) / 100}
+    ),
     "xarray": lambda X, order: xr.DataArray(X, {"c": NAMES, "time": np.arange(500) / 100})[order],
 }
 
@@ -44,6 +47,12 @@ def test_a_list_of_recordings_in_two_orders(kind, X):
     result = skp.periodogram(records, average=True)
     assert [name.strip(".") for name in result.names] == NAMES
     assert_allclose(result.psd, skp.periodogram([X, X], 100, average=True).psd, rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", RECORDINGS)
+def test_coherence_pairs_channels_by_name(kind, X):
+    x, y = (RECORDINGS[kind](X, order) for order in ([0, 1, 2], [2, 0, 1]))
+    assert skp.coherence(x, y)[1].min() > 0.99
 
 
 def test_bare_tables_in_a_list_keep_their_layout(X):
@@ -109,6 +118,8 @@ def test_quantities_as_a_bands_edges(X):
     result = skp.periodogram(X, 100)
     edges = [2000, 8000, 30000] * u.mHz
     assert_allclose(result.rebin(edges).psd, result.rebin([2, 8, 30]).psd)
+    model = skp.RLSPeriodogram(fs=0.1 * u.kHz, fmax=edges[1], relative=True)
+    assert_allclose(model.fit_transform(X), model.set_params(fs=100, fmax=8).fit_transform(X))
     for method in (result.band_power, result.band_power_interval, result.slope, result.summary):
         assert_allclose(method(*edges[1:]), method(8, 30))
 

@@ -67,6 +67,7 @@ def test_row_numbers_stay_row_numbers_beside_an_empty_row():
 
 def test_a_saved_index_is_no_signal_and_overlapping_files_are_one():
     assert_reads(csv(LOG.to_csv()), 1 / 3600)
+    assert_reads(pl.read_csv(LOG.to_csv().encode()), 1 / 3600)
     assert_reads(csv(pd.Series(V, np.arange(N) / 100).to_csv()), 100)
     assert_reads(pd.concat([LOG[250:], LOG[:400]]), 1 / 3600)
     assert_reads(pd.concat([pd.Series(V, np.arange(N) / 100)] * 2), 100)
@@ -109,8 +110,39 @@ def test_day_and_month_that_could_be_either_way_get_a_message():
     with pytest.raises(ValueError, match="order of day and month is ambiguous"):
         skp.periodogram(csv(text))
     assert_reads(csv(text)[:20], 1 / 3600, V[:20])
-    with pytest.raises(ValueError, match="'01/01/2024 00:00' cannot be read"):
+    with pytest.raises(ValueError, match="'01/01/2024 00:00' on, cannot be read"):
         skp.periodogram(csv(LOG.to_csv(index=False, date_format="%m/%d/%Y %H:%M") + "Total,7"))
+
+
+@pytest.mark.parametrize(
+    ("step", "form"), [("MS", "%b-%y"), ("D", "%y-%m-%d"), ("100ms", "%M:%S.%f")]
+)
+def test_forms_that_would_be_misread_get_a_message(step, form):
+    times = pd.date_range("2015-01-01 00:01", periods=96, freq=step)
+    with pytest.raises(ValueError, match="cannot be read"):
+        skp.periodogram(pd.DataFrame({"time": times.strftime(form), "v": V[:96]}))
+
+
+def test_times_of_day_pass_midnight():
+    times = pd.date_range("2024-01-20 23:00", periods=N, freq="10s")
+    for labels in (times.strftime("%H:%M:%S"), times.time):
+        assert_reads(pd.DataFrame({"time": labels, "v": V}), 0.1)
+
+
+def test_the_end_of_summer_time_without_a_zone():
+    def log(start, step, n):
+        times = pd.date_range(start, periods=n, freq=step, tz="Europe/Berlin").tz_localize(None)
+        return pd.Series(np.sin(V[:n]), times)
+
+    assert_reads(log("2024-10-26", "h", 72), 1 / 3600, np.sin(V[:72]))
+    with pytest.warns(UserWarning, match="clock change"):
+        skp.periodogram(log("2024-10-27 01:00", "min", 300))
+
+
+def test_a_period_under_a_coarse_clock(rng):
+    times = pd.date_range("2024", periods=200, freq="10s").floor("min")
+    y = np.sin(2 * np.pi * V[:200] / 9) + 0.3 * rng.standard_normal(200)
+    assert skp.find_period(times, y, unit="Hz").period == pytest.approx(90, rel=0.01)
 
 
 @pytest.mark.parametrize(("fs", "tick"), [(0.1, 60), (100, 1 / 64), (100, 1), (3, 1), (24, 1)])

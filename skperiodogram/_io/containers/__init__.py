@@ -19,7 +19,7 @@ from .xarray import read_xarray
 _LABELLED = (
     ("pandas", "Series"),
     ("obspy", "Trace", "Stream"),
-    ("xarray", "DataArray"),
+    ("xarray", "DataArray", "Dataset"),
     ("astropy", "Masked"),
     ("mne", "BaseRaw", "BaseEpochs", "Evoked"),
 )

@@ -45,6 +45,8 @@ def _epoch_values(epochs: Any) -> Array:
             (onset - loaded.tmin + np.array([0, duration])) * loaded.info["sfreq"]
         ).astype(int)
         values[row, :, max(start, 0) : max(stop, start + 1, 0)] = np.nan
+    if bad and (lost := np.flatnonzero(np.isnan(values[:, 0]).mean(axis=1) > 0.5)).size:
+        warn(f"Epochs {lost.tolist()} lie mostly in BAD spans. Drop them, or pass errors='nan'.")
     return values
 
 

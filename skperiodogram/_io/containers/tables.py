@@ -43,7 +43,9 @@ def _time_columns(columns: dict[Any, Any]) -> list[Any]:
     dated = [name for name, column in columns.items() if holds_dates(column)]
     if len(dated) == 2 and all(first_text(columns[name]) for name in dated):
         return dated
-    named = (name for name in filter(looks_like_time, columns) if _runs_like_time(columns[name]))
+    # A column without a name is a saved index.
+    likely = [*filter(looks_like_time, columns), *[""] * ("" in columns)]
+    named = (name for name in likely if _runs_like_time(columns[name]))
     return dated[:1] or list(islice(named, 1))
 
 
@@ -99,6 +101,7 @@ def read_table(data: Any, axis: int | None, time: Any, *, warns: bool) -> Conten
                     "Column 'T' runs one way, so it was taken as the time. If it is, pass "
                     "time='T'; if it is a temperature, rename it."
                 )
+            used += [""] * ("" in names and "" not in used)
             names = [each for each in names if each not in used]
             data = data.drop(columns=used) if is_pandas else data
         elif stamps is None and warns:

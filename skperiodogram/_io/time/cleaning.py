@@ -8,12 +8,10 @@ import numpy as np
 from ..._numerics.checks import warn
 from ..._numerics.typing import Array
 from ..arrays import Signals, with_nan
-from .stamps import Stamps, ticks
+from .stamps import Stamps, keep_their_places, ticks
 
-# Numbers count time if at most this share of their steps goes against the rest,
+# Numbers count time if at most this share of their steps goes against the rest.
 _BACKWARD = 0.1
-# and if sorting leaves this share of the rows beside their neighbours.
-_IN_PLACE = 0.75
 # At most this share of the stamps are strays, and they lie so many spans away from the others.
 _STRAY_SHARE = 0.02
 _STRAY_SPANS = 4
@@ -72,7 +70,7 @@ def without_strays(stamps: Stamps, order: Array) -> Array:
     return order[~is_stray]
 
 
-def _evened(stamps: Stamps) -> Stamps | None:
+def evened(stamps: Stamps) -> Stamps | None:
     """Space rows evenly whose clock ticks more slowly than they come; None if it does not fit."""
     values = stamps.values
     since = ticks(values) if stamps.are_dates else values - values[0]
@@ -93,7 +91,9 @@ def _evened(stamps: Stamps) -> Stamps | None:
     x, y = (about_runs(each, (steps > 0) & ~is_gap) for each in (rows, times))
     if (run[-1] + 1) * _SHORTEST_RUN > len(rows) or not x.any():
         return None
-    step = x @ y / (x @ x)
+    # One repeated stamp, as at the end of summer time, does not change the rate.
+    is_slip = np.ptp(about_runs(times - tick * rows, slice(None))) < 1.5 * tick
+    step = tick if is_slip else x @ y / (x @ x)
     lags = times - step * rows
     misses = about_runs(lags, slice(None))
     if np.ptp(misses) > _MOST_TICKS * tick:
@@ -146,7 +146,7 @@ def cleaned(stamps: Stamps, signals: Signals) -> Cleaned | None:
     copies = _copies(signals, order[kept], ties) if ties.size else ties
     if len(single := np.delete(kept, copies)) < 2:
         return None
-    is_in_place = np.mean(np.abs(np.diff(single.argsort())) == 1) >= _IN_PLACE
+    is_in_place = keep_their_places(single)
     if may_be_labels and not (is_in_place and runs_one_way(values)):
         if known.role != "index":
             warn("The times start over, so they were ignored. Give each record its own column.")
@@ -155,7 +155,7 @@ def cleaned(stamps: Stamps, signals: Signals) -> Cleaned | None:
         return None
     if len(copies) < len(ties) and is_in_place:
         kept = without_strays(known, kept)
-        if even := _evened(known[kept]):
+        if even := evened(known[kept]):
             return Cleaned(order[kept], even)
         single = single[np.isin(single, kept)]
     elif not known.are_counts:

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.typing import Array
-from .text import first_text, parsed
+from .text import first_text, has_full_year, is_time_of_day, parsed, unreadable
 from .units import PERIODS, seconds_in
 
 _MISSING = "nan", "NaT", "<NA>"
+# Rows are all but in order if sorting leaves this share of them beside their neighbours.
+_IN_PLACE = 0.75
+# Times of day that jump by more hours than this have passed midnight.
+_MIDNIGHT = 18
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,32 @@ def _zone_name(zone: Any) -> str | None:
     return getattr(zone, "key", None) or getattr(zone, "zone", None)
 
 
+def keep_their_places(order: Array) -> bool:
+    """Tell whether sorting into this `order` leaves most rows beside their neighbours."""
+    return bool(np.mean(np.abs(np.diff(order.argsort())) == 1) >= _IN_PLACE)
+
+
+def _past_midnight(dates: Array) -> Stamps:
+    """Give times of day, which are all on one date, the days that their order implies."""
+    known = np.isfinite(dates)
+    hours = (dates[known] - dates[known][0]) / np.timedelta64(1, "h")
+    days = np.zeros(len(dates), "m8[D]")
+    days[known] = np.rint((np.unwrap(hours, _MIDNIGHT, period=24) - hours) / 24).astype(int)
+    return Stamps(dates + days)
+
+
+def _from_text(text: Any) -> Stamps:
+    stamps = as_stamps(parsed(text))
+    if is_time_of_day(text):
+        return _past_midnight(stamps.values)
+    # A year of two digits passes for a day, and then only the order of the rows can tell.
+    dates = stamps.values[np.isfinite(stamps.values)]
+    firsts = np.unique(dates, return_index=True)[1]
+    if not has_full_year(text) and len(firsts) > 2 and not keep_their_places(firsts):
+        raise unreadable(text, "the order of year, month and day is unclear")
+    return stamps
+
+
 def _from_zoned(dates: Array, zone: Any) -> Stamps:
     instants = [each and each.astimezone(datetime.UTC).replace(tzinfo=None) for each in dates]
     wall = [each and each.replace(tzinfo=None) for each in dates]
@@ -95,9 +125,8 @@ def _from_objects(stamps: Array) -> Stamps:
     if isinstance(first, datetime.date):
         return Stamps(stamps.astype("M8[us]"))
     if isinstance(first, datetime.time):
-        return Stamps(
-            np.array([each and f"1970-01-01T{each:%H:%M:%S.%f}" for each in stamps], "M8[us]")
-        )
+        text = [each and f"1970-01-01T{each:%H:%M:%S.%f}" for each in stamps]
+        return _past_midnight(np.array(text, "M8[us]"))
     if hasattr(first, "calendar"):
         # Climate models have calendars of their own, in which only months and days are sure.
         months = np.array([12 * (each.year - 1970) + each.month - 1 for each in stamps])
@@ -130,7 +159,7 @@ def as_stamps(times: Any, unit: Any = None) -> Stamps:
         origin = times[~times.mask].ravel()[0] if times.masked else times.ravel()[0]
         return Stamps(_filled((times - origin).sec), 1.0, origin=origin)
     if np.ndim(times) == 1 and first_text(times):
-        times = parsed(times)
+        return _from_text(times)
     dates = getattr(times, "dt", times)
     dtype = getattr(times, "dtype", "")
     if str(dtype).startswith("period"):

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 _DATE_LIKE = re.compile(
-    r"\d+[-/.:]\d+[-/.:]\d|^\d{4}-[01]\d$|\d:\d\d|"
+    r"\d+[-/.:]\d+[-/.:]\d|^\d{4}-[01]\d$|^\d\d?/\d{4}$|\d:\d\d|"
     r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d",
     re.IGNORECASE,
 )
 _DAY_AND_MONTH = re.compile(r"\s*(\d\d?)[-/.](\d\d?)[-/.]")
 _ISO = re.compile(r"\d{4}-\d\d")
+_MINUTES_OR_HOURS = re.compile(r"\s*\d+:\d\d\.\d")
+_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d[\d:.]*(\s*[ap]m)?\s*$", re.IGNORECASE)
 # Empty rows may come first.
 HEAD = 16
 
@@ -42,11 +44,28 @@ def _is_day_first(text: Any) -> bool:
     return bool(pairs[:, 0].max() > 12)
 
 
+def is_time_of_day(text: Any) -> bool:
+    return bool(_TIME_OF_DAY.match(first_text(text) or ""))
+
+
+def has_full_year(text: Any) -> bool:
+    return bool(re.search(r"(?<![\d.:])\d{4}|\d\.\d\d?\.\d{4}", first_text(text) or ""))
+
+
+def unreadable(text: Any, reason: str) -> ValueError:
+    return ValueError(
+        f"The times, from {first_text(text)!r} on, cannot be read: {reason}. Parse them first, as "
+        "with pandas.to_datetime(..., format=...)."
+    )
+
+
 def parsed(text: Any) -> Any:
     """Return the dates. Text that has no library with a parser must be in ISO's form."""
     library = type(text).__module__.partition(".")[0]
     first = first_text(text) or ""
     try:
+        if _MINUTES_OR_HOURS.match(first):
+            raise ValueError("they may be minutes or hours")
         dayfirst = _is_day_first(text)
         if library == "pandas":
             form = "ISO8601" if _ISO.match(first) else None
@@ -65,7 +84,4 @@ def parsed(text: Any) -> Any:
     # polars has exceptions of its own.
     except Exception as error:
         reason = str(error).partition("\n")[0].partition(". ")[0]
-        raise ValueError(
-            f"Times such as {first!r} cannot be read: {reason}. Parse them first, as with "
-            "pandas.to_datetime(..., format=...)."
-        ) from None
+        raise unreadable(text, reason) from None

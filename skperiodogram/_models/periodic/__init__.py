@@ -162,8 +162,8 @@ def search(
     field = without_aliased(raced(samples, without_aliased(field, times), band), times)
     most = max(min(n_free // 6, _MOST_HARMONICS, 16 * _BUDGET // len(times)), count)
     for parent in [field[0], plain][: len(starts)]:
-        if wider := widened(samples, parent, priors, band, most):
-            field = raced(samples, field + wider, band)
+        if more := widened(samples, parent, priors, band, most):
+            field = raced(samples, field + more, band)
     wanderers = _wanderers(samples, field, tallest, noises.white.noise, band)
 
     # 3. The winner is weighed against its half, its double and its strongest harmonic, and so is

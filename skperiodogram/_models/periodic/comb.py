@@ -71,7 +71,7 @@ def widened(
     samples: Samples, parent: Hypothesis, priors: Sequence[WindowPrior], band: Array, most: int
 ) -> list[Hypothesis]:
     """Return the period with all the harmonics that show, up to the `most`, if those are more."""
-    found = []
+    found: list[Hypothesis] = []
     while True:
         rest = Whitened.of(parent.noise, samples.y - parent.signal, samples.groups).y
         if (more := _left_over(rest, parent, band[0], most)) is None:

@@ -1,6 +1,7 @@
 """Periods weighed against each other: aliases, halves and doubles, and what only looks periodic."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 from scipy import special
@@ -71,12 +72,20 @@ def without_aliased(field: list[Hypothesis], times: Array) -> list[Hypothesis]:
     return [field[at] for at in np.flatnonzero((numbers == 1) | ~is_alias.any(axis=1))]
 
 
+def _whole_steps(parent: Hypothesis) -> float:
+    """Return the share of its frequency at which even samples of it repeat exactly, or else 1."""
+    cycles = parent.freq / (2 * parent.basis.nyquist)
+    ratio = Fraction(cycles).limit_denominator(2 * parent.basis.n_waves)
+    slip = abs(ratio - cycles) * 2 * parent.basis.nyquist * parent.basis.times[-1]
+    return 1 / ratio.numerator if ratio and slip < FIRST_STEP else 1
+
+
 def relatives(samples: Samples, parent: Hypothesis, band: Array) -> list[Hypothesis]:
-    """Weigh half the period, twice the period, and that of its strongest harmonic."""
+    """Weigh half the period, twice it, its strongest harmonic's, and that of its samples."""
     found = []
     ones = np.ones(len(parent.weights))
     plain = parent.noise.scaled(parent.weights)
-    for ratio in sorted({0.5, 2, parent.main_harmonic} - {1}):
+    for ratio in sorted({0.5, 2, parent.main_harmonic, _whole_steps(parent)} - {1}):
         if band[0] <= (freq := ratio * parent.freq) <= band[1]:
             # What one period calls outliers may be the other's second eclipse.
             starts = [

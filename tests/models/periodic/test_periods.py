@@ -415,3 +415,10 @@ def test_narrow_pulses_are_no_outliers(rng):
 def test_long_doubles(t, y):
     found = skp.find_period(*(each.astype(np.longdouble) for each in (t, y)), period_range=(1, 10))
     assert found.period == pytest.approx(PERIOD, rel=1e-3)
+
+
+@pytest.mark.parametrize("period", [10, 24, 30])
+def test_pulses_every_so_many_samples_are_no_fraction_of_that(period):
+    t = np.arange(500)
+    y = 8 * (t % period == 7) + 0.3 * np.random.default_rng(2).standard_normal(500)
+    assert skp.find_period(t, y).period == pytest.approx(period, rel=1e-3)
