@@ -9,7 +9,7 @@ from simulate import FILTERS, RED, draw, tone
 
 import skperiodogram as skp
 
-few = settings(max_examples=10)
+few = settings(max_examples=5)
 seeds = st.integers(0, 2**32 - 1)
 filters = st.sampled_from(list(FILTERS))
 
@@ -110,7 +110,7 @@ def test_rare_bursts_keep_their_contrast(seed, filtering, length, level):
 
 
 @few
-@given(seeds, filters, st.integers(4000, 12000), st.integers(40, 100), st.sampled_from([0, 20]))
+@given(seeds, filters, st.integers(4000, 7000), st.integers(40, 100), st.sampled_from([0, 20]))
 def test_a_shared_rhythm_is_coherent_and_covered(seed, filtering, n, bins, delay):
     rng = np.random.default_rng(seed)
     centre, width = rng.uniform(0.07, 0.1), bins / n

@@ -18,8 +18,13 @@ from skperiodogram import windows
 from skperiodogram._models.population import SharedModel
 
 KINDS = [skp.RLSPeriodogram, skp.WindowSelectionCV]
+# The checks fit hundreds of times, so they get windows that have no shape to search.
+QUICK = [skp.RLSPeriodogram(), skp.WindowSelectionCV(["cauchy", "spline"])]
 ESTIMATORS = [
-    kind(model=model) for kind in KINDS for model in ("stationary", "transient", "sparse")
+    *QUICK,
+    skp.RLSPeriodogram("cauchy", model="transient"),
+    skp.WindowSelectionCV(["cauchy"], model="transient"),
+    skp.RLSPeriodogram(model="sparse"),
 ]
 any_signal = pytest.mark.filterwarnings("ignore::skperiodogram.exceptions.ModelMismatchWarning")
 
@@ -40,7 +45,7 @@ def test_scikit_learn_checks(estimator):
     assert [each["check_name"] for each in results if each["status"] == "xfail"] == list(expected)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("estimator", QUICK, ids=repr)
 @pytest.mark.parametrize(
     "check",
     [
@@ -53,8 +58,8 @@ def test_scikit_learn_checks(estimator):
     ],
 )
 @pytest.mark.filterwarnings("ignore:X .* feature names")
-def test_checks_that_check_estimator_leaves_out(kind, check):
-    getattr(estimator_checks, check)(kind.__name__, kind())
+def test_checks_that_check_estimator_leaves_out(estimator, check):
+    getattr(estimator_checks, check)(type(estimator).__name__, clone(estimator))
 
 
 def test_grid_search_lands_beside_the_optimum(case):

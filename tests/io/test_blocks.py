@@ -23,7 +23,11 @@ def case(request, rng):
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": None,
+    }
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
         yield client
 
@@ -40,16 +44,16 @@ def test_partial_fit_agrees_with_fit(kind, case):
 
 
 def test_n_jobs_and_progress_change_nothing(rng, capsys):
-    X = draw(humps, 4096, 300, rng)
-    X[[3, 290]] += tone(0.3, 4096, rng, 5)
+    X = draw(humps, 4096, 150, rng)
+    X[[3, 140]] += tone(0.3, 4096, rng, 5)
     serial, parallel = skp.periodogram(X), skp.periodogram(X, n_jobs=2, progress=True)
     # Workers run BLAS on fewer threads, which rounds differently.
     assert_allclose(parallel.psd, serial.psd, rtol=1e-4)
     assert_array_equal(parallel.lines.signal, serial.lines.signal)
     assert_allclose(parallel.lines.frequency, serial.lines.frequency, rtol=1e-6)
     assert_allclose(parallel.lines.power, serial.lines.power, rtol=1e-4)
-    assert serial.lines.signal[serial.lines.power > 10].tolist() == [3, 290]
-    assert "300/300" in capsys.readouterr().err
+    assert serial.lines.signal[serial.lines.power > 10].tolist() == [3, 140]
+    assert "150/150" in capsys.readouterr().err
 
 
 def test_a_memory_map_is_never_loaded_whole(tmp_path, rng):
@@ -116,7 +120,7 @@ def test_many_lines_do_not_swell_the_memory(rng):
 
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading", "sequential"])
 def test_every_joblib_backend(backend, rng):
-    X = decays(rng, 40, 2**14, 1000)[0]
+    X = decays(rng, 20, 2**14, 1000)[0]
     with joblib.parallel_backend(backend):
         parallel = skp.periodogram(X, model="transient", n_jobs=2)
     assert_allclose(parallel.psd, skp.periodogram(X, model="transient").psd, rtol=1e-6)

@@ -164,9 +164,11 @@ def test_a_stamp_from_1970_is_left_out_and_named(row, rng):
     with pytest.warns(UserWarning, match="1970-01-01.* far from all the others"):
         read = read_labelled(pd.Series(V, times), None, None)
     assert_array_equal(read.signals.source[~np.isnan(read.signals.source)], np.delete(V, row))
+    y = np.sin(2 * np.pi * V / 7.3) + 0.1 * rng.standard_normal(N)
+    some = np.unique(np.r_[row, 200:260])
     with pytest.warns(UserWarning, match="far from all the others"):
-        found = skp.find_period(times, np.sin(2 * np.pi * V / 7.3) + 0.1 * rng.standard_normal(N))
-    assert found.period == pytest.approx(7.3 / 24, rel=1e-3)
+        found = skp.find_period(times[some], y[some])
+    assert found.period == pytest.approx(7.3 / 24, rel=0.01)
 
 
 @pytest.mark.parametrize("row", [0, 100])

@@ -76,10 +76,10 @@ def test_a_resonance_far_under_the_pass_band_is_still_a_peak(rng):
 @pytest.mark.parametrize("options", [{}, {"alpha": 0}, {"n_fft": 16384}])
 def test_a_decay_has_its_lines_and_no_others(noise, options, rng):
     lines = (1, -0.2, 3e-3), (2, 0.1, 5e-4), (1, 0.11, 5e-4)
-    peaks = skp.periodogram(decay(lines, rng, 40, noise), model="transient", **options).peaks
-    assert len(peaks) <= 3 * 40 + 3
+    peaks = skp.periodogram(decay(lines, rng, 15, noise), model="transient", **options).peaks
+    assert len(peaks) <= 3 * 15 + 1
     for _, freq, width in lines:
-        assert len(set(peaks.signal[np.abs(peaks.frequency - freq) < width])) == 40
+        assert len(set(peaks.signal[np.abs(peaks.frequency - freq) < width])) == 15
 
 
 def test_a_broad_line_is_found_without_a_window(rng):

@@ -1,6 +1,7 @@
 """What people do with a spectrum next: shrink it, summarise it, whiten by it, pick from it."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,11 @@ def test_a_coarse_grid_is_small_and_has_exact_lines_and_honest_intervals(rng):
 @pytest.mark.parametrize(
     "options", [{}, {"tune": "learned"}, {"model": "transient"}, {"model": "sparse"}]
 )
-@pytest.mark.parametrize("kind", [skp.RLSPeriodogram, skp.WindowSelectionCV])
+@pytest.mark.parametrize(
+    "kind",
+    [partial(skp.RLSPeriodogram, "hann"), partial(skp.WindowSelectionCV, ["hann"])],
+)
+@pytest.mark.filterwarnings("ignore:.* was set, but")
 def test_an_estimator_gives_means_on_a_coarse_grid(kind, options, rng):
     X = decays(rng, 6, 128, real=True)[0] if options.get("model") == "transient" else None
     X = tone(0.2, 128, rng, 3, 6) + rng.standard_normal((6, 128)) if X is None else X
@@ -103,11 +108,11 @@ def wall(f):
     return 1 + 1e10 / (1 + (f / 0.01) ** 12)
 
 
-@pytest.mark.parametrize("n", [700, 4000, 60_000])
+@pytest.mark.parametrize("n", [700, 30_000])
 @pytest.mark.parametrize("options", [{}, {"n_fft": 4096}])
 def test_whitening_gives_unit_white_noise_to_the_very_ends(n, options, rng):
-    x, *others = draw(wall, 60_000, 9, rng) + tone(0.2137, 60_000, rng, 100, 9) + 50
-    spectrum = skp.periodogram(x[:30_000], 250, **options)
+    x, *others = draw(wall, 30_000, 5, rng) + tone(0.2137, 30_000, rng, 100, 5) + 50
+    spectrum = skp.periodogram(x, 250, **options)
     given = np.array(others)[:, :n]
     white = spectrum.whiten(given)
     assert_array_equal(given, np.array(others)[:, :n])

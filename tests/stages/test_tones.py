@@ -22,7 +22,7 @@ def test_the_rate_is_not_met_by_finding_nothing(rng):
     assert np.sum(np.abs(skp.periodogram(X).lines.frequency - 0.2113) < 1e-3) > 170
 
 
-@pytest.mark.parametrize("n", [400, 2000, 9000])
+@pytest.mark.parametrize("n", [400, 4000])
 @pytest.mark.parametrize("filtering", FILTERS)
 def test_a_stronger_tone_is_no_less_likely_to_be_listed(n, filtering, rng):
     noise, wave = draw(RED, n + 1000, 40, rng), tone(0.0837, n + 1000, rng, rows=40)

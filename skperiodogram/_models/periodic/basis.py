@@ -11,7 +11,7 @@ from ...windows import WindowPrior
 
 # Beyond Nyquist, a harmonic's prior variance falls as this power of its frequency, to this share.
 _ROLL_OFF = 8
-_ALIASED = 0.02
+_ALIASED = 0.01
 
 
 def waves(times: Array, freqs: Array, n_harmonics: int, sidebands: Array) -> Array:

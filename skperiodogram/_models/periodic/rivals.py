@@ -76,8 +76,10 @@ def _whole_steps(parent: Hypothesis) -> float:
     """Return the share of its frequency at which even samples of it repeat exactly, or else 1."""
     cycles = parent.freq / (2 * parent.basis.nyquist)
     ratio = Fraction(cycles).limit_denominator(2 * parent.basis.n_waves)
-    slip = abs(ratio - cycles) * 2 * parent.basis.nyquist * parent.basis.times[-1]
-    return 1 / ratio.numerator if ratio and slip < FIRST_STEP else 1
+    if not ratio:
+        return 1
+    slip = abs(ratio / cycles - 1) * parent.freq * parent.basis.times[-1]
+    return 1 / ratio.numerator if slip < FIRST_STEP else 1
 
 
 def relatives(samples: Samples, parent: Hypothesis, band: Array) -> list[Hypothesis]:

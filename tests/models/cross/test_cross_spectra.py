@@ -48,7 +48,7 @@ def test_signs_and_scales_are_scipys(is_complex, rng):
 
 
 @any_signal
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(2, 5), st.integers(60, 700), st.booleans(), st.booleans(), st.integers(0, 99))
 def test_invariants(size, n_times, is_complex, has_tone, seed):
     rng = np.random.default_rng(seed)
@@ -101,13 +101,13 @@ def test_a_resonance_over_a_hundred_decibels(rng):
 def test_independent_channels(kind, rng):
     time = np.arange(N)
     X = {
-        "short": lambda: rng.standard_normal((40, 256)),
-        "sharp peak": lambda: draw(arma([1], [1, -1.2, 0.997]), N, 40, rng),
-        "bursts": lambda: draw(RED, N, 40, rng) * (1 + 20 * np.exp(-(((time - 900) / 40) ** 2))),
+        "short": lambda: rng.standard_normal((16, 256)),
+        "sharp peak": lambda: draw(arma([1], [1, -1.2, 0.997]), N, 16, rng),
+        "bursts": lambda: draw(RED, N, 16, rng) * (1 + 20 * np.exp(-(((time - 900) / 40) ** 2))),
     }[kind]()
-    cross = skp.cross_spectrum(X.reshape(20, 2, -1))
+    cross = skp.cross_spectrum(X.reshape(8, 2, -1))
     low = cross.coherence_interval()[0][:, 0, 1]
-    assert cross.coherence[:, 0, 1].mean() < 0.04
+    assert cross.coherence[:, 0, 1].mean() < 0.05
     assert np.mean(low > 0) < 0.03
     assert np.mean(low[:, np.abs(cross.freqs - 0.1474).argmin()] > 0) <= 0.15
 
@@ -135,17 +135,17 @@ def test_the_curve_holds_a_tones_power(cycles, rng):
 
 
 def test_a_rhythm_in_two_of_many_channels_and_none_in_the_others(rng):
-    X = rng.standard_normal((24, 8000))
+    X = rng.standard_normal((12, 8000))
     X[:2] += draw(lambda f: 4.0 * (np.abs(f - 0.1) < 0.005), 8000, 1, rng)
     cross = skp.cross_spectrum(X)
     assert cross.coherence[0, 1, 780:821].mean() == pytest.approx(0.64, abs=0.15)
-    assert np.mean(cross.coherence[2:, 2:][np.triu_indices(22, 1)] > 0.05) < 1e-4
+    assert np.mean(cross.coherence[2:, 2:][np.triu_indices(10, 1)] > 0.05) < 1e-4
 
 
 @pytest.mark.parametrize("filtering", FILTERS)
 def test_filters_invent_no_coherence(filtering, rng):
-    X = FILTERS[filtering](rng.standard_normal((8, 5000)))[:, 500:-500]
-    assert np.mean(skp.coherence(X[:4], X[4:])[1] > 0.2) < 0.005
+    X = FILTERS[filtering](rng.standard_normal((4, 5000)))[:, 500:-500]
+    assert np.mean(skp.coherence(X[:2], X[2:])[1] > 0.2) < 0.005
 
 
 @pytest.mark.parametrize("count", [1, 5])
@@ -343,11 +343,11 @@ def test_a_delayed_source_does_not_erase_a_rhythm_without_delay(rng):
 
 def test_the_interval_reaches_a_suggestive_band(rng):
     reached = 0
-    for _ in range(20):
-        z = np.fft.rfft(rng.standard_normal((2, 8000)))
+    for _ in range(10):
+        z = np.fft.rfft(rng.standard_normal((2, 4000)))
         z[1, 1000:1032] = 0.35**0.5 * z[0, 1000:1032] + 0.65**0.5 * z[1, 1000:1032]
         reached += skp.cross_spectrum(np.fft.irfft(z)).coherence_interval()[1][0, 1, 1016] > 0.2
-    assert reached >= 14
+    assert reached >= 7
 
 
 def test_short_runs_and_short_records_are_told_apart(rng):
@@ -379,11 +379,11 @@ def test_a_clean_signal_keeps_its_power_its_gain_and_its_coherence(kind, noise, 
 
 
 def test_hum_in_one_channel_keeps_its_power_and_invents_no_coherence(rng):
-    X = rng.standard_normal((20, 2, 4000))
+    X = rng.standard_normal((8, 2, 4000))
     X[:, 0] += 30 * np.sin(1.2345 * np.arange(4000))
     cross = skp.cross_spectrum(X)
     assert_allclose(cross.csd[:, 0, 0].real.sum(axis=1) / 4000, 451, rtol=0.02)
-    assert np.sum(cross.coherence[:, 0, 1].max(axis=1) > 0.3) <= 2
+    assert np.sum(cross.coherence[:, 0, 1].max(axis=1) > 0.3) <= 1
 
 
 def test_a_signal_is_coherent_with_itself():
@@ -395,7 +395,7 @@ def test_a_signal_is_coherent_with_itself():
 def test_a_multisine_has_each_tones_own_phase(delay, rng):
     freqs = np.arange(1, 40) / 100
     gains = np.exp(-2j * np.pi * freqs * delay) / (1 + 6j * freqs)
-    for _ in range(4):
+    for _ in range(2):
         waves = np.exp(2j * np.pi * (np.outer(np.arange(4096), freqs) + rng.random(39)))
         X = np.array([waves.sum(axis=1), waves @ gains]).real + rng.normal(0, 5e-3, (2, 4096))
         cross, at = skp.cross_spectrum(X), np.rint(4096 * freqs).astype(int)

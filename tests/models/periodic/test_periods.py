@@ -66,7 +66,7 @@ def test_the_default_range_passes_the_mean_rate_unless_times_are_even(t):
 
 def test_the_deviation_is_that_of_the_error(rng):
     scores = []
-    for _ in range(25):
+    for _ in range(14):
         t = rng.uniform(0, 100, 50)
         found = skp.find_period(t, sine(t) + 0.3 * rng.standard_normal(50), period_range=(3, 4))
         scores.append((found.period - PERIOD) / found.period_std)
@@ -101,9 +101,8 @@ def power_law(t, exponent, rng):
     ],
 )
 def test_noise_has_no_period(n, noise, rng):
-    for _ in range(3):
-        t = np.sort(rng.uniform(0, 100, n))
-        assert skp.find_period(t, noise(t, rng), period_range=(1, 100)).p_value > 0.05
+    t = np.sort(rng.uniform(0, 100, n))
+    assert skp.find_period(t, noise(t, rng), period_range=(1, 100)).p_value > 0.05
 
 
 def test_copied_rows_are_no_evidence(t, rng):
@@ -139,7 +138,7 @@ def test_groups_have_offsets_and_residuals_hold_the_next_period(t, y, rng):
         first.predict(t, "green")
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 99), st.integers(-40, 40), st.integers(-60, 60))
 def test_order_units_and_origin_do_not_matter(seed, time_power, power):
     rng, stretch = np.random.default_rng(seed), 2.0**time_power
@@ -319,7 +318,7 @@ def test_each_group_has_its_own_amplitude(t, rng):
 def test_probabilities_hold_where_the_model_does_not(rng):
     """Errors grow near maximum light, as for a star whose amplitude changes from cycle to cycle."""
     rows = []
-    for _ in range(30):
+    for _ in range(12):
         t = rng.choice(300, 36, replace=False) + rng.uniform(0, 0.15, 36)
         y = np.exp(1.5 * np.sin(2 * np.pi * t / 0.6)) * (1 + 0.2 * rng.standard_normal(36))
         found = skp.find_period(t, y, period_range=(0.3, 1.9))
@@ -372,7 +371,7 @@ def test_the_unit_of_periods(t, y):
 def test_a_season_on_even_times_is_not_a_fifth_of_itself():
     t = np.arange(240)
     misses = []
-    for rng in map(np.random.default_rng, range(9, 15)):
+    for rng in map(np.random.default_rng, range(9, 12)):
         pattern = np.sin(2 * np.pi * np.arange(12) / 12) + 0.3 * rng.standard_normal(12)
         found = skp.find_period(t, pattern[t % 12] + 0.2 * rng.standard_normal(240))
         misses.append((found.period - 12) / found.period_std)

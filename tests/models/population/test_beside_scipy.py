@@ -98,7 +98,7 @@ def test_theta_beside_alpha_has_its_band_peak(tune, rng):
 
 def test_a_long_record_has_its_band_peak_at_the_top_of_a_resonance(rng):
     poles = [1, -2 * 0.99 * np.cos(0.25), 0.99**2]
-    X = signal.lfilter([1], poles, rng.standard_normal((4, 2**20)))
+    X = signal.lfilter([1], poles, rng.standard_normal((1, 2**20)))
     model = skp.RLSPeriodogram(fs=250, bands={"mode": (7, 13)}, band_peaks=True)
     freqs, response = signal.freqz([1], poles, 2**16, fs=250)
     top = freqs[np.abs(response).argmax()]

@@ -5,7 +5,7 @@ import warnings
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, signal, stats
@@ -67,7 +67,6 @@ def test_the_smoother_is_the_dense_posterior(rng):
         assert_allclose(smoothed[row], expected, atol=1e-5)
 
 
-@settings(max_examples=20)
 @given(st.integers(2, 6000), st.booleans())
 def test_cells_are_orthonormal_and_hold_a_slope(n_times, is_complex):
     cells = Cells(bins := Bins(n_times, is_complex))
@@ -208,7 +207,7 @@ def test_alpha_runs_from_the_periodogram_to_the_populations_shape(train):
 def test_a_difference_too_weak_for_a_mode_survives(filtering, n_times, rng):
     band = np.abs(fft.rfftfreq(n_times) - 0.1) < 0.016
     losses = []
-    for _ in range(30):
+    for _ in range(12):
         X = np.vstack([draw(lambda f, a=a: 1 + a * bump(f, 0.1), 3 * N, 50, rng) for a in (4, 2)])
         if filtering == "band-pass":
             X = signal.sosfiltfilt(signal.butter(4, (0.05, 0.35), "band", output="sos"), X)
@@ -338,7 +337,6 @@ def test_searches_find_the_window_of_what_is_left(rng):
         assert_allclose(selection.best_estimator_.predict(X[:2]), selection.predict(X[:2]))
 
 
-@settings(max_examples=25)
 @given(st.integers(2, 70), st.integers(1, 14), st.booleans(), st.booleans())
 def test_any_small_input_gives_finite_results(n_times, rows, is_complex, copies):
     rng = np.random.default_rng(n_times)

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, stats
@@ -56,7 +56,6 @@ def test_a_range_is_estimated_nearly_as_well_as_the_whole(is_complex, rng):
     assert 0.9 < np.mean((low < truth) & (truth < high)) < 0.995
 
 
-@settings(max_examples=40)
 @given(st.integers(2, 90), st.booleans(), st.floats(0, 1), st.floats(0, 1))
 def test_transform_is_predict_in_any_range(n_times, is_complex, start, share):
     X = complex_noise(np.random.default_rng(n_times), 24, n_times).reshape(12, 2, -1)

@@ -6,7 +6,7 @@ import warnings
 import dask.array
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, linalg, signal, stats
@@ -129,7 +129,6 @@ def test_no_row_is_stored(tune, rng):
     assert large == pytest.approx(small, rel=0.1)
 
 
-@settings(max_examples=30)
 @given(st.integers(2, 90), st.booleans(), st.integers(0, 9))
 def test_the_average_has_positive_weights_that_keep_the_shape_and_the_power(n, is_complex, seed):
     bins, rng = Bins(n, is_complex), np.random.default_rng(seed)
@@ -142,7 +141,6 @@ def test_the_average_has_positive_weights_that_keep_the_shape_and_the_power(n, i
     assert_allclose(weights @ shape[0], shape[0], rtol=1e-4)
 
 
-@settings(max_examples=25)
 @given(st.integers(2, 70), st.integers(2, 14), st.booleans(), st.booleans())
 def test_any_small_input_gives_finite_results(n_times, rows, is_complex, ragged):
     X = complex_noise(np.random.default_rng(n_times), rows, n_times)

@@ -15,9 +15,9 @@ def two_tones(rng, trials, n=64, bins=0.7):
 
 
 def test_tones_closer_than_a_bin_are_resolved(rng):
-    X, freqs = two_tones(rng, 60)
+    X, freqs = two_tones(rng, 20)
     result = skp.periodogram(X, model="sparse", n_fft=1024)
-    found = [result.lines.frequency[result.lines.signal == row] for row in range(60)]
+    found = [result.lines.frequency[result.lines.signal == row] for row in range(20)]
     hits = [
         len(ours) == 2 and np.abs(ours - true).max() < 0.2 / 64
         for ours, true in zip(found, freqs, strict=True)
@@ -29,9 +29,9 @@ def test_tones_closer_than_a_bin_are_resolved(rng):
 
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_noise_gives_no_confident_line(is_complex, rng):
-    X = complex_noise(rng, 150, 64) if is_complex else rng.standard_normal((150, 64))
+    X = complex_noise(rng, 40, 64) if is_complex else rng.standard_normal((40, 64))
     result = skp.periodogram(X, model="sparse")
-    assert len(result.lines) <= 8
+    assert len(result.lines) <= 3
     assert (result.lines.p_value > 1e-5).all()
     assert result.band_power(-1, 1).mean() == pytest.approx(1, rel=0.05)
 

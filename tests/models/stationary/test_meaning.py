@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import fft, signal
@@ -67,6 +67,7 @@ def event(kind, rng):
     }[kind]()
 
 
+@settings(max_examples=30)
 @given(
     entries,
     st.sampled_from(["tone", "sweep", "ping", "spike", "step", "filtered"]),

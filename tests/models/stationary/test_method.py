@@ -103,7 +103,7 @@ def test_adaptive_false_is_the_likeliest_alpha_everywhere(rng):
     assert_allclose(alone.psd, skp.periodogram(X[0], alpha=alone.alpha).psd, rtol=1e-5)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seeds, st.integers(0, 20), st.booleans())
 def test_rounding_changes_nothing_even_where_samples_tie(seed, gap, is_complex):
     rng = np.random.default_rng(seed)

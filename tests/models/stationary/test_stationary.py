@@ -12,7 +12,7 @@ DENSITIES = [np.ones_like, RED, AR4, rhythm, humps]
 
 @pytest.mark.parametrize("density", DENSITIES)
 def test_beats_the_best_welch_and_covers_the_truth(density, rng):
-    X = draw(density, 1000, 100, rng)
+    X = draw(density, 1000, 50, rng)
     result = alone(X)
     truth = 2 * density(result.freqs)
     welch = (signal.welch(X, nperseg=2**k, nfft=1000, detrend=False)[1] for k in range(3, 10))

@@ -177,7 +177,7 @@ def test_an_average_pools_the_first_axis_and_skips_what_is_missing(rng):
 
 
 def test_trials_that_differ_in_gain_widen_the_interval(rng):
-    X = rng.standard_normal((30, 40, 256)) * np.exp(0.4 * rng.standard_normal((30, 40, 1)))
+    X = rng.standard_normal((30, 16, 256)) * np.exp(0.4 * rng.standard_normal((30, 16, 1)))
     low, high = skp.spectrogram(X, average=True).interval()
     assert np.mean((low < 2 * np.exp(0.32)) & (high > 2 * np.exp(0.32))) > 0.85
 

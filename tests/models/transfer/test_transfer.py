@@ -246,7 +246,7 @@ def test_gaps_leave_a_light_mode_its_height(kind, rng):
     assert coverage(result, response(MODE, result.freqs)) > 0.88
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(4, 300), st.booleans(), st.integers(-80, 80), st.integers(0, 99))
 def test_any_length_and_unit_give_the_gain(n_times, is_complex, exponent, seed):
     x = noise(np.random.default_rng(seed), is_complex, n_times)

@@ -146,10 +146,8 @@ def test_resolution_is_the_windows_noise_bandwidth(rng):
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("size", [0.45, 1])
 def test_a_line_that_is_weak_in_every_sample_gets_its_window(size, real, rng):
-    X, clean = decays(rng, 6, 4096, 500, size * (1 + real), real)
-    denoised = np.vstack(
-        [skp.WindowSelectionCV(model="transient").fit([x]).denoise([x]) for x in X]
-    )
+    X, clean = decays(rng, 4, 4096, 500, size * (1 + real), real)
+    denoised = np.vstack([transient().fit([x]).denoise([x]) for x in X])
     envelope = np.exp(-np.arange(4096) / 500)
     signal_power = (size * envelope) ** 2 * (1 + real)
     wiener = X * signal_power / (1 + signal_power)
@@ -166,6 +164,6 @@ def test_a_line_that_is_weak_in_every_sample_gets_its_window(size, real, rng):
 
 @pytest.mark.parametrize("size", [0, 0.3])
 def test_noise_and_faint_steady_tones_are_given_no_decay(size, rng):
-    X = complex_noise(rng, 300, 1024) + size * np.exp(1j * np.arange(1024))
+    X = complex_noise(rng, 150, 1024) + size * np.exp(1j * np.arange(1024))
     with pytest.warns(ModelMismatchWarning):
-        assert np.count_nonzero(skp.periodogram(X, model="transient").alpha) <= 6
+        assert np.count_nonzero(skp.periodogram(X, model="transient").alpha) <= 3

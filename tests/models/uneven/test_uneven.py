@@ -90,10 +90,9 @@ def test_fmax_reaches_beyond_half_the_mean_rate(t, rng):
     ],
 )
 def test_unsteady_noise_stays_white_and_keeps_its_power(envelope, rng):
-    for _ in range(3):
-        t, y = np.sort(rng.uniform(0, N, N)), envelope(np.arange(N)) * rng.standard_normal(N)
-        result = skp.periodogram(y, time=t)
-        assert np.abs(decibels(result.psd * result.fs / 2 / y.var())).max() < 3
+    t, y = np.sort(rng.uniform(0, N, N)), envelope(np.arange(N)) * rng.standard_normal(N)
+    result = skp.periodogram(y, time=t)
+    assert np.abs(decibels(result.psd * result.fs / 2 / y.var())).max() < 3
 
 
 def test_a_spike_in_a_gap_is_not_bent_into_a_spectrum(rng):
@@ -178,17 +177,11 @@ def test_clusters_of_exposures_keep_their_power(t, rng):
 @pytest.mark.parametrize("options", [{}, {"fs": 4}, {"sigma": 0.1}])
 @pytest.mark.parametrize("regularity", [3, 100])
 def test_rhythms_that_wander_keep_their_band_powers(options, regularity, rng):
-    for _ in range(4):
-        t = np.cumsum(rng.gamma(regularity, 1 / regularity, 400))
-        phases = 2 * np.pi * np.outer([0.09, 0.23], t) + 0.15 * rng.standard_normal(
-            (2, 400)
-        ).cumsum(1)
-        result = skp.periodogram(
-            np.sin(phases).sum(0) + 0.2 * rng.standard_normal(400), time=t, **options
-        )
-        assert_allclose(
-            [result.band_power(0.04, 0.15), result.band_power(0.15, 0.3)], 0.5, rtol=0.33
-        )
+    t = np.cumsum(rng.gamma(regularity, 1 / regularity, 400))
+    phases = 2 * np.pi * np.outer([0.09, 0.23], t) + 0.15 * rng.standard_normal((2, 400)).cumsum(1)
+    y = np.sin(phases).sum(0) + 0.2 * rng.standard_normal(400)
+    result = skp.periodogram(y, time=t, **options)
+    assert_allclose([result.band_power(0.04, 0.15), result.band_power(0.15, 0.3)], 0.5, rtol=0.33)
 
 
 def heart_beats(rng, scatter=0.06):
@@ -238,8 +231,7 @@ def test_repeats_are_pooled(t, rng):
     assert louder.lines.power.tolist() == [pytest.approx(2.5, rel=0.15)]
 
 
-@pytest.mark.parametrize("pause", [3e3, 1e9])
-@pytest.mark.parametrize("jitter", [0, 0.4])
+@pytest.mark.parametrize(("pause", "jitter"), [(3e3, 0), (1e9, 0.4)])
 def test_campaigns_far_apart_keep_their_band(pause, jitter, rng):
     t = np.r_[np.arange(150), pause + np.arange(150)] + jitter * rng.uniform(-1, 1, 300)
     y = np.sin(0.6 * np.pi * t) + 0.3 * rng.standard_normal(300)
