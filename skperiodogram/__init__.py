@@ -19,7 +19,7 @@ from ._results.spectrogram import Spectrogram
 from ._results.spectrum import Spectrum
 from ._results.transfer import TransferFunction
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "CrossSpectra",

@@ -12,13 +12,14 @@ from ._inference.grids import HEADROOM, alpha_grid
 from ._inference.search import best_choice
 from ._numerics.checks import check_count, check_positive
 from ._numerics.shrinkage import marginal_variance
-from ._results.drawing import Display, axes_or_new, pair_of_axes, plain_text
+from ._results.drawing import Display, axes_or_new, density_unit, pair_of_axes, plain_text
+from ._results.spectrum import Spectrum
 from .windows import WindowPrior, _as_prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["Display", "plot_likelihood", "plot_population", "plot_window"]
+__all__ = ["Display", "plot_likelihood", "plot_population", "plot_smoothing", "plot_window"]
 
 _CURVE_DENSITY = 12
 
@@ -116,10 +117,38 @@ def plot_population(
     for index, mode in enumerate(modes[modes.any(axis=1)][: check_count("n_modes", n_modes, 0)]):
         curves += right.plot(freqs, mode, label=f"mode {index + 1}")
         right.legend()
-    left.set(xlabel="Frequency (Hz)", ylabel="PSD (units²/Hz)")
-    right.set(xlabel="Frequency (Hz)", ylabel="One standard deviation (dB)")
+    unit = estimator._setup.unit
+    left.set(xlabel=f"Frequency ({unit})", ylabel=f"PSD ({density_unit(unit)})")
+    right.set(xlabel=f"Frequency ({unit})", ylabel="One standard deviation (dB)")
     left.legend()
     return Display(left.figure, axes, {"curves": curves, "bands": [band]})
+
+
+def plot_smoothing(spectrum: Spectrum, *, ax: Any = None) -> Display:
+    """Draw what was decided for a spectrum: its ``resolution``, above its ``local_alpha``.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        Of several signals, the median is drawn; ``pick`` gives one.
+    ax : pair of matplotlib Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Display
+        With the two axes, and a curve in each.
+    """
+    axes = pair_of_axes(ax, nrows=2, sharex=True)
+    panels = {f"Resolution ({spectrum.unit})": spectrum.resolution, "alpha": spectrum.local_alpha}
+    curves = []
+    for panel, (name, values) in zip(axes, panels.items(), strict=True):
+        rows = np.moveaxis(values, spectrum._axis, -1).reshape(-1, len(spectrum.freqs))
+        median = np.ma.median(np.ma.masked_invalid(rows), axis=0)
+        curves += panel.plot(spectrum.freqs, median)
+        panel.set(ylabel=name, yscale="log" if (median > 0).any() else "linear")
+    axes[1].set(xlabel=f"Frequency ({spectrum.unit})")
+    return Display(axes[0].figure, axes, {"curves": curves})
 
 
 def plot_window(

@@ -77,7 +77,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
         """Return the power spectral densities.
 
         With ``tune="shared"`` each is a weighted average of the signal's own periodogram, with the
-        same weights for all, so they may be averaged and tested bin by bin.
+        same weights for all, so they may be averaged and tested bin by bin. With ``"per_signal"``
+        each is smoothed as suits it alone, and with ``"learned"`` drawn towards those of ``fit``.
+        ``fmin``, ``fmax``, ``bands`` and ``db`` are for ``transform``, and do not apply here.
 
         Parameters
         ----------
@@ -186,7 +188,9 @@ class BasePeriodogram(TransformerMixin, Fitting):
     def score(self, X: Any, y: Any = None) -> float:
         """Return the mean log marginal likelihood of the samples; higher is better.
 
-        It compares any parameters, ``tune`` and ``model`` included, alike in any units.
+        That is how probable `X` is under what ``fit`` chose, with the spectrum itself integrated
+        out. So a grid search needs no labels. It compares any parameters, ``tune`` and ``model``
+        included, alike in any units.
 
         Parameters
         ----------

@@ -52,7 +52,7 @@ tune : {"shared", "per_signal", "learned"}, default="shared"
     signal choose its own, which has less error but flattens weak features. With ``"learned"``, in
     the stationary model, ``fit`` also learns the ways in which each channel's rows vary, and the
     window governs what those leave: the least error for many short epochs, which it draws towards
-    their mean. Only sums are kept of stationary signals.
+    their mean. Only sums are kept of stationary signals; of transient ones, each one's envelope.
 fmin, fmax : float, optional
     The range of frequencies that ``transform`` keeps. With ``tune="learned"`` it is fitted on its
     own, so that what lies beyond the next bins shows in the features only by its leakage. It does

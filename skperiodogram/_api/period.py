@@ -199,6 +199,8 @@ def find_period(
 class PeriodicRegressor(RegressorMixin, BaseEstimator):
     """A periodic function of time, whose period and shape are found by marginal likelihood.
 
+    Once fitted it holds the training times and values, and so does a file that stores it.
+
     Parameters
     ----------
     window : str or WindowPrior, default="auto"

@@ -66,7 +66,8 @@ def periodogram(
         derivative in the stationary model, and tries several in the transient one.
     alpha : float or "ml", default="ml"
         The regularisation: 0 is the periodogram, and larger is smoother. A number is obeyed at
-        every frequency. ``"ml"`` fits it, in the stationary model band by band.
+        every frequency. ``"ml"`` fits it by marginal likelihood: in the stationary model band by
+        band, and in the transient one with the result scaled to keep the decay's size.
     %(model)s
     axis : int, optional
         The time axis: by default the one that the input names, or else the last.

@@ -24,7 +24,8 @@ class RLSPeriodogram(BasePeriodogram):
         derivative in the stationary model, and tries several in the transient one.
     alpha : float or "ml", default="ml"
         The regularisation: 0 is the periodogram, and larger is smoother. A number is obeyed at
-        every frequency. ``"ml"`` fits it, in the stationary model band by band.
+        every frequency. ``"ml"`` fits it by marginal likelihood: in the stationary model band by
+        band, and in the transient one with the result scaled to keep the decay's size.
     %(model)s
     fs : float, optional
         The sampling rate. By default it comes from the input, or else is 1.

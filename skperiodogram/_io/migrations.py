@@ -138,7 +138,7 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
         state["_periodograms"] = _half_bins(
             state["_periodograms"], state["_grid"], len(state["freqs"])
         )
-    if kind == "estimator" and state["fs"] == 1:
+    if kind == "estimator" and state.get("fs") == 1:
         # That was the default, which gave way to the input's own rate unless the bands forbade it.
         setup = state.get("_setup")
         is_kept = setup and setup["layout"].get("rate") and setup["grid"]["fs"] == 1

@@ -86,8 +86,8 @@ def _of_curve(curves: Curves, target: Grid, weights: sparse.csr_array, *, rice: 
     estimate = _sums(psd, weights) + SILENCE
     if rice:
         # The true amplitudes also hold, on average, the power of their own uncertainty.
-        doubt = variance / top
-        psd, variance = psd + doubt, 1 - (psd / (psd + doubt)) ** 2
+        noise = variance / top
+        psd, variance = psd + noise, 1 - (psd / (psd + noise)) ** 2
     power = _sums(psd, weights) + SILENCE
     resolution = curves.detail("resolution") * curves.grid.fs
     share = _sums(background, weights) / estimate
@@ -100,10 +100,10 @@ def _of_curve(curves: Curves, target: Grid, weights: sparse.csr_array, *, rice: 
     }
     if "ratio" in curves.details:
         ratio, noise = _measured(curves, weights, background)
-        factor, doubt = _judged(curves, target, ratio, noise)
+        factor, log_variance = _judged(curves, target, ratio, noise)
         shared = _sums(psd * np.sqrt(curves.detail("shared_variance")), weights) / power
         details |= {
-            "variance": np.maximum(details["variance"], share**2 * doubt),
+            "variance": np.maximum(details["variance"], share**2 * log_variance),
             "centre": 1 + share * (factor - 1).clip(-0.999),
             "ratio": ratio,
             "bin_variance": noise.clip(SILENCE**0.5),
@@ -124,12 +124,12 @@ def _of_periodogram(curves: Curves, smooth: Curves) -> Curves:
     share = curves.detail("background_share")
     noise = psd**2 * (share * (2 - share) * curves.detail("bin_variance"))
     centre, variance = _log_normal(_sums(noise, weights * weights) / total / total)
-    # The curve's own doubt includes what gaps may hide.
-    doubt = _variance_of_sums(curves, weights, psd * np.sqrt(curves.detail("variance")))
+    # The curve's own variance includes what gaps may hide.
+    of_curve = _variance_of_sums(curves, weights, psd * np.sqrt(curves.detail("variance")))
     widths = np.maximum(np.diff(edges) / curves.grid.fs, 1 / curves.grid.n_fft)
     details = smooth.details | {
         "centre": centre,
-        "variance": np.maximum(variance, doubt / total / total),
+        "variance": np.maximum(variance, of_curve / total / total),
         "resolution": np.tile(widths, (len(means), 1)),
         "ratio": smooth.details["ratio"] * smooth.psd / means,
     }

@@ -61,7 +61,7 @@ def plain_text(text: Any) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def _density_unit(unit: str) -> str:
+def density_unit(unit: str) -> str:
     return f"units²/{unit}" if unit.endswith("Hz") else f"units² · {time_name(unit)}"
 
 
@@ -147,7 +147,7 @@ def draw_spectrum(
             heights = shown(1.5 * np.interp(at, freqs, psd))
             marks = ax.plot(at, heights, "v", ms=5, color=colour, label="lines" if alone else "")
             artists["markers"] += marks
-    unit = _density_unit(spectrum.unit)
+    unit = density_unit(spectrum.unit)
     ax.set(
         xlabel=f"Frequency ({spectrum.unit})",
         ylabel=f"PSD (dB re 1 {unit})" if db else f"PSD ({unit})",
@@ -226,7 +226,7 @@ def draw_spectrogram(
         **style,
     }
     image = ax.pcolormesh(times, result.freqs, decibels, **style)
-    label = f"PSD (dB re 1 {_density_unit(result.unit)})"
+    label = f"PSD (dB re 1 {density_unit(result.unit)})"
     ax.figure.colorbar(image, ax=ax, label="Change from the baseline (dB)" if is_change else label)
     seconds = time_name(result.unit) + "s" * result.unit.startswith("1/")
     ax.set_xlabel("Time" if times.dtype.kind == "M" else f"Time ({seconds})")

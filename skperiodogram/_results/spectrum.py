@@ -15,12 +15,14 @@ from .._io.stored import current, stamped
 from .._io.time.units import PERIODS, in_unit
 from .._models.base import Model
 from .._models.estimate import Estimate
-from .._numerics.checks import check_switch, import_optional
+from .._numerics.checks import check_switch
 from .._numerics.typing import Array
 from .bands import banded
 from .curves import Curves
 from .drawing import Display, draw_spectrum
+from .export import as_frame, as_xarray
 from .intervals import bounds, deviations
+from .local_alpha import local_alphas
 from .notebook import PeakTable, spectrum_html
 from .slopes import fit_slopes
 from .summary import Summary, summarise
@@ -59,7 +61,7 @@ class Spectrum:
         The most probable prior. None for a signal without any power.
     alpha : float or ndarray
         Its regularisation. Where that is chosen band by band, this is the likeliest single value,
-        and `resolution` shows what was used.
+        and `local_alpha` and `resolution` show what was used.
     ar_order : float or ndarray
         Mean order of the autoregression that shaped the curve, times its probability.
     noise_variance : float or ndarray
@@ -156,6 +158,11 @@ class Spectrum:
         """The effective resolution at each frequency: the width that is averaged over there."""
         widths = np.broadcast_to(self._details["resolution"], self._rows.shape)
         return self._over_freqs(widths.astype(float) * self.fs)
+
+    @property
+    def local_alpha(self) -> Array:
+        """The `alpha` at which `window` has the `resolution`: the one chosen at each frequency."""
+        return self._over_freqs(local_alphas(self._curves, varies=self.model == "stationary"))
 
     @property
     def edges(self) -> Array:
@@ -442,28 +449,7 @@ class Spectrum:
         DataArray
             A copy of the values.
         """
-        xarray = import_optional("xarray", "Spectrum.to_xarray")
-        count = len(self._shape)
-        dims = list(
-            self._dims
-            or {1: ["signal"], 2: ["epoch", "channel"]}.get(
-                count, [f"dim_{k}" for k in range(count)]
-            )
-        )
-        coords: dict[Any, Any] = {
-            "frequency": ("frequency", self.freqs, {"units": self.unit}),
-            **self._coords,
-        }
-        if self.names is not None and dims:
-            coords.setdefault(dims[-1], ((dims[-1],), np.fromiter(self.names, object)))
-        dims.insert(self._axis % (count + 1), "frequency")
-        if level is not None:
-            coords |= {
-                name: (dims, each)
-                for name, each in zip(("low", "high"), self.interval(level), strict=True)
-            }
-        attrs = {"fs": self.fs, "model": self.model}
-        return xarray.DataArray(self.psd, coords, dims, "psd", attrs).copy()
+        return as_xarray(self, level)
 
     def to_frame(self, level: float | None = None) -> Any:
         """Return a pandas DataFrame with the frequencies as index and a column for each signal.
@@ -479,17 +465,7 @@ class Spectrum:
         DataFrame
             A copy of the values.
         """
-        pandas = import_optional("pandas", "Spectrum.to_frame")
-        index = pandas.Index(self.freqs, name="frequency")
-        columns = pandas.Index(self._labels())
-        if level is None:
-            return pandas.DataFrame(self._rows.T, index, columns, copy=True)
-        tables = dict(
-            zip(("psd", "low", "high"), (self._rows, *self._interval(level)), strict=True)
-        )
-        frames = {name: pandas.DataFrame(rows.T, index, columns) for name, rows in tables.items()}
-        frame = pandas.concat(frames, axis=1)
-        return frame if self._shape else frame.set_axis(list(tables), axis=1)
+        return as_frame(self, level)
 
     def plot(
         self,

@@ -193,21 +193,21 @@ def _headings(heights: Array, variances: Array, distances: Array, slopes: Array)
 def _rise(bands: _Means, noise: Array | None, slopes: Array | None) -> tuple[Array, Array]:
     """Return how far each band rises above its sides: in nepers, and in deviations."""
     heights, variances = _heights(bands, noise)
-    sides, doubts = heights[_NEAR], variances[_NEAR]
+    sides, side_variances = heights[_NEAR], variances[_NEAR]
     if slopes is not None:
-        sides, doubts = _headings(heights, variances, bands.distances, slopes)
-    discord = (sides[0] - sides[1]) / np.sqrt(doubts.sum(axis=0))
+        sides, side_variances = _headings(heights, variances, bands.distances, slopes)
+    discord = (sides[0] - sides[1]) / np.sqrt(side_variances.sum(axis=0))
     left = (1 + discord * np.abs(discord) / (discord**2 + _DISCORD**2)) / 2
     shares = np.array([left, 1 - left])
     level = (shares * sides).sum(axis=0)
     rise = heights[_BAND] - level
-    own, doubt = variances[_BAND], (shares**2 * doubts).sum(axis=0)
+    own, theirs = variances[_BAND], (shares**2 * side_variances).sum(axis=0)
     if noise is not None:
-        return 2 * np.log(heights[_BAND] / level), rise / np.sqrt(own + doubt)
+        return 2 * np.log(heights[_BAND] / level), rise / np.sqrt(own + theirs)
     # The root of the deviance of two gamma variables, which is fair to a high and narrow peak.
     with np.errstate(invalid="ignore"):
-        pooled = np.logaddexp(rise + np.log(doubt), np.log(own)) - np.log(own + doubt)
-    deviance = 2 * (pooled / doubt + (pooled - rise) / own)
+        pooled = np.logaddexp(rise + np.log(theirs), np.log(own)) - np.log(own + theirs)
+    deviance = 2 * (pooled / theirs + (pooled - rise) / own)
     return rise, np.sign(rise) * np.sqrt(deviance.clip(0))
 
 

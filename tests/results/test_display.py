@@ -110,3 +110,23 @@ def test_very_many_signals_are_drawn_by_their_median(rng):
 
 def test_a_dead_channel_can_be_shown():
     assert "<img" in skp.periodogram(np.ones(300))._repr_html_()
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize(
+    ("window", "alpha"), [("spline", 1e-7), ("spline", 1e-4), ("cauchy", 1e-5)]
+)
+def test_the_local_alpha_of_a_number_is_that_number(window, alpha, is_complex, rng):
+    x = rng.standard_normal((4000, 2)) @ [1, 1j if is_complex else 0]
+    result = skp.periodogram(x, window=window, alpha=alpha)
+    assert np.median(result.local_alpha) == pytest.approx(alpha, rel=0.3)
+
+
+def test_the_smoothing_is_drawn_and_is_lightest_at_a_tone(rng):
+    x = np.sin(0.4 * np.pi * np.arange(2000)) + rng.standard_normal(2000)
+    result = skp.periodogram(np.c_[x], 100, axis=0)
+    resolution, alpha = (
+        each.get_ydata() for each in skp.plotting.plot_smoothing(result).artists_["curves"]
+    )
+    assert np.array_equal(resolution, result.resolution[:, 0])
+    assert alpha[400] < 1e-4 * alpha[800]

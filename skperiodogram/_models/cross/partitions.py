@@ -111,11 +111,11 @@ class Partitions:
             widest = np.maximum(spread(widest, len(own)), ndimage.maximum_filter1d(own, 3))
         return reduce(spread, reversed(self.skipped), widest)
 
-    def correction(self, sums: Array, doubt: float = 0) -> Array:
+    def correction(self, sums: Array, pseudocount: float = 0) -> Array:
         """Return the posterior mean of the whitened matrix in the finest cells, given `sums`.
 
         Powers are mixed by their logs, so that a loud cell does not drown its neighbours. Each
-        cell gets `doubt` more values, which say that the estimate is right.
+        cell gets `pseudocount` more values, which say that the estimate is right.
         """
         coherency = np.eye(sums.shape[-1], dtype=complex)[None]
         logs = np.zeros((1, sums.shape[-1]))
@@ -132,8 +132,8 @@ class Partitions:
             logs = spread(logs, len(level))
             cells = np.flatnonzero(change > _NEGLIGIBLE)
             scatter = level[cells] / count[cells, None, None]
-            if doubt:
-                share = doubt / (doubt + posterior.count[cells, :, None])
+            if pseudocount:
+                share = pseudocount / (pseudocount + posterior.count[cells, :, None])
                 scatter += share * (np.eye(sums.shape[-1]) - scatter)
             own, own_logs = posterior.correction(scatter, cells)
             coherency[cells] += stop[cells, None, None] * (own - np.eye(sums.shape[-1]))

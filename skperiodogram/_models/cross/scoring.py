@@ -55,8 +55,8 @@ def smoothed(sums: Array, counts: Counts, pilots: Iterable[Pilot]) -> tuple[Arra
         if partitions.change.max() < _SETTLED:
             break
         # A second fit of the same cells gives peaks back their height.
-        for doubt in (0, sums.shape[-1]):
-            factor = np.linalg.cholesky(partitions.correction(sums, doubt))
+        for pseudocount in (0, sums.shape[-1]):
+            factor = np.linalg.cholesky(partitions.correction(sums, pseudocount))
             root = root @ factor
             sums = _whitened(sums, np.linalg.inv(factor))
     noise = np.maximum(noise, partitions.suspicion)

@@ -135,14 +135,14 @@ def search(
     basis = Basis(times, shapes, nyquist=nyquist, windows=shaped)
 
     # 1. The best peaks of the scan, in white noise and, if the samples have any, in red.
-    tame, caution = clipped(samples)
-    noises = fit_noise(samples, tame, ones)
+    winsorized, robust = clipped(samples)
+    noises = fit_noise(samples, winsorized, ones)
     field = []
-    starts = [ones, caution][: 1 + (np.ptp(caution) > 0)]
+    starts = [ones, robust][: 1 + (np.ptp(robust) > 0)]
     kinds = [noises.white, noises.red][: 1 + noises.is_red]
     # The signal itself passes for extra scatter, which would silence a few precise samples.
     if np.quantile(noises.white.noise.variances / samples.errors, 0.9) > _UNDERRATED:
-        kinds.insert(0, Whitened.of(Noise(times, samples.errors), tame, groups))
+        kinds.insert(0, Whitened.of(Noise(times, samples.errors), winsorized, groups))
     for data in kinds:
         freqs, curve = peaks(times, data, low, high, np.clip(_BUDGET // len(times), 6, _PEAKS))
         found = _finalists(basis, data, freqs.clip(*band), band)
@@ -189,7 +189,7 @@ def search(
         field = [each for each in field if each.freq <= high]
 
     # 5. Noise alone gets the same care.
-    null = max(evidence_of_noise(samples, each) for each in (caution, best.weights))
+    null = max(evidence_of_noise(samples, each) for each in (robust, best.weights))
     if best.freq * times[-1] < _FEW_CYCLES:
         wider = window_shapes(DEFAULT_WINDOWS, _DRIFT_HARMONICS * shapes.shape[1])[1]
         null = np.logaddexp(null, evidence_of_drift(samples, best, wider))

@@ -62,7 +62,7 @@ def _peaks(log_shape: Array, bins: Bins) -> Array:
     return log_shape - bins.swept(np.maximum, bins.swept(np.minimum, log_shape, *_PEAK), *_PEAK)
 
 
-def _doubt(ratio: Array, peaks: Array, bins: Bins) -> Array:
+def _squared_bias(ratio: Array, peaks: Array, bins: Bins) -> Array:
     """Return the variance that lets an interval reach a periodogram with this `ratio` to the curve.
 
     A few bins are weak evidence, so a row keeps some of the `peaks` of the mean that it lacks.
@@ -236,9 +236,9 @@ class LearnedModel(SharedModel):
             psd = fit * scale
         errors = None
         if detailed:
-            doubt = _doubt(part.power / psd, _peaks(log_shape, bins), bins)
-            doubt += self._of_rows(self.common.variance, part, channels)
-            errors = errors_at(leverage, part, doubt)
+            bias = _squared_bias(part.power / psd, _peaks(log_shape, bins), bins)
+            bias += self._of_rows(self.common.variance, part, channels)
+            errors = errors_at(leverage, part, bias)
         return Smoothed(part, Smooth(psd, np.zeros(len(psd)), errors), choice.window, choice.alpha)
 
     def typicality(self, block: Block, tuning: Tuning) -> Array:

@@ -143,8 +143,10 @@ def analyse(y: Array, sampling: Sampling, errors: Array, options: Options) -> An
         if change < _TOLERANCE and index > _SEARCHES[-2]:
             break
     # The scatter is white, and well known even where it hides the rest.
-    doubt = 1 + (1 / information - 1) * (psd / (psd + scatter * flat)) ** 2
+    overdispersion = 1 + (1 / information - 1) * (psd / (psd + scatter * flat)) ** 2
     columns -= trends @ np.linalg.lstsq(trends, columns)[0]
     periodogram = with_plain_peaks(part.power[0], drawn_from, sampling, columns)
-    part = replace(part, power=periodogram[None] + scatter * flat, doubt=single(doubt[None]))
+    part = replace(
+        part, power=periodogram[None] + scatter * flat, overdispersion=single(overdispersion[None])
+    )
     return Analysis(part, fit, p_values, psd, scatter + errors)

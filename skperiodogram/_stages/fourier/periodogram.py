@@ -36,7 +36,7 @@ class Periodograms:
     """The Fourier sums behind `power`, unless that is a mean or was corrected."""
     known_bursts: Bursts | None = None
     n_repeats: int = 1
-    doubt: Array = field(default_factory=lambda: np.ones((1, 1), np.float32))
+    overdispersion: Array = field(default_factory=lambda: np.ones((1, 1), np.float32))
     """A further factor on the variance. It widens intervals and tests, but does not smooth."""
     shared_variance: Array = field(default_factory=lambda: np.zeros((1, 1), np.float32))
     """The relative variance, from the scatter of repeats, that no average over frequency lowers."""
@@ -64,7 +64,7 @@ class Periodograms:
     @property
     def inflation(self) -> Array:
         """The factor on the variance that `dof` and `bursts` leave out."""
-        return self.doubt * variance_inflation(self.seen).astype(np.float32)
+        return self.overdispersion * variance_inflation(self.seen).astype(np.float32)
 
     @property
     def grid(self) -> Grid:

@@ -55,7 +55,7 @@ class _Batch:
     curves: Array
     """The power; the root of its product with that `_APART` bins away; and one over `dof`."""
     traits: Array
-    """The mean `seen`, `lobe` and `doubt`, and the two kinds of likeness."""
+    """The mean `seen`, `lobe` and `overdispersion`, and the two kinds of likeness."""
 
     @classmethod
     def of(cls, part: Periodograms) -> "_Batch":
@@ -68,7 +68,7 @@ class _Batch:
         product = np.einsum("rf,rf->f", power, beside) / beside.sum(axis=0) * mean
         curves = mean, np.sqrt(product), (1 / part.dof).mean(axis=0)
         likeness = np.zeros(2) if part.sums is None else likeness_of(part.sums.values)
-        traits = np.r_[part.seen.mean(), part.lobe.mean(), part.doubt.mean(), likeness]
+        traits = np.r_[part.seen.mean(), part.lobe.mean(), part.overdispersion.mean(), likeness]
         return cls(part.bins, len(power), unit, np.array(curves), traits)
 
     def __add__(self, other: "_Batch") -> "_Batch":
@@ -103,7 +103,7 @@ def pooled(parts: Iterable[Periodograms]) -> Periodograms | None:
     bins = total.bins
     count = total.n_repeats
     power, roots, noise = total.curves
-    seen, lobe, doubt, mixing, overlap = total.traits
+    seen, lobe, overdispersion, mixing, overlap = total.traits
 
     # The relative variance of a repeat's loudness, at each frequency.
     scatter = bins.blur((roots / (power + SILENCE)) ** 2 - 1, *_SPANS)
@@ -121,6 +121,6 @@ def pooled(parts: Iterable[Periodograms]) -> Periodograms | None:
         seen * one,
         lobe * one,
         n_repeats=count,
-        doubt=single(doubt * dependence * one),
+        overdispersion=single(overdispersion * dependence * one),
         shared_variance=single(scatter / max(count - 1, 1))[None],
     )

@@ -100,7 +100,7 @@ def find_lines(part: Periodograms, rate: float) -> tuple[Lines, Array]:
     power = part.power.copy()
     # The bin at Nyquist is its own mirror image.
     power[:, -1] /= 1 if bins.is_complex or bins.n_fft % 2 else 2
-    dof = part.dof / part.doubt
+    dof = part.dof / part.overdispersion
     lines = Lines.none()
     covered = np.zeros(power.shape, bool)
     for scale in range(

@@ -91,8 +91,8 @@ def with_autoregression(
     for each in shape.weights[1:]:
         each[rows] += share * (1 - each[rows])
     if isinstance(shape.spread, np.ndarray):
-        doubt = single(np.maximum(special.expit(-saving[rows] / _CAUTION), 1 - share))
-        shape.spread[rows] = doubt * (shape.spread[rows] + share * gap**2)
+        kept = single(np.maximum(special.expit(-saving[rows] / _CAUTION), 1 - share))
+        shape.spread[rows] = kept * (shape.spread[rows] + share * gap**2)
         leverage = np.zeros_like(shape.spread)
         leverage[rows] = density * (share / (bins.n_fft / 2))
         shape = shape._replace(leverage=leverage)
