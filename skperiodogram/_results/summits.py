@@ -37,7 +37,7 @@ _DISCORD = 1.2
 # Sides that head for levels so many nepers apart, beyond their noise, lie about a cliff.
 _CLIFF = 0.5
 # The tries in each half-width of the axis; benchmarks/peaks_and_slopes.py measures the false peaks.
-_TRIES = 0.06
+_TRIES = 0.15
 
 
 class Summits(NamedTuple):
@@ -131,7 +131,7 @@ class _Bands:
             return whole
         size = len(self._place)
         below = np.searchsorted(self._sorted, rows + 1j * levels) - rows * size
-        return whole * (2 * (1 - below / size)).clip(max=1)
+        return whole * (1 - below / size)
 
     @cached_property
     def _sorted(self) -> Array:

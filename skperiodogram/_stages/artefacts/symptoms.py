@@ -60,14 +60,14 @@ def spiky(x: Array, share: float = 1.0) -> Array:
     return found
 
 
-def with_dropouts(x: Array, counts: Array) -> Array:
-    """Tell which rows, of so many samples, have some zeros far outside the range of the rest."""
-    found = np.logical_not(x.all(axis=1))
-    x, counts = x[found], counts[found]
-    others = np.count_nonzero(x, axis=1)
+def with_dropouts(x: Array, observed: Array | None) -> int:
+    """Count the rows that have some zeros, `observed` ones, far outside the range of the rest."""
+    if not (is_zero := x == 0).any():
+        return 0
+    others = x.shape[1] - is_zero.sum(axis=1)
+    zeros = (is_zero if observed is None else is_zero & observed).sum(axis=1)
     level = squared_modulus(x.sum(axis=1) / others.clip(1))
     variance = energy(x) / others.clip(1) - level
     # Two levels and nothing else are a switch.
     is_far = (_CONSTANT * level < variance) & (_DROPOUT**2 * variance < level)
-    found[found] = is_far & (others < counts) & (2 * others > counts)
-    return found
+    return int(np.sum(is_far & (zeros > 0) & (zeros < others)))
