@@ -1,6 +1,6 @@
 """Time and memory, beside SciPy, MNE and one bare FFT.
 
-python benchmarks/speed.py [peers] [awkward] [pipeline] [scale] [cores] [dask] [night]
+python benchmarks/speed.py [peers] [awkward] [pipeline] [steps] [scale] [cores] [dask] [night]
 """
 
 import sys
@@ -8,6 +8,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from copy import copy
 from functools import partial
 from pathlib import Path
 
@@ -80,6 +81,24 @@ def pipeline():
         for name, call in calls.items()
     ]
     print_table(["Times in ms", "120 epochs", "One epoch"], rows)
+
+
+def steps():
+    columns = []
+    for shape in [(1, 1000), (3000, 500), (1, 5_760_000)]:
+        X = eeg(shape)
+        spectrum = skp.periodogram(X)
+        calls = {
+            "`periodogram`": partial(skp.periodogram, X),
+            "The same with `n_fft=200`": partial(skp.periodogram, X, n_fft=200),
+            # A copy has not yet kept its peaks.
+            "`peaks`": lambda spectrum=spectrum: copy(spectrum).peaks,
+            "`summary`": spectrum.summary,
+            "`whiten`": partial(spectrum.whiten, X),
+        }
+        columns.append([f"{1e3 * best_time(call, 2):.1f}" for call in calls.values()])
+    header = ["Times in ms", "1000 samples", "3000 epochs of 500", "A night, 5.76 million"]
+    print_table(header, list(zip(calls, *columns, strict=True)))
 
 
 def awkward():
@@ -176,6 +195,6 @@ def dask():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Iterative multi-taper")
-    runs = {run.__name__: run for run in (peers, awkward, pipeline, scale, cores, dask, night)}
+    runs = {run.__name__: run for run in (peers, awkward, pipeline, steps, scale, cores, dask, night)}
     for name in sys.argv[1:] or runs:
         runs[name]()
