@@ -195,6 +195,8 @@ def dask():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Iterative multi-taper")
-    runs = {run.__name__: run for run in (peers, awkward, pipeline, steps, scale, cores, dask, night)}
+    runs = {
+        run.__name__: run for run in (peers, awkward, pipeline, steps, scale, cores, dask, night)
+    }
     for name in sys.argv[1:] or runs:
         runs[name]()

@@ -76,9 +76,11 @@ class BasePeriodogram(TransformerMixin, Fitting):
     def predict(self, X: Any, freqs: ArrayLike | None = None) -> Any:
         """Return the power spectral densities.
 
-        With ``tune="shared"`` each is a weighted average of the signal's own periodogram, with the
-        same weights for all, so they may be averaged and tested bin by bin. With ``"per_signal"``
-        each is smoothed as suits it alone, and with ``"learned"`` drawn towards those of ``fit``.
+        With ``tune="shared"`` each is a weighted average of the signal's own periodogram. The
+        weights are the same for all, so the curves may be averaged and tested bin by bin; but a
+        tone or a dip that one signal plainly shows, and training did not, stays sharper. With
+        ``"per_signal"`` each is smoothed as suits it alone, and with ``"learned"`` drawn towards
+        those of ``fit``.
         ``fmin``, ``fmax``, ``bands`` and ``db`` are for ``transform``, and do not apply here.
 
         Parameters
@@ -189,8 +191,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
         """Return the mean log marginal likelihood of the samples; higher is better.
 
         That is how probable `X` is under what ``fit`` chose, with the spectrum itself integrated
-        out. So a grid search needs no labels. It compares any parameters, ``tune`` and ``model``
-        included, alike in any units.
+        out. So a grid search needs no labels. It ranks ``window``, ``alpha``, ``tune`` and ``model``
+        alike in any units. What only shapes the output, as ``bands`` does, leaves it unchanged.
 
         Parameters
         ----------

@@ -59,7 +59,7 @@ fmin, fmax : float, optional
     not cut the ``bands``.
 bands : dict, optional
     Make ``transform`` return band powers, such as ``{"alpha": (8, 12)}``. In the stationary model
-    they are unsmoothed, like :meth:`Spectrum.band_power`, so setting the window or ``alpha`` warns.
+    they are unsmoothed, like :meth:`Spectrum.band_power`, so the window and ``alpha`` play no part.
     A strong tone's lobe reaches up to four bins into the next band.
 relative : bool, default=False
     Make ``transform`` divide by the power between ``fmin`` and ``fmax``.
@@ -75,7 +75,8 @@ band_peaks : bool, default=False
 slope : bool or (float, float), default=False
     Add :meth:`Spectrum.slope`, over this range or between ``fmin`` and ``fmax``.
 summary : bool, default=False
-    Add the five numbers of :meth:`Spectrum.summary`, between ``fmin`` and ``fmax``.""",
+    Add the five numbers of :meth:`Spectrum.summary`, between ``fmin`` and ``fmax``. With
+    ``rebin=1`` they come with the mean PSD alone.""",
     "attributes": """\
 window_ : WindowPrior
     The prior, with all its shape parameters set.

@@ -58,10 +58,11 @@ class WindowSelectionCV(BasePeriodogram):
     Attributes
     ----------
     best_estimator_ : RLSPeriodogram
-        Fitted, with `best_params_`.
+        Fitted, with `best_params_`. It predicts as this does, except with ``tune="per_signal"``,
+        under which each signal here picks its own window among the candidates.
     best_params_ : dict
-        The selected ``window`` and ``alpha``, which is ``"ml"`` unless a number would give the same
-        result. `alpha_` has the number.
+        The selected ``window`` and ``alpha``. Without a grid of `alphas` that is ``"ml"``, except
+        with ``adaptive=False`` in the stationary model; `alpha_` has the number.
     best_score_ : float
         The highest ``mean_test_score``.
     best_index_ : int

@@ -130,6 +130,9 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
     if kind == "spectrum":
         details = state["_details"].items()
         state["_details"] = {"own" if name == "halves" else name: each for name, each in details}
+        state["_n_fft"] = state["_grid"]["n_fft"]
+        if state["model"] == "stationary":
+            state["_details"]["adapts"] = np.ones(len(state["_rows"]))
         if state["model"] == "transient":
             details = state["_details"]
             medians = np.median(state["_rows"], axis=1) / np.log(2)

@@ -111,6 +111,7 @@ class LogSpectrumModel(Model):
                 list_lines(estimate, part, *self._lines(part), grid)
         add_means(estimate, offsets, grid)
         if detailed:
+            estimate.details["adapts"] = np.full(len(offsets), float(self.adapts(tuning)))
             add_own_power(estimate, own_power(parts, offsets, grid))
         return estimate
 

@@ -9,16 +9,16 @@ from .._numerics.typing import Array
 from .curves import Curves
 
 
-def local_alphas(curves: Curves, *, varies: bool) -> Array:
-    """Return each row's `alpha` at each frequency: the row's own, unless it `varies`."""
+def local_alphas(curves: Curves, n_fft: int) -> Array:
+    """Return each row's `alpha` at each frequency; `n_fft` is that of the analysis."""
     found = np.repeat(curves.details["alpha"][:, None], curves.grid.size, axis=1)
-    windows = curves.details["window"]
-    if not varies:
+    if not curves.details.get("adapts", np.zeros(1)).any():
         return found
-    groups = lag_groups(curves.grid.n_fft // 2 + 1)
+    windows = curves.details["window"]
+    groups = lag_groups(n_fft // 2 + 1)
     for window in {id(each): each for each in windows if each is not None}.values():
         rows = np.array([each is window for each in windows])
-        penalty = window._checked_penalty(groups.centres, curves.grid.n_fft)
+        penalty = window._checked_penalty(groups.centres, n_fft)
         alphas = alpha_grid(penalty, density=8)
         # A window's bandwidth is one over its sum, over the lags of either sign.
         sums = 2 * window_weights(penalty, alphas[:, None]) @ groups.sizes

@@ -87,6 +87,7 @@ class Spectrum:
     ) -> None:
         self._shape = shape
         self._axis = labels.axis
+        self._n_fft = model.options.n_fft
         self._rice = model.rice_errors and "centre" not in estimate.details
         self.model = model.options.model
         self.fs = grid.fs
@@ -155,14 +156,21 @@ class Spectrum:
 
     @property
     def resolution(self) -> Array:
-        """The effective resolution at each frequency: the width that is averaged over there."""
+        """The width that is averaged over at each frequency, in `unit` and in the shape of `psd`.
+
+        It is no finer than the grid, and halves at a real signal's ends, which mirror the axis.
+        """
         widths = np.broadcast_to(self._details["resolution"], self._rows.shape)
         return self._over_freqs(widths.astype(float) * self.fs)
 
     @property
     def local_alpha(self) -> Array:
-        """The `alpha` at which `window` has the `resolution`: the one chosen at each frequency."""
-        return self._over_freqs(local_alphas(self._curves, varies=self.model == "stationary"))
+        """The regularisation at each frequency, in the shape of `psd`.
+
+        It is `alpha` itself, unless that was chosen band by band. Then it is the value at which
+        `window` alone would have the `resolution`.
+        """
+        return self._over_freqs(local_alphas(self._curves, self._n_fft))
 
     @property
     def edges(self) -> Array:

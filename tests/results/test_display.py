@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 from simulate import RED, decays, draw, tone
 
 import skperiodogram as skp
@@ -113,13 +114,16 @@ def test_a_dead_channel_can_be_shown():
 
 
 @pytest.mark.parametrize("is_complex", [False, True])
-@pytest.mark.parametrize(
-    ("window", "alpha"), [("spline", 1e-7), ("spline", 1e-4), ("cauchy", 1e-5)]
-)
-def test_the_local_alpha_of_a_number_is_that_number(window, alpha, is_complex, rng):
-    x = rng.standard_normal((4000, 2)) @ [1, 1j if is_complex else 0]
-    result = skp.periodogram(x, window=window, alpha=alpha)
-    assert np.median(result.local_alpha) == pytest.approx(alpha, rel=0.3)
+@pytest.mark.parametrize("n_fft", [None, 1000])
+def test_the_local_alpha_given_as_a_number_has_that_resolution(n_fft, is_complex, rng):
+    x = signal.lfilter(
+        [1], [1, 0, 0, 0, -0.9], rng.standard_normal((4000, 2)) @ [1, 1j if is_complex else 0]
+    )
+    chosen = skp.periodogram(x, n_fft=n_fft)
+    at = np.searchsorted(chosen.freqs, 0.2)
+    given = skp.periodogram(x, alpha=chosen.local_alpha[at])
+    assert np.median(given.resolution) == pytest.approx(chosen.resolution[at], rel=0.08)
+    assert (given.local_alpha == chosen.local_alpha[at]).all()
 
 
 def test_the_smoothing_is_drawn_and_is_lightest_at_a_tone(rng):

@@ -388,8 +388,8 @@ def test_groups_may_be_in_different_units(t, y):
 
 @pytest.mark.parametrize(("weekend", "period"), [(0.5, 168), (1, 24)])
 def test_a_week_is_found_if_its_days_differ(weekend, period, rng):
-    hours = np.arange(24 * 7 * 5)
-    load = np.sin(np.pi * hours / 24) ** 4 * np.where(hours // 24 % 7 < 5, 1, weekend)
+    hours = np.arange(24 * 7 * 6)
+    load = np.cos(np.pi * hours / 12).clip(-0.2) * np.where(hours // 24 % 7 < 5, 1, weekend)
     found = skp.find_period(hours, load + 0.04 * rng.standard_normal(len(hours)))
     assert found.period == pytest.approx(period, rel=2e-3)
 
