@@ -191,8 +191,8 @@ class BasePeriodogram(TransformerMixin, Fitting):
         """Return the mean log marginal likelihood of the samples; higher is better.
 
         That is how probable `X` is under what ``fit`` chose, with the spectrum itself integrated
-        out. So a grid search needs no labels. It ranks ``window``, ``alpha``, ``tune`` and ``model``
-        alike in any units. What only shapes the output, as ``bands`` does, leaves it unchanged.
+        out, so a grid search needs no labels. It ranks ``window``, ``alpha``, ``tune`` and
+        ``model`` alike in any units. What only shapes the output, as ``bands`` does, plays no part.
 
         Parameters
         ----------

@@ -119,7 +119,7 @@ def test_the_local_alpha_given_as_a_number_has_that_resolution(n_fft, is_complex
     x = signal.lfilter(
         [1], [1, 0, 0, 0, -0.9], rng.standard_normal((4000, 2)) @ [1, 1j if is_complex else 0]
     )
-    chosen = skp.periodogram(x, n_fft=n_fft)
+    chosen = skp.periodogram(x, n_fft=n_fft, prewhiten=False)
     at = np.searchsorted(chosen.freqs, 0.2)
     given = skp.periodogram(x, alpha=chosen.local_alpha[at])
     assert np.median(given.resolution) == pytest.approx(chosen.resolution[at], rel=0.08)
