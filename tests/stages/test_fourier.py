@@ -102,3 +102,12 @@ def test_rare_loud_ends_do_not_fill_a_stop_band(rng, n_times, most):
         for psd in (skp.periodogram(X, alpha=0).psd, signal.periodogram(X, window="hann")[1])
     )
     assert (ours / hann)[2:-1].max() < most
+
+
+def test_a_valley_of_a_few_bins_at_nyquist_is_not_filled(rng):
+    def density(f):
+        return (1 + 100 * np.exp(-(((f - 0.27) / 0.05) ** 2))) / (1 + (f / 0.465) ** 300)
+
+    X = draw(density, 128, 1000, rng)
+    ours = skp.periodogram(X, alpha=0).psd[:, -2].mean()
+    assert ours < 2 * signal.periodogram(X, window="hann")[1][:, -2].mean()
