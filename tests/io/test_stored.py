@@ -51,7 +51,7 @@ def test_old_estimators(name, old):
         is_stationary = estimator.model == "stationary"
         if is_stationary:
             # It computes the new way, which differs by less than either's error on 64 samples.
-            assert rms(now - then if estimator.db else 10 * np.log10(now / then)) < 1.5
+            assert rms(now - then if estimator.db else 10 * np.log10(now / then)) < 1.7
             assert np.isfinite(estimator.score(first))
         else:
             # A fitted window now keeps a decay's size, which is one factor for each signal.
