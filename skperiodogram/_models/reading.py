@@ -103,7 +103,7 @@ def read_records(
     if options.robust:
         kept, block = _without_artefacts(block, diagnostics, repeats=repeats)
     else:
-        diagnostics.mismatches += DROPOUTS.times(with_dropouts(block.values, block.observed))
+        diagnostics.mismatches += DROPOUTS.times(with_dropouts(block.values, block.counts))
     if options.detrend is None:
         offsets[kept] = _offsets(block)
     diagnostics.offsets = np.append(diagnostics.offsets, offsets)

@@ -60,14 +60,15 @@ def spiky(x: Array, share: float = 1.0) -> Array:
     return found
 
 
-def with_dropouts(x: Array, observed: Array | None) -> int:
-    """Count the rows that have some zeros, `observed` ones, far outside the range of the rest."""
-    if not (is_zero := x == 0).any():
+def with_dropouts(x: Array, counts: Array) -> int:
+    """Count the rows, of so many samples, that have some zeros far from all the rest."""
+    sums, total = squared_modulus(np.einsum("rt->r", x)), energy(x)
+    # Only rows that are mostly their mean can, so that few need searching.
+    if not (rows := np.flatnonzero(2 * sums > counts * total)).size:
         return 0
-    others = x.shape[1] - is_zero.sum(axis=1)
-    zeros = (is_zero if observed is None else is_zero & observed).sum(axis=1)
-    level = squared_modulus(x.sum(axis=1) / others.clip(1))
-    variance = energy(x) / others.clip(1) - level
+    others = x.shape[1] - np.count_nonzero(x[rows] == 0, axis=1)
+    level = sums[rows] / others**2
+    variance = total[rows] / others - level
     # Two levels and nothing else are a switch.
     is_far = (_CONSTANT * level < variance) & (_DROPOUT**2 * variance < level)
-    return int(np.sum(is_far & (zeros > 0) & (zeros < others)))
+    return int(np.sum(is_far & (others < counts[rows])))

@@ -35,8 +35,6 @@ _BY_CHANCE = 0.5
 # below this share of it the light taper's leak counts for more, up to so many times.
 _VALLEY = 0.05
 _CAUTION = 3.0
-# The top of the axis is judged by so many pairs of bins of its own.
-_TOP_CELLS = 2
 # Power is kept to 260 dB under its top, which leaves it finite in logs and in single precision.
 _DEPTH = 1e-26
 # All tapers but the last work in single precision. Its rounding counts as this share leaked.
@@ -186,8 +184,8 @@ def _leaking(power: Array, taper: _Taper, ends: Array | None, bins: Bins) -> tup
     level = cells.geometric_blur(power, 1, 1, 2, 4)
     if not cells.is_complex:
         # The axis ends in the anti-alias filter's valley, of which that mean sees too little.
-        top = power[:, -_TOP_CELLS:].mean(axis=1, keepdims=True)
-        np.minimum(level[:, -_TOP_CELLS:], top, out=level[:, -_TOP_CELLS:])
+        top = power[:, -2:]
+        level[:, -2:] = np.minimum(level[:, -2:], (top + top[:, ::-1]) / 2)
     leak /= level
     if ends is not None:
         valley = np.einsum("rc->r", power)[:, None] * (_VALLEY / cells.size) / level
