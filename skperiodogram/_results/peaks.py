@@ -73,7 +73,7 @@ def find_peaks(curves: Curves, rate: float) -> Iterator[tuple[int, Shape, float]
     centres = place[columns]
     reaches = np.array([[-_REACH], [-1], [1], [_REACH]]) * clearest
     starts, lows, highs, stops = np.searchsorted(place, centres + reaches)
-    starts = np.minimum(starts, columns - 1).clip(int(freqs[0] == 0))
+    starts = np.minimum(starts.clip(int(freqs[0] == 0)), columns - 1)
     stops = np.maximum(stops, columns + 2)
     pairs = np.flatnonzero(rows[1:] == rows[:-1])
     starts[pairs + 1] = np.maximum(starts[pairs + 1], columns[pairs])

@@ -119,7 +119,7 @@ class _Bands:
         self._first = int(grid.freqs[0] == 0 and not is_even(curves))
         # The last band may end one past the last bin.
         self._power = np.append(power, 0)
-        self._counts = np.append(0, np.nancumsum(counts.clip(max=1 / FAINTEST)))
+        self._counts = np.append(0, np.nancumsum(counts))
 
     def extents(self, rows: Array, levels: Array) -> Array | float:
         """Return how much of the axis could have shown a summit on flanks of these `levels`.

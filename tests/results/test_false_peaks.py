@@ -130,3 +130,10 @@ def test_two_close_resonances_are_both_listed_at_their_tops(rng):
 
     peaks = alone(draw(density, 30000, 10, rng)).peaks
     assert [(np.abs(peaks.frequency - at) < 1e-3).sum() for at in (0.16, 0.176)] == [10, 10]
+
+
+def test_a_decay_may_peak_in_the_first_bin(rng):
+    time = np.arange(200)
+    x = np.sin(2 * np.pi * time / 200) * np.exp(-time / 400) + 1e-3 * rng.standard_normal(200)
+    peaks = skp.periodogram(x, model="transient", alpha=0).peaks
+    assert peaks.frequency[0] == pytest.approx(1 / 200, rel=0.2)
