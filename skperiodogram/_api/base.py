@@ -247,6 +247,7 @@ class BasePeriodogram(TransformerMixin, Fitting):
         complex ndarray of shape (..., n_freqs)
             ``sum(w[n] * x[n] * exp(-2j * pi * f * n / fs))``, with ``n`` counted from the origin.
             A fitted window starts at 1, so a phased line's integral is proportional to its size.
+            With an ``n_fft`` below the length, the values are means over its bins.
         """
         signals = self._read(X).signals
         model = self._setup.model

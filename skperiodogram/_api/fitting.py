@@ -83,7 +83,8 @@ class Fitting(BaseEstimator, metaclass=ABCMeta):
     def _labelled(self, X: Any, *, reset: bool) -> Labelled:
         data = read_rows(X, self.errors, 1 + reset)
         if not reset:
-            data = data.matched(*self._setup.layout.names)
+            layout = self._setup.layout
+            data = data.matched(layout.dims, layout.axis_names)
         signals = data.signals
         if not signals.leading:
             raise ValueError(

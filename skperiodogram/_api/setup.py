@@ -1,7 +1,7 @@
 """What `fit` settles before it reads any sample, and how that is stored."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,12 @@ class Layout:
     ragged: bool
     separate: bool = False
     rate: float | None = None
-    """These three are what the input itself said."""
     unit: str = "Hz"
-    channel_names: list[Any] | None = None
+    """These two are what the input itself said."""
     is_exact: bool = False
     """Whether that rate was stated, not measured from stamps that jitter."""
     dims: list[Any] | None = None
-    axis_names: list[list[Any] | None] | None = None
+    axis_names: list[list[Any] | None] = field(default_factory=list)
     """These two are of an entry's axes other than time."""
 
     @classmethod
@@ -43,21 +42,18 @@ class Layout:
         labels = data.labels
         shape = (*signals.leading[1:], signals.n_times)
         form = shape, signals.is_complex, signals.ragged, signals.separate
-        n_axes = len(shape) - 1
         return cls(
             *form,
             data.rate,
             labels.unit,
-            labels.names if n_axes == 1 else None,
             data.is_exact,
             labels.dims and labels.dims[1:],
-            labels.along(n_axes),
+            labels.along(len(shape) - 1),
         )
 
     @property
-    def names(self) -> tuple[list[Any] | None, list[list[Any] | None]]:
-        """What new signals are matched by."""
-        return self.dims, self.axis_names or [self.channel_names] * (len(self.shape) == 2)
+    def channel_names(self) -> list[Any] | None:
+        return self.axis_names[0] if len(self.axis_names) == 1 else None
 
     def check(self, data: Labelled, fs: float, estimator_name: str) -> None:
         """Refuse signals that are unlike the training ones, or warn if only their rate is."""

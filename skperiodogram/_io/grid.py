@@ -62,10 +62,15 @@ class Grid:
     def whole(self) -> "Grid":
         return replace(self, columns=None) if self.columns else self
 
-    @property
-    def wraps(self) -> bool:
-        """Whether the bin at -fs/2 is also the one at +fs/2."""
-        return self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None
+    def unwrapped(self, edges: Array) -> tuple[Array, Array]:
+        """Return these `edges` of cells up to fs/2, and the cell whose value lies in each stretch.
+
+        The bin at -fs/2 is also the one at +fs/2, so it may have a stretch at either end.
+        """
+        cells = np.arange(len(edges) - 1)
+        if self.is_complex and self.n_fft % 2 == 0 and self.columns is self.bands is None:
+            return np.append(edges, self.fs / 2), np.append(cells, 0)
+        return edges, cells
 
     @property
     def kept(self) -> slice:
@@ -190,10 +195,8 @@ class Grid:
 
     def means_of(self, source: "Grid") -> sparse.csr_array:
         """Return the matrix that averages a density on `source` over each of these bins."""
-        edges = np.append(self.edges, [self.fs / 2] * self.wraps)
-        fold = sparse.eye_array(self.size, len(edges) - 1) + sparse.eye_array(
-            self.size, len(edges) - 1, k=self.size
-        )
+        edges, bins = self.unwrapped(self.edges)
+        fold = sparse.csr_array((np.ones(len(bins)), (bins, np.arange(len(bins)))))
         weights = fold @ replace(source, fs=self.fs).overlaps(edges)
         return sparse.csr_array(weights / weights.sum(axis=1)[:, None])
 
@@ -210,10 +213,7 @@ class Grid:
         if halves:
             own = np.insert(own, np.arange(1, len(own)), self.freqs.clip(own[0], own[-1]))
         size = len(own) - 1
-        bins = np.arange(size)
-        if self.wraps:
-            own = np.append(own, self.fs / 2)
-            bins = np.append(bins, 0)
+        own, bins = self.unwrapped(own)
         for low, high in (edges[:2], edges[-2:]):
             if high <= own[0] or low >= own[-1]:
                 raise ValueError(

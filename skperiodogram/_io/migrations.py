@@ -148,6 +148,9 @@ def from_version_4(state: dict[str, Any], kind: str) -> dict[str, Any]:
         state["fs"] = state["fs"] if is_kept else None
     if kind == "estimator" and "_setup" in state:
         setup = state["_setup"] = dict(state["_setup"])
+        layout = setup["layout"] = dict(setup["layout"])
+        names = layout.pop("channel_names", None)
+        layout["axis_names"] = [names] if names else []
         is_stationary = setup["options"]["model"] == "stationary"
         setup["features"] = _whole_bins(setup["features"], is_stationary)
         if is_stationary and setup["tune"] != "learned":

@@ -88,7 +88,8 @@ class Spectrum:
         self._shape = shape
         self._axis = labels.axis
         self._n_fft = model.options.n_fft
-        self._rice = model.rice_errors and "centre" not in estimate.details
+        # Means over a coarser grid have log-normal errors.
+        self._rice = model.rice_errors and grid.n_fft >= self._n_fft
         self.model = model.options.model
         self.fs = grid.fs
         self.unit = labels.unit
@@ -325,7 +326,7 @@ class Spectrum:
             ``centroid``, the mean frequency weighted by power; ``spread``, the standard deviation
             about it; ``median`` and ``edge``, below which 50 and 95 % of the power lie; and
             ``entropy``, Shannon's over the log of the number of bins, which is 1 for a flat curve.
-            Entropies compare only on one grid.            Each has one value for each signal.
+            Entropies compare only on one grid. Each has one value for each signal.
         """
         found = summarise(self._rows, self._grid, *self._in_unit(low, high))
         return Summary(*map(self._per_signal, found))

@@ -28,19 +28,16 @@ class Summary(NamedTuple):
 
 def summarise(psd: Array, grid: Grid, low: float, high: float) -> Summary:
     """Describe the rows of `psd` between two frequencies; each bin's power is spread evenly."""
+    # This refuses a range that lies outside the spectrum.
     grid.band_weights(low, high)
-    edges = grid.edges
-    if grid.wraps:
-        # The first bin lies half at either end.
-        psd = np.hstack([psd, psd[:, :1]])
-        edges = np.append(edges, grid.fs / 2)
+    edges, bins = grid.unwrapped(grid.edges)
     edges = edges.clip(low, high)
     widths = np.diff(edges)
     first, last = np.flatnonzero(widths)[[0, -1]]
     inside = slice(first, last + 1)
     starts, widths = edges[inside], widths[inside]
     centres = starts + widths / 2
-    shares = psd[:, inside] * widths
+    shares = psd[:, bins[inside]] * widths
     shares /= shares.sum(axis=1, keepdims=True)
 
     centroid = shares @ centres
